@@ -1,0 +1,7 @@
+"""Reference heuristics for slice-env, the fluid optimum, and the paper's experiments."""
+
+from baselines.ahpf import AHPF
+from baselines.greedy import Greedy
+from baselines.mhpf import MHPF
+from baselines.psaccf import PSACCF
+from baselines.uniform import Random

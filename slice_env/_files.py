@@ -1,0 +1,99 @@
+"""Reading text as people save it, and writing files that are never left half done."""
+
+import codecs
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from slice_env._errors import InputError
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class Text(NamedTuple):
+    content: str
+    guessed: bool  # in some legacy code page, so letters outside ASCII may be wrong
+
+
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> Text:
+    """Decode a text file and give it Unix line ends."""
+    try:
+        if path.stat().st_size > most_bytes:
+            raise InputError(f"{path} is larger than the limit of {most_bytes >> 20:,} MB. Split or trim it.")
+        with path.open("rb") as file:
+            raw = file.read(most_bytes)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    encoding = _marked_encoding(raw) or encoding
+    try:
+        content, guessed = raw.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Use a name such as cp1252 or utf-8.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{path} is not valid {encoding} text. Save it again as UTF-8.") from None
+        content, guessed = raw.decode("cp1252", errors="replace"), True
+    if "\0" in content:
+        raise InputError(f"{path} is not a text file. Unpack it, or save it as plain UTF-8 text.")
+    return Text(content.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    head = raw[:400]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return None
+
+
+def plain_key(key: str) -> str:
+    """A key or column name without the letter case and spacing that people vary."""
+    return re.sub(r"[\s_-]+", "_", key.strip().casefold())
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file so that a kill leaves either the old one or the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with scratch.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_atomically(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path, format_version: int) -> dict[str, Any]:
+    """Read one of our own JSON files, refusing a format newer than `format_version`."""
+    try:
+        content: dict[str, Any] = json.loads(read_text(path, 2**26).content)
+        newer = content["format_version"] > format_version
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged or was not written by slice-env. Write it again.") from None
+    if newer:
+        raise InputError(
+            f"{path} has format version {content['format_version']}, and this release reads up to "
+            f"{format_version}. Upgrade slice-env."
+        )
+    return content

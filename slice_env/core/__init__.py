@@ -1,0 +1,1 @@
+"""The compiled simulator. It knows nothing of Gymnasium, and one call advances a batch of episodes."""

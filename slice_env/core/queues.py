@@ -1,0 +1,45 @@
+"""Impatience: requests leave a queue when their patience ends, or never join it."""
+
+import math
+
+from slice_env.core.jit import compiled
+from slice_env.core.requests import balk_draw_of, patience_of
+from slice_env.core.state import Model, Record, Records
+
+RECENT_SLOTS = 10  # the memory of `recent_arrivals`
+
+
+@compiled
+def renege(slice_: Record, queue: Records, slot: int) -> None:
+    """Drop the requests whose patience has ended, and move the rest to the front."""
+    waiting = queue[slice_.head : slice_.head + slice_.queue_length]
+    kept = 0
+    for i in range(len(waiting)):
+        stays = waiting[i].deadline > slot
+        queue[kept] = waiting[i]  # always copied: a branch here would be mispredicted often
+        kept += stays
+    slice_.reneged = slice_.queue_length - kept
+    slice_.head = 0
+    slice_.queue_length = kept
+
+
+@compiled
+def arrive(model: Model, slice_: Record, k: int, queue: Records, slot: int) -> None:
+    """Let each of the slot's arrivals join the queue or balk."""
+    before = length = slice_.queue_length
+    balking = model.slices[k].balking
+    join_probability, decay = math.exp(-balking * length), math.exp(-balking)
+    for request in range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming):
+        if balk_draw_of(model, slice_, request) < join_probability:
+            queue[length].request = request
+            length += 1
+            join_probability *= decay
+    joiners = queue[before:length]
+    for i in range(len(joiners)):
+        joiners[i].joined = slot
+        joiners[i].deadline = slot + patience_of(model, slice_, k, joiners[i].request)
+    slice_.queue_length = length
+    slice_.arrivals = slice_.incoming
+    slice_.balked = slice_.incoming - len(joiners)
+    slice_.arrivals_total += slice_.arrivals
+    slice_.recent_arrivals += (slice_.arrivals - slice_.recent_arrivals) / min(slot + 1, RECENT_SLOTS)

@@ -1,0 +1,24 @@
+"""The `shares` action: numbers in [-1, 1] that always make a feasible admission vector."""
+
+from slice_env.core.admission import how_many_fit
+from slice_env.core.jit import kernel
+from slice_env.core.state import Floats, Ints
+from slice_env.core.view import Network
+
+
+def counts_from_shares(network: Network, queues: Ints, available: Floats, shares: Floats) -> Ints:
+    """From the highest slice down, admit a share of what is queued and still fits: -1 is none, 1 is all."""
+    counts = queues.copy()
+    _take_shares(network, counts, available.copy(), shares)
+    return counts
+
+
+@kernel
+def _take_shares(network: Network, counts: Ints, idle: Floats, shares: Floats) -> None:
+    for b in range(len(counts)):
+        for k in range(counts.shape[1] - 1, -1, -1):
+            most = how_many_fit(counts[b, k], network.demand[k], idle[b], network.capacity)
+            share = (min(max(shares[b, k], -1.0), 1.0) + 1) / 2
+            counts[b, k] = min(int(share * (most + 1)), most)  # every count gets an equal stretch
+            for n in range(idle.shape[1]):
+                idle[b, n] -= counts[b, k] * network.demand[k, n]

@@ -1,0 +1,116 @@
+"""The data that the compiled code reads and writes. B episodes, K slices, N resources."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = NDArray[Any]
+Record = Any  # one element of Records, with its fields as attributes
+
+EXPONENTIAL, FIXED, LOGNORMAL = range(3)
+POISSON, SINE, MARKOV, LOG = range(4)
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SLICE_SPEC = _record(
+    elastic=bool,
+    rate=float,
+    balking=float,
+    price=float,
+    first_row=np.int64,  # this slice's rows of the log
+    end_row=np.int64,
+)
+DURATION = _record(distribution=np.int64, scale=float, sigma=float)
+# What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
+LOGGED = _record(slot=np.int64, lifetime=np.int32, patience=np.int32, balk_draw=float)
+
+
+class Traffic(NamedTuple):
+    """The arrival process. Each reads only its own fields."""
+
+    process: int
+    amplitude: float = 0.0
+    period: float = 1.0
+    calm_level: float = 1.0
+    burst_level: float = 1.0
+    calm_slots: float = 1.0
+    burst_slots: float = 1.0
+
+
+class Model(NamedTuple):
+    """A scenario in the form that compiled code reads."""
+
+    slices: Records  # (K,) SLICE_SPEC
+    lifetimes: Records  # (K,) DURATION
+    patiences: Records  # (K,) DURATION
+    demand: Floats  # (K, N)
+    capacity: Floats  # (N,)
+    gap_weights: Floats  # (K - 1,)
+    log: Records  # LOGGED, sorted by slice and then by slot
+    traffic: Traffic
+    penalty_ratio: float
+    preemption: bool
+
+
+EPISODE = _record(
+    active=bool,  # kernels pass over the others
+    bursting=bool,
+    key=np.int64,  # of every random draw
+    load=float,
+    log_start=np.int64,  # the log's slot that is this episode's slot 0
+    slot=np.int64,
+    # Scores of the slot just decided, and their sums over the episode.
+    priority=float,
+    fairness=float,
+    min_utilization=float,
+    profit=float,
+    priority_total=float,
+    fairness_total=float,
+    min_utilization_total=float,
+    profit_total=float,
+)
+SLICE = _record(
+    stream=np.int64,  # the key of this slice's draws
+    first_row=np.int64,  # the log's row of this episode's first request
+    incoming=np.int64,  # the next slot's arrivals, counted early so that Python can make room for them
+    head=np.int64,  # where the queue starts; those before it have been admitted
+    queue_length=np.int64,
+    ongoing=np.int64,
+    total_rate=float,  # of the ongoing requests, each at its minimum
+    initial_csar=float,
+    recent_arrivals=float,
+    # The slot that is open for a decision.
+    arrivals=np.int64,
+    balked=np.int64,
+    reneged=np.int64,
+    # Sums over the episode.
+    arrivals_total=np.int64,
+    admitted_total=np.int64,
+    confirmed_total=np.int64,
+    balked_total=np.int64,
+    reneged_total=np.int64,
+    preempted_total=np.int64,
+    waited_total=np.int64,  # slots that admitted requests spent in the queue
+)
+OUTCOME = _record(  # of the slot just decided
+    arrivals=np.int64, balked=np.int64, reneged=np.int64, admitted=np.int64, preempted=np.int64, csar=float
+)
+RESOURCE = _record(available=float, idle=float, utilization=float, utilization_total=float)
+WAITING = _record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
+ONGOING = _record(work=float, lifetime=np.int32, end=np.int32)  # work left is tracked only if elastic
+
+
+class State(NamedTuple):
+    episodes: Records  # (B,) EPISODE
+    slices: Records  # (B, K) SLICE
+    outcomes: Records  # (B, K) OUTCOME
+    resources: Records  # (B, N) RESOURCE
+    queues: Records  # (B, K, room) WAITING, oldest first
+    ongoing: Records  # (B, K, room) ONGOING, oldest first
+    requested: Ints  # (B, K) the admission vectors

@@ -1,0 +1,51 @@
+"""Action spaces, and the checks that an action passes before it changes anything."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from slice_env._errors import InputError
+from slice_env.core.state import Floats, Ints
+from slice_env.scenario.model import Scenario
+
+ACTIONS = ("counts", "shares")
+_MORE_THAN_ANY_QUEUE = 2**62
+
+
+def action_space(action: str, scenario: Scenario) -> spaces.Space[Any]:
+    if action == "counts":
+        return spaces.MultiDiscrete(scenario.max_admissions + 1)
+    return spaces.Box(-1, 1, (scenario.n_slices,), np.float32)
+
+
+def as_numbers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    try:
+        array = np.asarray(action)
+    except ValueError:  # ragged
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"An action must be numbers of shape {shape}, one for each slice, not {action!r}.")
+    if array.shape != shape:
+        raise InputError(f"An action must have shape {shape}, one number for each slice, not {array.shape}.")
+    return array
+
+
+def as_counts(array: NDArray[Any]) -> Ints:
+    if array.dtype.kind == "f":
+        wrong = ~np.isfinite(array) | (array != np.floor(array))
+        if wrong.any():
+            raise InputError(f"Admission counts must be whole numbers, not {array[wrong][0]}. Round them.")
+    if array.min() < 0:
+        raise InputError(f"Admission counts cannot be negative, but one is {array.min()}. Use 0 to admit none.")
+    if array.dtype.kind == "i":
+        return array
+    counts: Ints = np.minimum(array.astype(np.float64), _MORE_THAN_ANY_QUEUE).astype(np.int64)
+    return counts
+
+
+def as_shares(array: NDArray[Any]) -> Floats:
+    if not np.isfinite(array).all():
+        raise InputError(f"Shares must be finite numbers, from -1 (admit none) to 1 (all), not {array}.")
+    return np.array(array, np.float64, order="C")

@@ -1,0 +1,88 @@
+"""Copies of the simulator's state, as observations and infos. Nothing returned is ever written to again."""
+
+from typing import Any
+
+import numpy as np
+
+from slice_env.core.simulator import Simulator
+
+
+class Readout:
+    """Keeps a view of each field, because looking fields up on every step would cost more than the step."""
+
+    def __init__(self, simulator: Simulator, single: bool) -> None:
+        self._simulator = simulator
+        self.single = single
+        self._preemption = simulator.model.preemption
+        state, rows = simulator.state, 0 if single else slice(None)
+        slices, outcomes, resources = state.slices[rows], state.outcomes[rows], state.resources[rows]
+        self.requested = state.requested[rows]
+        self.slots = state.episodes["slot"]
+        self._available = resources["available"]
+        self._initial_csar = slices["initial_csar"]
+        self._queue_lengths = slices["queue_length"]
+        self._admitted_total = slices["admitted_total"]
+        self._confirmed_total = slices["confirmed_total"]
+        self._ongoing = slices["ongoing"]
+        self._recent_arrivals = slices["recent_arrivals"]
+        self._arrivals = outcomes["arrivals"]
+        self._balked = outcomes["balked"]
+        self._reneged = outcomes["reneged"]
+        self._admitted = outcomes["admitted"]
+        self._preempted = outcomes["preempted"]
+        self._csar = outcomes["csar"]
+        self._utilization = resources["utilization"]
+        self._priority = state.episodes["priority"]
+        self._fairness = state.episodes["fairness"]
+        self._profit = state.episodes["profit"]
+        self.min_utilization = state.episodes["min_utilization"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copied view would no longer follow the copied state.
+        return Readout, (self._simulator, self.single)
+
+    def basic(self) -> dict[str, Any]:
+        return {
+            "available_resources": self._available.copy(),
+            "initial_csar": self._initial_csar.copy(),
+            "queue_lengths": self._queue_lengths.copy(),
+        }
+
+    def full(self) -> dict[str, Any]:
+        shape = (1,) if self.single else (-1, 1)
+        return {
+            "admitted_total": self._admitted_total.copy(),
+            "available_resources": self._available.copy(),
+            "confirmed_total": self._confirmed_total.copy(),
+            "initial_csar": self._initial_csar.copy(),
+            "ongoing": self._ongoing.copy(),
+            "preemption": np.full(len(self.slots), self._preemption, np.int64).reshape(shape),
+            "queue_lengths": self._queue_lengths.copy(),
+            "recent_arrivals": self._recent_arrivals.copy(),
+            "slot": self.slots.copy().reshape(shape),
+        }
+
+    def open_slot(self) -> dict[str, Any]:
+        """The info that goes with every observation."""
+        return {
+            "admitted_total": self._admitted_total.copy(),
+            "confirmed_total": self._confirmed_total.copy(),
+            "ongoing": self._ongoing.copy(),
+            "recent_arrivals": self._recent_arrivals.copy(),
+            "slot": self.slots.item() if self.single else self.slots.copy(),
+            "preemption": self._preemption if self.single else np.full(len(self.slots), self._preemption),
+        }
+
+    def add_decided_slot(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Add what a step tells of the slot that it decided."""
+        info["arrivals"] = self._arrivals.copy()
+        info["balked"] = self._balked.copy()
+        info["reneged"] = self._reneged.copy()
+        info["admitted"] = self._admitted.copy()
+        info["preempted"] = self._preempted.copy()
+        info["csar"] = self._csar.copy()
+        info["utilization"] = self._utilization.copy()
+        info["priority"] = self._priority.item() if self.single else self._priority.copy()
+        info["fairness"] = self._fairness.item() if self.single else self._fairness.copy()
+        info["profit"] = self._profit.item() if self.single else self._profit.copy()
+        return info

@@ -1,0 +1,43 @@
+"""What is drawn once for each episode: its key, its load and its window of the log."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from slice_env._errors import InputError, check_choice
+from slice_env.scenario.files import ScenarioLike, load_scenario
+
+LoadLike = float | Sequence[float] | None
+SPANS = ("train", "evaluation")
+
+
+class Start(NamedTuple):
+    key: int
+    load: float
+    log_start: int
+
+
+class Starts:
+    """Draws episodes of a scenario. A `load` of (low, high) gives each its own, uniformly."""
+
+    def __init__(self, scenario: ScenarioLike, load: LoadLike, horizon: int | None, span: str) -> None:
+        check_choice("span", span, SPANS)
+        loads = list(load) if isinstance(load, tuple | list) else [load, load]
+        if len(loads) != 2:
+            raise InputError(f"load must be a number or a (low, high) pair, not {load!r}.")
+        self.scenario = load_scenario(scenario, load=loads[1], horizon=horizon)
+        self._low = load_scenario(self.scenario, load=loads[0]).load
+        if self._low > self.scenario.load:
+            raise InputError(f"load={load!r} runs backwards. Give it as (low, high).")
+        log = self.scenario._log
+        self._windows = range(1) if log is None else log.windows(span, self.scenario.horizon)
+        self._in_turn = span == "evaluation"
+
+    def draw(self, generator: np.random.Generator, seed: int | None) -> Start:
+        key = int(generator.integers(2**63))
+        load_draw, window_draw = generator.random(2).tolist()
+        # Consecutive seeds cover every evaluation window before any is used twice.
+        window = seed if self._in_turn and seed is not None else int(window_draw * len(self._windows))
+        load = self._low + load_draw * (self.scenario.load - self._low)
+        return Start(key, load, self._windows[window % len(self._windows)])

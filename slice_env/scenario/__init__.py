@@ -1,0 +1,1 @@
+"""What is simulated: the validated model and its files."""

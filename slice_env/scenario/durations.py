@@ -1,0 +1,46 @@
+"""Distributions of lifetime and patience."""
+
+import math
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from slice_env import _limits
+from slice_env.scenario.fields import Frozen, Number
+
+
+class Duration(Frozen):
+    """A random time, rounded up to whole slots. A bare number stands for an exponential scale."""
+
+    distribution: Literal["exponential", "fixed", "lognormal"] = "exponential"
+    scale: Number = Field(gt=0, le=_limits.DURATION)  # the mean before rounding, in slots
+    sigma: Number | None = Field(default=None, gt=0, le=5)  # of the logarithm; lognormal only
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_number(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | Duration) else {"scale": value}
+
+    @model_validator(mode="after")
+    def _check_sigma(self) -> Self:
+        if (self.distribution == "lognormal") != (self.sigma is not None):
+            raise ValueError('give sigma with distribution = "lognormal", and only with it')
+        return self
+
+    @property
+    def mean(self) -> float:
+        """The mean in slots, after rounding up."""
+        if self.distribution == "fixed":
+            return math.ceil(self.scale)
+        if self.sigma is None:
+            return -1 / math.expm1(-1 / self.scale)
+        sigma, mu = self.sigma, math.log(self.scale) - self.sigma**2 / 2
+
+        def beyond(x: float, shift: float = 0) -> float:
+            return math.erfc((math.log(x) - mu - shift) / (sigma * math.sqrt(2))) / 2
+
+        # The mean is the sum of P(X > n) over n; far terms are summed as their integral.
+        terms = 500
+        edge = terms - 0.5
+        tail = self.scale * beyond(edge, sigma**2) - edge * beyond(edge)
+        return 1 + sum(beyond(n) for n in range(1, terms)) + tail

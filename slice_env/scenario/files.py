@@ -1,0 +1,91 @@
+"""Scenarios as TOML files, and the presets."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from slice_env import _limits
+from slice_env._errors import InputError, suggest
+from slice_env._files import plain_key, read_text
+from slice_env.scenario.model import Scenario
+
+ScenarioLike = str | os.PathLike[str] | Scenario
+
+PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro")
+_KEYWORDS = ("process", "distribution")  # keys whose values are our words, not the user's
+
+
+def load_scenario(
+    scenario: ScenarioLike = "paper", *, load: float | None = None, horizon: int | None = None
+) -> Scenario:
+    """Return a preset, a TOML file's scenario or a `Scenario`, with its load and horizon overridden."""
+    if not isinstance(scenario, Scenario):
+        scenario = _read(_locate(scenario))
+    overrides = {"load": load, "horizon": horizon}
+    # Always through `replace`: a Scenario from pydantic's model_copy has not been validated.
+    return scenario.replace(**{key: value for key, value in overrides.items() if value is not None})
+
+
+def _locate(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"scenario must be a preset's name, a TOML path or a Scenario, not {name!r}.")
+    if name in PRESETS:
+        return Path(__file__).parent / "presets" / f"{name}.toml"
+    path = Path(name).expanduser()
+    if not path.exists():
+        hint = "Check the path." if path.suffix else suggest(name, PRESETS)
+        raise InputError(f"No preset or file is named {str(name)!r}. {hint}")
+    if path.suffix.lower() in (".csv", ".tsv"):
+        raise InputError(f"{path} looks like a request log. Run `slice-env scenario from-log` on it first.")
+    return path
+
+
+def _read(path: Path) -> Scenario:
+    text = read_text(path, _limits.SCENARIO_BYTES)
+    try:
+        fields = _plain(tomllib.loads(text.content), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_syntax_help(error, text.content)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: brackets are nested too deeply for a scenario. Check them.") from None
+    if text.guessed and not str(fields).isascii():
+        raise InputError(
+            f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8."
+        )
+    fields.setdefault("name", path.stem)
+    arrivals = fields.get("arrivals")
+    if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
+        arrivals["path"] = (path.parent / Path(arrivals["path"]).expanduser()).resolve()
+    return Scenario._from_dict(fields, str(path))
+
+
+def _plain(value: Any, path: Path) -> Any:
+    if isinstance(value, list):
+        return [_plain(item, path) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for spelling, item in value.items():
+        key = plain_key(spelling)
+        if key in table:
+            raise InputError(f"{path}: {key} is given twice, in two spellings. Keep one.")
+        table[key] = plain_key(item) if key in _KEYWORDS and isinstance(item, str) else _plain(item, path)
+    return table
+
+
+def _syntax_help(error: tomllib.TOMLDecodeError, content: str) -> str:
+    found = re.search(r"line (\d+)", str(error))
+    line = content.split("\n")[int(found[1]) - 1].strip() if found else ""
+    if re.search(r"\d,\d|;", line):
+        fix = "Write decimals with a point (0.5), and separate a list's numbers with commas."
+    elif re.search("[\u201c\u201d\u2018\u2019]", line):
+        fix = "Use straight quotes."
+    elif re.search(r"=\s*(true|false)", line, re.IGNORECASE):
+        fix = "Write true and false in lower case."
+    elif line and "=" not in line and not line.startswith("["):
+        fix = "Start a title or comment with #."
+    else:
+        fix = 'Each line is key = value, once for each key, with text in "quotes".'
+    return f"not valid TOML: {error}: {line[:80]!r}. {fix}"

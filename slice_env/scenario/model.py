@@ -1,0 +1,211 @@
+"""The scenario: a network, its slices and their traffic."""
+
+import html
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ValidationError, model_validator
+
+from slice_env import _limits
+from slice_env._errors import InputError
+from slice_env.scenario.arrivals import Arrivals, LogArrivals, PoissonArrivals
+from slice_env.scenario.durations import Duration
+from slice_env.scenario.fields import Count, Frozen, Name, NonNegative, Positive
+from slice_env.scenario.mistakes import explain
+
+if TYPE_CHECKING:
+    from slice_env.logs.requests import RequestLog
+
+FIT_TOLERANCE = 1e-9  # as a share of each resource's capacity
+
+
+class Slice(Frozen):
+    """One kind of request, with a queue of its own."""
+
+    name: Name
+    elastic: bool = False
+    demand: tuple[NonNegative, ...]  # of each resource, at rate 1
+    rate: NonNegative  # arrivals a slot at load 1
+    lifetime: Duration
+    patience: Duration
+    balking: NonNegative = 0.0  # β: an arrival joins with probability exp(−β · queue length)
+    price: NonNegative = 1.0  # for each unit of work done
+
+
+class Scenario(Frozen):
+    """A validated, immutable description of what to simulate. Slices are in rising priority."""
+
+    version: Literal[1] = 1
+    name: Name = "unnamed"
+    description: str = ""
+    load: NonNegative = 1.0
+    horizon: Count = Field(default=1000, ge=1, le=_limits.HORIZON)
+    capacity: tuple[Positive, ...] = Field(min_length=1, max_length=_limits.RESOURCES)
+    resources: tuple[Name, ...] = ()  # default: "resource 1", "resource 2", ...
+    gap_weights: tuple[Positive, ...] = ()  # default: all 1
+    penalty_ratio: NonNegative = 1.5
+    arrivals: Arrivals = PoissonArrivals()
+    slices: tuple[Slice, ...] = Field(min_length=1, max_length=_limits.SLICES)
+
+    @property
+    def n_slices(self) -> int:
+        return len(self.slices)
+
+    @property
+    def n_resources(self) -> int:
+        return len(self.capacity)
+
+    @property
+    def slice_names(self) -> tuple[str, ...]:
+        return tuple(s.name for s in self.slices)
+
+    @property
+    def demand(self) -> NDArray[np.float64]:
+        """(K, N): what one request of each slice holds at rate 1."""
+        return np.array([s.demand for s in self.slices])
+
+    @property
+    def prices(self) -> NDArray[np.float64]:
+        return np.array([s.price for s in self.slices])
+
+    @property
+    def mean_lifetimes(self) -> NDArray[np.float64]:
+        return np.array([s.lifetime.mean for s in self.slices], dtype=np.float64)
+
+    @property
+    def arrival_rates(self) -> NDArray[np.float64]:
+        """(K,): mean arrivals a slot over an episode, from the slices' `rate` even when a log is replayed."""
+        return np.array([s.rate for s in self.slices]) * self.load * self.arrivals.mean(self.horizon)
+
+    @property
+    def offered_load(self) -> NDArray[np.float64]:
+        """(N,): the share of each resource that admitting every request would take."""
+        return (self.arrival_rates * self.mean_lifetimes) @ self.demand / np.array(self.capacity)
+
+    @property
+    def max_admissions(self) -> NDArray[np.int64]:
+        """(K,): how many requests of each slice fit the empty network."""
+        return np.floor((1 + FIT_TOLERANCE) / self._dominant_shares).astype(np.int64)
+
+    @property
+    def max_profit(self) -> float:
+        """The most that a full network can earn in a slot."""
+        from scipy.optimize import linprog  # slow to import, and only profit rewards need it
+
+        earnings = self.prices / self._dominant_shares
+        if not earnings.any():
+            return 0.0
+        usage = self.demand / np.array(self.capacity) / self._dominant_shares[:, None]
+        best = linprog(-earnings / earnings.max(), A_ub=usage.T, b_ub=np.ones(self.n_resources))
+        return float(-best.fun * earnings.max())
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        copy = self._from_dict({name: getattr(self, name) for name in type(self).model_fields} | changes)
+        if "_log" in vars(self) and (copy.arrivals, copy.slice_names) == (self.arrivals, self.slice_names):
+            vars(copy)["_log"] = self._log
+        return copy
+
+    @classmethod
+    def _from_dict(cls, fields: Mapping[str, Any], source: str = "The scenario") -> Self:
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise InputError(explain(error, cls, source)) from None
+
+    @property
+    def _dominant_shares(self) -> NDArray[np.float64]:
+        """(K,): the largest share of any resource that one request takes."""
+        shares: NDArray[np.float64] = (self.demand / np.array(self.capacity)).max(axis=1)
+        return shares
+
+    @cached_property
+    def _log(self) -> "RequestLog | None":
+        """The replayed requests. Read on first use and pickled along, so workers need no copy of the file."""
+        if not isinstance(self.arrivals, LogArrivals):
+            return None
+        from slice_env.logs.requests import read_requests  # loads pandas
+
+        return read_requests(self.arrivals, self.slice_names)
+
+    @model_validator(mode="after")
+    def _complete_and_check(self) -> Self:
+        if not self.resources:
+            vars(self)["resources"] = tuple(f"resource {n + 1}" for n in range(self.n_resources))
+        if not self.gap_weights:
+            vars(self)["gap_weights"] = (1.0,) * (self.n_slices - 1)
+        self._check_lists()
+        for number, slice_ in enumerate(self.slices, 1):
+            where = f"slices[{number}] ({slice_.name!r})"
+            self._check_demand(slice_, where)
+            self._check_queue(slice_, where)
+        peak = self.load * self.arrivals.peak * sum(s.rate for s in self.slices)
+        if peak > _limits.ARRIVALS_PER_SLOT:
+            raise ValueError(
+                f"load: {self.load:g} brings up to {peak:.3g} arrivals a slot, past the limit of "
+                f"{_limits.ARRIVALS_PER_SLOT:,}; lower the load or the rates"
+            )
+        if isinstance(self.arrivals, LogArrivals) and self.load != 1:
+            raise ValueError("load: a log is replayed as it is, so leave load at 1 and change the capacity")
+        return self
+
+    def _check_lists(self) -> None:
+        if len(self.resources) != self.n_resources:
+            raise ValueError(
+                f"resources: {len(self.resources)} names for {self.n_resources} capacities; give one for each"
+            )
+        if len(self.gap_weights) != self.n_slices - 1:
+            raise ValueError(
+                f"gap_weights: {len(self.gap_weights)} given, but {self.n_slices} slices have "
+                f"{self.n_slices - 1} gaps; give one weight for each, or leave the key out"
+            )
+        for key, names in (("slices", self.slice_names), ("resources", self.resources)):
+            name, count = Counter(map(plain_name, names)).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"{key}: the name {name!r} is used {count} times; rename all but one")
+
+    def _check_demand(self, slice_: Slice, where: str) -> None:
+        if len(slice_.demand) != self.n_resources:
+            raise ValueError(
+                f"{where}: demand has {len(slice_.demand)} numbers but capacity has {self.n_resources}; "
+                "give one for each resource (0 if unused), with a point for decimals"
+            )
+        share, resource = max(zip(np.divide(slice_.demand, self.capacity), self.resources, strict=True))
+        if share == 0:
+            raise ValueError(f"{where}: demand is nothing at all; ask for some of at least one resource")
+        if share > 1 + FIT_TOLERANCE:
+            raise ValueError(
+                f"{where}: demand can never fit, being {share:.4g} times the capacity of {resource!r}; "
+                "lower the demand or raise the capacity"
+            )
+        if share * _limits.ONGOING < 1 - FIT_TOLERANCE:
+            raise ValueError(
+                f"{where}: demand is so small that {1 / share:.3g} requests fit at once, past the limit of "
+                f"{_limits.ONGOING:,}; raise the demand or lower the capacity"
+            )
+
+    def _check_queue(self, slice_: Slice, where: str) -> None:
+        length = self.load * self.arrivals.peak * slice_.rate * min(slice_.patience.scale + 1, self.horizon)
+        if slice_.balking:
+            length = min(length, math.log1p(length * slice_.balking) / slice_.balking)
+        if length > _limits.QUEUE_LENGTH:
+            raise ValueError(
+                f"{where}: its queue could reach {length:.3g} requests, past the limit of "
+                f"{_limits.QUEUE_LENGTH:,}; lower the load, its rate or its patience"
+            )
+
+    def _repr_html_(self) -> str:
+        from slice_env.scenario.describe import describe
+
+        return describe(self).html(html.escape(self.name))
+
+
+def plain_name(name: str) -> str:
+    """A slice's name without the letter case and spacing that people vary."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
