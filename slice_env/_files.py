@@ -1,12 +1,18 @@
 """Reading text as people save it, and writing files that are never left half done."""
 
 import codecs
+import io
 import json
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from slice_env._errors import InputError
 
@@ -97,3 +103,18 @@ def read_json(path: Path, format_version: int) -> dict[str, Any]:
             f"{format_version}. Upgrade slice-env."
         )
     return content
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """Read an .npz file. One that holds pickled objects is refused."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            return {name: np.asarray(arrays[name]) for name in arrays}
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"Cannot read {path} as plain arrays ({error}). Copy or write it again.") from None

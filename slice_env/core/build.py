@@ -15,6 +15,7 @@ def build_model(scenario: Scenario, preemption: bool) -> Model:
     slices = np.zeros(scenario.n_slices, state.SLICE_SPEC)
     for field in ("elastic", "rate", "balking", "price"):
         slices[field] = [getattr(s, field) for s in scenario.slices]
+    slices["join_decay"] = np.exp(-slices["balking"])
     log = np.zeros(0, state.LOGGED)
     if scenario._log is not None:
         # A worker may get the rows as a read-only memory map, which numba would compile for anew.
@@ -35,7 +36,16 @@ def build_model(scenario: Scenario, preemption: bool) -> Model:
 
 
 def _durations(durations: list[Duration]) -> Records:
-    return np.array([(_DISTRIBUTIONS[d.distribution], d.scale, d.sigma or 0) for d in durations], state.DURATION)
+    records = np.zeros(len(durations), state.DURATION)
+    edges = np.linspace(0, 1, 2**state.TABLE_BITS + 1).clip(min=1e-300)
+    for record, duration in zip(records, durations, strict=True):
+        record["distribution"] = _DISTRIBUTIONS[duration.distribution]
+        record["scale"], record["sigma"] = duration.scale, duration.sigma or 0
+        if duration.distribution == "exponential":
+            slots = -duration.scale * np.log(edges)
+            longest, shortest = np.ceil(slots[:-1] + 1e-6), np.ceil(slots[1:] - 1e-6).clip(min=1)
+            record["table"] = np.where((longest == shortest) & (longest < 2**15), longest, 0)
+    return records
 
 
 def _traffic(scenario: Scenario) -> Traffic:

@@ -6,7 +6,7 @@ import numpy as np
 
 from slice_env import _limits
 from slice_env.core.jit import compiled
-from slice_env.core.state import EXPONENTIAL, FIXED, Record
+from slice_env.core.state import EXPONENTIAL, FIXED, TABLE_BITS, Record
 
 # What a draw is for. A lognormal duration also takes the purpose after its own.
 BALK, PATIENCE, LIFETIME, ARRIVALS, BURST, STREAM = 0, 1, 3, 5, 6, 7
@@ -57,6 +57,9 @@ def poisson(key: int, slot: int, mean: float) -> int:
 @compiled
 def duration(spec: Record, key: int, request: int, purpose: int) -> int:
     """A lifetime or patience in whole slots, at least 1."""
+    tabled = spec.table[random_bits(key, request, purpose) >> np.uint64(64 - TABLE_BITS)]
+    if tabled:
+        return tabled
     if spec.distribution == FIXED:
         slots = spec.scale
     elif spec.distribution == EXPONENTIAL:

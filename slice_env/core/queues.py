@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from slice_env.core.jit import compiled
 from slice_env.core.requests import balk_draw_of, patience_of
 from slice_env.core.state import Model, Record, Records
@@ -13,12 +15,12 @@ RECENT_SLOTS = 10  # the memory of `recent_arrivals`
 def renege(slice_: Record, queue: Records, slot: int) -> None:
     """Drop the requests whose patience has ended, and move the rest to the front."""
     waiting = queue[slice_.head : slice_.head + slice_.queue_length]
-    kept = 0
-    for i in range(len(waiting)):
+    kept = np.uint64(0)  # unsigned, which spares numba's test for a negative index
+    for i in range(np.uint64(len(waiting))):
         stays = waiting[i].deadline > slot
         queue[kept] = waiting[i]  # always copied: a branch here would be mispredicted often
-        kept += stays
-    slice_.reneged = slice_.queue_length - kept
+        kept += np.uint64(stays)
+    slice_.reneged = slice_.queue_length - np.int64(kept)
     slice_.head = 0
     slice_.queue_length = kept
 
@@ -27,13 +29,12 @@ def renege(slice_: Record, queue: Records, slot: int) -> None:
 def arrive(model: Model, slice_: Record, k: int, queue: Records, slot: int) -> None:
     """Let each of the slot's arrivals join the queue or balk."""
     before = length = slice_.queue_length
-    balking = model.slices[k].balking
-    join_probability, decay = math.exp(-balking * length), math.exp(-balking)
+    join_probability, decay = math.exp(-model.slices[k].balking * length), model.slices[k].join_decay
     for request in range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming):
-        if balk_draw_of(model, slice_, request) < join_probability:
-            queue[length].request = request
-            length += 1
-            join_probability *= decay
+        joins = balk_draw_of(model, slice_, request) < join_probability
+        queue[length].request = request  # overwritten by the next arrival if this one balks
+        length += joins
+        join_probability *= decay if joins else 1.0
     joiners = queue[before:length]
     for i in range(len(joiners)):
         joiners[i].joined = slot

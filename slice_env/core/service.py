@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from slice_env.core.jit import compiled
 from slice_env.core.state import Model, Record, Records, State
 from slice_env.scenario.model import FIT_TOLERANCE
@@ -22,11 +24,11 @@ def work_done(elastic: bool, request: Record, slot: int) -> float:
 @compiled
 def release(elastic: bool, slice_: Record, ongoing: Records, slot: int) -> None:
     """Let finished requests leave, and drop the others to their minimum rate."""
-    kept = 0
-    for i in range(slice_.ongoing):
+    kept = np.uint64(0)
+    for i in range(np.uint64(slice_.ongoing)):
         stays = (ongoing[i].end > slot) & (ongoing[i].work > _WORK_TOLERANCE)
         ongoing[kept] = ongoing[i]
-        kept += stays
+        kept += np.uint64(stays)
     slice_.ongoing = kept
     slice_.total_rate = kept
     if elastic:

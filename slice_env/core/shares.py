@@ -1,9 +1,12 @@
 """The `shares` action: numbers in [-1, 1] that always make a feasible admission vector."""
 
+import numpy as np
+
 from slice_env.core.admission import how_many_fit
 from slice_env.core.jit import kernel
 from slice_env.core.state import Floats, Ints
-from slice_env.core.view import Network
+from slice_env.core.view import Network, Visible
+from slice_env.scenario.model import FIT_TOLERANCE
 
 
 def counts_from_shares(network: Network, queues: Ints, available: Floats, shares: Floats) -> Ints:
@@ -22,3 +25,15 @@ def _take_shares(network: Network, counts: Ints, idle: Floats, shares: Floats) -
             counts[b, k] = min(int(share * (most + 1)), most)  # every count gets an equal stretch
             for n in range(idle.shape[1]):
                 idle[b, n] -= counts[b, k] * network.demand[k, n]
+
+
+def admissible_in_turn(seen: Visible, counts: Ints) -> Ints:
+    """What a share of 1 would admit of each slice, after `counts` of the higher ones."""
+    network = seen.network
+    taken = counts[:, :, None] * network.demand
+    taken_above = taken.sum(axis=1, keepdims=True) - taken.cumsum(axis=1)
+    room = (seen.available + FIT_TOLERANCE * network.capacity)[:, None] - taken_above
+    with np.errstate(divide="ignore"):
+        fitting = (room / network.demand).min(axis=2)
+    admissible: Ints = np.minimum(fitting, seen.counts("queue_lengths")).astype(np.int64)
+    return admissible

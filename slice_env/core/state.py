@@ -22,11 +22,19 @@ SLICE_SPEC = _record(
     elastic=bool,
     rate=float,
     balking=float,
+    join_decay=float,  # exp(−balking)
     price=float,
     first_row=np.int64,  # this slice's rows of the log
     end_row=np.int64,
 )
-DURATION = _record(distribution=np.int64, scale=float, sigma=float)
+TABLE_BITS = 10
+DURATION = _record(
+    distribution=np.int64,
+    scale=float,
+    sigma=float,
+    # The slots that each stretch of uniform draws gives, or 0 where it varies. It saves most logarithms.
+    table=(np.int16, 2**TABLE_BITS),
+)
 # What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
 LOGGED = _record(slot=np.int64, lifetime=np.int32, patience=np.int32, balk_draw=float)
 

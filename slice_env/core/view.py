@@ -47,20 +47,20 @@ class Visible:
         self.size = 1 if self.single else len(queues)
 
     def counts(self, key: str) -> Ints:
-        return self._read(key, np.int64, len(self.network.prices))
+        return self.read(key, np.int64, len(self.network.prices))
 
     @property
     def recent_arrivals(self) -> Floats:
-        return self._read("recent_arrivals", np.float64, len(self.network.prices))
+        return self.read("recent_arrivals", np.float64, len(self.network.prices))
 
     @property
     def available(self) -> Floats:
-        return self._read("available_resources", np.float64, len(self.network.capacity))
+        return self.read("available_resources", np.float64, len(self.network.capacity))
 
     def scalar(self, key: str) -> Ints:
-        return self._read(key, np.int64, 1).reshape(-1)
+        return self.read(key, np.int64, 1).reshape(-1)
 
-    def _read(self, key: str, dtype: type, width: int) -> Any:
+    def read(self, key: str, dtype: type, width: int) -> Any:
         if key not in self._values:
             raise InputError(
                 f"This agent needs {key!r}. Call act(obs, info) with the env's info, or make the env with "

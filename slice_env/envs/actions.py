@@ -49,3 +49,10 @@ def as_shares(array: NDArray[Any]) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"Shares must be finite numbers, from -1 (admit none) to 1 (all), not {array}.")
     return np.array(array, np.float64, order="C")
+
+
+def masks(demand: Floats, queues: Ints, room: Floats, max_admissions: Ints) -> NDArray[np.bool_]:
+    """For each episode and slice in turn, which counts are queued and fit in `room`, (B, K or 1, N)."""
+    with np.errstate(divide="ignore"):
+        most = np.minimum((room / demand).min(axis=2), queues)
+    return np.hstack([np.arange(count + 1) <= most[:, k, None] for k, count in enumerate(max_admissions)])

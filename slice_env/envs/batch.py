@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
-from slice_env._errors import InputError, check_choice
+from slice_env import _limits
+from slice_env._errors import InputError, check_choice, check_count
+from slice_env.core.threads import MOST_THREADS
 from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
 from slice_env.core.simulator import Mask, Simulator
@@ -33,18 +36,20 @@ class Batch:
         self,
         size: int | None,
         *,
-        scenario: ScenarioLike,
-        load: LoadLike,
-        horizon: int | None,
-        observation: str,
-        action: str,
-        reward: RewardLike,
-        preemption: bool,
-        on_infeasible: str,
-        span: str,
-        render_mode: str | None,
+        scenario: ScenarioLike = "paper",
+        load: LoadLike = None,
+        horizon: int | None = None,
+        observation: str = "basic",
+        action: str = "counts",
+        reward: RewardLike = "paper",
+        preemption: bool = False,
+        on_infeasible: str = "clip",
+        span: str = "train",
+        render_mode: str | None = None,
         threads: int = 1,
     ) -> None:
+        check_count("num_envs", 1 if size is None else size, 1, _limits.ENVS)
+        check_count("threads", threads, 1, MOST_THREADS)
         check_choice("observation", observation, observations.OBSERVATIONS)
         check_choice("action", action, actions.ACTIONS)
         check_choice("on_infeasible", on_infeasible, ("clip", "raise"))
@@ -59,6 +64,8 @@ class Batch:
         self.action_space = actions.action_space(action, self.scenario)
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
         self._network = Network.of(self.scenario)
+        self._max_admissions = self.scenario.max_admissions
+        self._generators: dict[int, np.random.Generator] = {}
         self._observation = observation
         self._shares = action == "shares"
         self._strict = on_infeasible == "raise" and not self._shares
@@ -70,7 +77,21 @@ class Batch:
 
             self.screens = [screen.Screen(self.scenario, render_mode, b) for b in range(size or 1)]
 
-    def reset(self, rows: Mask, starts: Sequence[Start]) -> None:
+    @property
+    def started(self) -> bool:
+        return bool(self._generators)
+
+    def reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
+        """Start new episodes in `rows`. Each row has a generator of its own, as a single env does."""
+        chosen = {b: seeds[b] if seeds else None for b in np.flatnonzero(rows).tolist()}
+        self._generators |= {
+            b: seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
+            for b, seed in chosen.items()
+            if seed is not None or b not in self._generators
+        }
+        self.begin(rows, [self.starts.draw(self._generators[b], seed) for b, seed in chosen.items()])
+
+    def begin(self, rows: Mask, starts: Sequence[Start]) -> None:
         self.simulator.reset(rows, *zip(*starts, strict=True))
         self.record(rows)
 
@@ -83,6 +104,13 @@ class Batch:
         state.requested[:] = self._from_shares(actions.as_shares(array)) if self._shares else actions.as_counts(array)
         if self._strict:
             self._refuse_infeasible()
+
+    def step(self, action: Any) -> Floats:
+        """Step every episode, and return the rewards."""
+        self.request(action)
+        self.simulator.step()
+        self.record()
+        return self.rewards()
 
     def observe(self) -> Any:
         if self._observation == "basic":
@@ -122,10 +150,7 @@ class Batch:
         if self.simulator.model.preemption:
             held = state.slices["total_rate"][:, :, None] * network.demand
             room = room + held.cumsum(axis=1) - held
-        with np.errstate(divide="ignore"):
-            most = np.minimum((room / network.demand).min(axis=2), state.slices["queue_length"])
-        sizes = self.action_space.nvec  # type: ignore[attr-defined]
-        return np.concatenate([np.arange(size) <= most[:, k, None] for k, size in enumerate(sizes)], axis=1)
+        return actions.masks(network.demand, state.slices["queue_length"], room, self._max_admissions)
 
     def record(self, rows: Mask | None = None) -> None:
         for b, screen in enumerate(self.screens):

@@ -75,3 +75,9 @@ class Reward:
         if not isinstance(value, int | float | np.number | np.bool_) or not np.isfinite(value):
             raise InputError(f"The reward function returned {value!r}. It must return one finite number.")
         return float(value)
+
+
+def check_scalar_reward(reward: RewardLike) -> None:
+    """Agents can only be ranked, tuned or trained on one number."""
+    if not callable(reward):
+        check_choice("reward", reward, SCALAR_FORMULAS)

@@ -77,7 +77,7 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
             raise InputError(f"reset takes no options, but got {list(options)}. Pass settings to make instead.")
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
-        self._batch.reset(np.ones(1, bool), [self._batch.starts.draw(self.np_random, seed)])
+        self._batch.begin(np.ones(1, bool), [self._batch.starts.draw(self.np_random, seed)])
         self._slots_left = self.scenario.horizon
         return self._batch.observe(), self._batch.readout.open_slot()
 

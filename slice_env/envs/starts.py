@@ -27,8 +27,8 @@ class Starts:
         if len(loads) != 2:
             raise InputError(f"load must be a number or a (low, high) pair, not {load!r}.")
         self.scenario = load_scenario(scenario, load=loads[1], horizon=horizon)
-        self._low = load_scenario(self.scenario, load=loads[0]).load
-        if self._low > self.scenario.load:
+        self.lowest_load = load_scenario(self.scenario, load=loads[0]).load
+        if self.lowest_load > self.scenario.load:
             raise InputError(f"load={load!r} runs backwards. Give it as (low, high).")
         log = self.scenario._log
         self._windows = range(1) if log is None else log.windows(span, self.scenario.horizon)
@@ -39,5 +39,5 @@ class Starts:
         load_draw, window_draw = generator.random(2).tolist()
         # Consecutive seeds cover every evaluation window before any is used twice.
         window = seed if self._in_turn and seed is not None else int(window_draw * len(self._windows))
-        load = self._low + load_draw * (self.scenario.load - self._low)
+        load = self.lowest_load + load_draw * (self.scenario.load - self.lowest_load)
         return Start(key, load, self._windows[window % len(self._windows)])

@@ -42,21 +42,15 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
-        check_count("num_envs", num_envs, 1, _limits.ENVS)
-        check_count("threads", threads, 1, MOST_THREADS)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         settings.pop("disable_env_checker", None)  # make_vec passes it on, though it is meant for make
-        defaults = SliceAdmissionEnv.__init__.__kwdefaults__ or {}
-        for name in settings:
-            check_choice("argument", name, defaults)
-        settings = defaults | settings
         self._batch = Batch(num_envs, scenario=scenario, threads=threads, **settings)
         self.num_envs = num_envs
         self.scenario = self._batch.scenario
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.render_mode = settings["render_mode"]
+        self.render_mode = settings.get("render_mode")
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -68,7 +62,6 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
         if max_episode_steps not in (None, -1):
             check_count("max_episode_steps", max_episode_steps, 1, _limits.HORIZON)
             self._last_slot = min(self._last_slot, max_episode_steps or 0)
-        self._generators: dict[int, np.random.Generator] = {}
         self._everyone = np.ones(num_envs, bool)
 
     def reset(
@@ -79,22 +72,19 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
         if seed is None or isinstance(seed, int | np.integer):
             seeds = [None if seed is None else int(seed) + b for b in range(self.num_envs)]
         else:
-            seeds = [int(s) if isinstance(s, np.integer) else s for s in seed]
+            seeds = list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} envs. Give one each, or one int.")
-        self._reset(rows, seeds)
+        self._batch.reset(rows, seeds)
         return self._batch.observe(), _masked(self._batch.readout.open_slot(), rows)
 
     def step(self, actions: Any) -> tuple[Any, Any, Mask, Mask, dict[str, Any]]:
-        if not self._generators:
+        if not self._batch.started:
             raise ResetNeeded("No episodes are in progress. Call reset first.")
         batch, stepped = self._batch, self._everyone
         finished = batch.readout.slots >= self._last_slot
         if not finished.any():
-            batch.request(actions)
-            batch.simulator.step()
-            batch.record()
-            rewards = batch.rewards()
+            rewards = batch.step(actions)
         elif self.autoreset_mode == AutoresetMode.NEXT_STEP:
             stepped = ~finished
             batch.request(actions, ignored=finished)
@@ -102,7 +92,7 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
             batch.record(stepped)
             rewards = batch.rewards()
             rewards[finished] = 0
-            self._reset(finished)
+            batch.reset(finished)
         else:
             raise ResetNeeded(
                 f"Envs {np.flatnonzero(finished).tolist()} have finished and autoreset is disabled. "
@@ -113,7 +103,7 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
         info: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._final(truncated, decided)
-            self._reset(truncated)
+            batch.reset(truncated)
             stepped = ~truncated
         info |= _masked(batch.readout.open_slot(), self._everyone) | _masked(decided, stepped)
         return batch.observe(), rewards, np.zeros(self.num_envs, bool), truncated, info
@@ -136,18 +126,9 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},), not {rows!r}.")
         if not rows.any():
             raise InputError("reset_mask selects no env. Set at least one entry to True.")
-        if not rows.all() and not self._generators:
+        if not rows.all() and not self._batch.started:
             raise ResetNeeded("Reset every env once before resetting only some.")
         return rows
-
-    def _reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
-        chosen = {b: seeds[b] if seeds else None for b in np.flatnonzero(rows).tolist()}
-        self._generators |= {
-            b: seeding.np_random(seed)[0]
-            for b, seed in chosen.items()
-            if seed is not None or b not in self._generators
-        }
-        self._batch.reset(rows, [self._batch.starts.draw(self._generators[b], s) for b, s in chosen.items()])
 
     def _final(self, rows: Mask, decided: dict[str, Any]) -> dict[str, Any]:
         observations = self._batch.observe()

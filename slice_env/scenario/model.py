@@ -80,13 +80,22 @@ class Scenario(Frozen):
 
     @property
     def arrival_rates(self) -> NDArray[np.float64]:
-        """(K,): mean arrivals a slot over an episode, from the slices' `rate` even when a log is replayed."""
+        """(K,): mean arrivals a slot over an episode; for a log, over its evaluation windows."""
+        if self._log is not None:
+            return self._log.offered(self.horizon, self.mean_lifetimes).arrivals
         return np.array([s.rate for s in self.slices]) * self.load * self.arrivals.mean(self.horizon)
+
+    @property
+    def offered_work(self) -> NDArray[np.float64]:
+        """(K,): units of work that arrive in a slot. As many requests would be ongoing if all were admitted."""
+        if self._log is not None:
+            return self._log.offered(self.horizon, self.mean_lifetimes).work
+        return self.arrival_rates * self.mean_lifetimes
 
     @property
     def offered_load(self) -> NDArray[np.float64]:
         """(N,): the share of each resource that admitting every request would take."""
-        return (self.arrival_rates * self.mean_lifetimes) @ self.demand / np.array(self.capacity)
+        return self.offered_work @ self.demand / np.array(self.capacity)
 
     @property
     def max_admissions(self) -> NDArray[np.int64]:

@@ -1,0 +1,149 @@
+"""Fluid: steer the CSARs to the fluid optimum of the reward.
+
+The fluid model (see optimum.py) gives the reward as a function of the CSARs, once the arrival rates are
+known. This heuristic estimates the rates from the arrivals so far, and always admits the request that raises
+that function most for the bottleneck resource that it takes. It stops when no request raises it. That is
+gradient scheduling: it settles where the optimum's first-order conditions hold, with no solver to run.
+
+Real CSARs jitter, so the function is smoothed by how far one slot can move each. That keeps the gaps clear
+of zero, where priority would flicker, and fades as the counts grow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines._ledger import NOBODY, Ledger, admit_one, eligible, ledger_of, open_ledgers
+from slice_env._errors import check_choice
+from slice_env.agent import BatchedAgent
+from slice_env.core.jit import compiled, kernel
+from slice_env.core.scores import csar_of
+from slice_env.core.state import Floats, Ints
+from slice_env.core.view import Network, Visible
+from slice_env.scenario.files import ScenarioLike
+
+PAPER, PROFIT, FAIR_PROFIT = range(3)
+_REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
+
+
+class Fluid(BatchedAgent):
+    """Steers to the fluid optimum of "paper", "profit" or "fair_profit". It is never told the load."""
+
+    def __init__(self, scenario: ScenarioLike = "paper", reward: str = "paper") -> None:
+        super().__init__(scenario)
+        check_choice("reward for the fluid heuristic", reward, _REWARDS)
+        self._reward = _REWARDS[reward]
+
+    def _decide(self, seen: Visible) -> Ints:
+        ledgers = open_ledgers(seen)
+        scratch = Estimates(*np.empty((len(Estimates._fields), self.scenario.n_slices)))
+        _decide_all(self._network, ledgers, seen.scalar("slot"), self._reward, scratch)
+        return ledgers.action
+
+
+class Estimates(NamedTuple):
+    """One number for each slice."""
+
+    work: Floats  # that arrives in a slot
+    step: Floats  # how far one request moves the CSAR
+    variance: Floats  # of how far one slot moves it
+    csar: Floats  # if the request at the head of the queue is lost
+    slope: Floats  # of the reward in the CSAR
+
+
+@compiled
+def _estimate(network: Network, ledger: Ledger, slot: int, estimates: Estimates) -> None:
+    for k in range(len(ledger.queue)):
+        rate = (ledger.confirmed[k] + ledger.queue[k]) / (slot + 1)
+        estimates.work[k] = rate * network.mean_lifetimes[k]
+        estimates.step[k] = 1 / (ledger.confirmed[k] + 1)
+        estimates.variance[k] = (1 + ledger.csar[k] * rate) * estimates.step[k] ** 2
+
+
+@compiled
+def _extreme_resources(network: Network, estimates: Estimates) -> tuple[int, int, float]:
+    """The least and the most used resource in the fluid model, and the utilization of the latter."""
+    slackest, bottleneck, least, most = 0, 0, math.inf, -math.inf
+    for n in range(len(network.capacity)):
+        used = 0.0
+        for k in range(len(estimates.csar)):
+            used += estimates.csar[k] * estimates.work[k] * network.demand[k, n] / network.capacity[n]
+        if used < least:
+            slackest, least = n, used
+        if used > most:
+            bottleneck, most = n, used
+    return slackest, bottleneck, most
+
+
+@compiled
+def _gap(network: Network, estimates: Estimates, k: int) -> tuple[float, float]:
+    """The weighted gap above slice k, and its jitter."""
+    weight = network.gap_weights[k]
+    jitter = math.sqrt(estimates.variance[k] + estimates.variance[k + 1]) / weight
+    return (estimates.csar[k + 1] - estimates.csar[k]) / weight, jitter
+
+
+@compiled
+def _add_fairness_slopes(network: Network, reward: int, estimates: Estimates) -> None:
+    """Add the slopes of Jain's index and of the chance that priority holds, both smoothed."""
+    n_gaps = len(network.gap_weights)
+    total = squares = 0.0
+    for k in range(n_gaps):
+        gap, jitter = _gap(network, estimates, k)
+        total += max(gap, jitter)
+        squares += max(gap, jitter) ** 2 + jitter**2
+    jain = total**2 / (n_gaps * squares)
+    for k in range(n_gaps):
+        gap, jitter = _gap(network, estimates, k)
+        weight = network.gap_weights[k]
+        log_jain_slope = 2 / total - 2 * max(gap, jitter) / squares
+        # The chance that a gap stays positive is taken as logistic, on the scale of one request.
+        step = math.sqrt(estimates.step[k] ** 2 + estimates.step[k + 1] ** 2) / weight
+        log_chance_slope = 1 / (step * (1 + math.exp(min(gap / step, 50.0))))
+        if reward == PAPER:  # chance × (1 + jain) + utilization
+            slope = jain * log_jain_slope + (1 + jain) * log_chance_slope
+        else:  # the logarithm of chance × jain × profit
+            slope = log_jain_slope + log_chance_slope
+        estimates.slope[k + 1] += slope / weight
+        estimates.slope[k] -= slope / weight
+
+
+@compiled
+def _steepest(network: Network, ledger: Ledger, reward: int, estimates: Estimates) -> int:
+    """The eligible slice whose next request gains most for the bottleneck that it takes, if any gains."""
+    n_slices, profit = len(ledger.queue), 1e-9
+    for k in range(n_slices):
+        # Holding a request back only shows in the CSAR when it reneges. Counting it now avoids overshooting.
+        estimates.csar[k] = csar_of(ledger.admitted[k], ledger.confirmed[k] + min(ledger.queue[k], 1))
+        profit += network.prices[k] * estimates.csar[k] * estimates.work[k]
+    slackest, bottleneck, most_used = _extreme_resources(network, estimates)
+    for k in range(n_slices):
+        if reward == PAPER:
+            worth = network.demand[k, slackest] / network.capacity[slackest] / max(most_used, 1.0)
+        else:
+            worth = network.prices[k] / profit
+        estimates.slope[k] = worth * estimates.work[k]
+    if reward != PROFIT:
+        _add_fairness_slopes(network, reward, estimates)
+    chosen, best = NOBODY, 0.0
+    for k in range(n_slices):
+        if eligible(network, ledger, k):
+            # The small second term ranks slices that do not use the bottleneck at all.
+            share = network.demand[k, bottleneck] / network.capacity[bottleneck]
+            gain = estimates.slope[k] / (estimates.work[k] * (share + 1e-3 * network.dominant_shares[k]))
+            if gain >= best:
+                chosen, best = k, gain
+    return chosen
+
+
+@kernel
+def _decide_all(network: Network, ledgers: Ledger, slots: Ints, reward: int, estimates: Estimates) -> None:
+    for b in range(len(slots)):
+        ledger = ledger_of(ledgers, b)
+        _estimate(network, ledger, slots[b], estimates)
+        while True:
+            k = _steepest(network, ledger, reward, estimates)
+            if k == NOBODY:
+                break
+            admit_one(network, ledger, k)

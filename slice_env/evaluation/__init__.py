@@ -1,0 +1,1 @@
+"""Running agents on paired seeds, and what is made of the episodes."""

@@ -1,0 +1,94 @@
+"""An output folder that belongs to one run, and keeps its finished jobs across a kill."""
+
+import contextlib
+import hashlib
+import io
+import platform
+import zipfile
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from slice_env._errors import InputError
+from slice_env._files import read_arrays, read_json, write_arrays, write_json
+from slice_env.evaluation.episodes import Episodes, Job
+from slice_env.scenario.model import Scenario
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.json"
+# Files that only a run writes. Without run.json beside them, we cannot tell whose they are.
+_OUTPUTS = (
+    "episodes.csv summary.csv slices.csv curves.csv report.html tuned.csv candidates.csv claims.csv "
+    "agent.json agent.npz checkpoint.npz progress.csv"
+).split()
+
+
+def scenario_settings(scenario: Scenario) -> dict[str, Any]:
+    """What identifies a scenario in run.json: its fields, and the content of its log."""
+    log = {} if scenario._log is None else {"log_digest": scenario._log.digest}
+    return {"scenario": scenario.model_dump(mode="json"), **log}
+
+
+@contextlib.contextmanager
+def claim(folder: Path, command: str, settings: Mapping[str, Any]) -> Iterator["Store"]:
+    """Take `folder` for a run, unless it holds a different one or another process is writing to it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _refuse_other_run(folder, command, settings)  # before the lock, so as to leave no trace there
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+    with lock:
+        _refuse_other_run(folder, command, settings)
+        store = Store(folder)
+        if not (folder / RUN_FILE).exists():
+            versions = {name: version(name) for name in ("slice-env", "gymnasium", "numba", "numpy", "scipy")}
+            versions["python"] = platform.python_version()
+            run = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
+            write_json(folder / RUN_FILE, run | {"versions": versions})
+        yield store
+
+
+def _refuse_other_run(folder: Path, command: str, settings: Mapping[str, Any]) -> None:
+    if not (folder / RUN_FILE).exists():
+        for name in _OUTPUTS:
+            if (folder / name).exists():
+                raise InputError(f"{folder} already holds {name} of an unknown run. Choose another folder.")
+        return
+    run = read_json(folder / RUN_FILE, FORMAT_VERSION)
+    stored = {"command": run.get("command"), **run.get("settings", {})}
+    wanted = {"command": command, **settings}
+    changed = [key for key in wanted | stored if stored.get(key) != wanted.get(key)]
+    if changed:
+        differs = "command" if "command" in changed else ", ".join(changed)
+        raise InputError(f"{folder} holds a different run (it differs in: {differs}). Choose another folder.")
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def note(self, **entries: Any) -> None:
+        """Add to run.json."""
+        write_json(self.folder / RUN_FILE, read_json(self.folder / RUN_FILE, FORMAT_VERSION) | entries)
+
+    def load(self, job: Job) -> Episodes | None:
+        """A job's saved episodes, or None if it has yet to be run."""
+        try:
+            return Episodes(**read_arrays(self._path(job)))
+        except (InputError, TypeError):
+            return None
+
+    def save(self, job: Job, episodes: Episodes) -> None:
+        write_arrays(self._path(job), episodes._asdict())
+
+    def _path(self, job: Job) -> Path:
+        # With the release in the name, jobs finished by another are run again rather than mixed in.
+        identity = (version("slice-env"), job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
+        return self.folder / "parts" / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.npz"
