@@ -31,7 +31,7 @@ class Text(NamedTuple):
     guessed: bool  # in some legacy code page, so letters outside ASCII may be wrong
 
 
-def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> Text:
+def read_text(path: Path, most_bytes: int, encoding: str | None = None, most_lines: int | None = None) -> Text:
     """Decode a text file and give it Unix line ends."""
     try:
         if path.stat().st_size > most_bytes:
@@ -40,6 +40,8 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> Text:
             raw = file.read(most_bytes)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if most_lines and (raw.count(b"\n") or raw.count(b"\r")) > most_lines + 1:
+        raise InputError(f"{path} has more rows than the limit of {most_lines:,}. Split or trim it.")
     encoding = _marked_encoding(raw) or encoding
     try:
         content, guessed = raw.decode(encoding or "utf-8"), False
@@ -118,3 +120,16 @@ def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
             return {name: np.asarray(arrays[name]) for name in arrays}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"Cannot read {path} as plain arrays ({error}). Copy or write it again.") from None
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} already exists. Choose another name, or delete it first.")
+
+
+def write_new(path: Path, content: str) -> None:
+    refuse_existing(path)
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

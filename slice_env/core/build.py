@@ -14,7 +14,7 @@ _DISTRIBUTIONS = {"exponential": state.EXPONENTIAL, "fixed": state.FIXED, "logno
 def build_model(scenario: Scenario, preemption: bool) -> Model:
     slices = np.zeros(scenario.n_slices, state.SLICE_SPEC)
     for field in ("elastic", "rate", "balking", "price"):
-        slices[field] = [getattr(s, field) for s in scenario.slices]
+        slices[field] = [getattr(s, field) or 0 for s in scenario.slices]
     slices["join_decay"] = np.exp(-slices["balking"])
     log = np.zeros(0, state.LOGGED)
     if scenario._log is not None:

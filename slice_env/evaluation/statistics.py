@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 
 class Estimate(NamedTuple):
@@ -17,6 +16,8 @@ def estimate(values: ArrayLike, groups: ArrayLike | None = None) -> Estimate:
 
     Samples in one group, such as episodes on the same window of a log, count as a single sample.
     """
+    from scipy.special import stdtrit
+
     samples = np.asarray(values, np.float64)
     if groups is not None and len(np.unique(groups)) < len(samples):
         labels = np.asarray(groups)

@@ -1,6 +1,5 @@
 """The scenario: a network, its slices and their traffic."""
 
-import html
 import math
 import unicodedata
 from collections import Counter
@@ -20,7 +19,7 @@ from slice_env.scenario.fields import Count, Frozen, Name, NonNegative, Positive
 from slice_env.scenario.mistakes import explain
 
 if TYPE_CHECKING:
-    from slice_env.logs.requests import RequestLog
+    from slice_env.logs.windows import RequestLog
 
 FIT_TOLERANCE = 1e-9  # as a share of each resource's capacity
 
@@ -31,7 +30,7 @@ class Slice(Frozen):
     name: Name
     elastic: bool = False
     demand: tuple[NonNegative, ...]  # of each resource, at rate 1
-    rate: NonNegative  # arrivals a slot at load 1
+    rate: NonNegative | None = None  # arrivals a slot at load 1; only a replayed log does without
     lifetime: Duration
     patience: Duration
     balking: NonNegative = 0.0  # β: an arrival joins with probability exp(−β · queue length)
@@ -80,16 +79,16 @@ class Scenario(Frozen):
 
     @property
     def arrival_rates(self) -> NDArray[np.float64]:
-        """(K,): mean arrivals a slot over an episode; for a log, over its evaluation windows."""
+        """(K,): mean arrivals a slot over an episode, or over the whole log."""
         if self._log is not None:
-            return self._log.offered(self.horizon, self.mean_lifetimes).arrivals
-        return np.array([s.rate for s in self.slices]) * self.load * self.arrivals.mean(self.horizon)
+            return np.diff(self._log.bounds) / self._log.n_slots
+        return np.array([s.rate or 0 for s in self.slices]) * self.load * self.arrivals.mean(self.horizon)
 
     @property
     def offered_work(self) -> NDArray[np.float64]:
         """(K,): units of work that arrive in a slot. As many requests would be ongoing if all were admitted."""
         if self._log is not None:
-            return self._log.offered(self.horizon, self.mean_lifetimes).work
+            return self._log.mean_work(self.mean_lifetimes, self.horizon)
         return self.arrival_rates * self.mean_lifetimes
 
     @property
@@ -117,8 +116,8 @@ class Scenario(Frozen):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         copy = self._from_dict({name: getattr(self, name) for name in type(self).model_fields} | changes)
-        if "_log" in vars(self) and (copy.arrivals, copy.slice_names) == (self.arrivals, self.slice_names):
-            vars(copy)["_log"] = self._log
+        if (copy.arrivals, copy.slice_names) == (self.arrivals, self.slice_names):
+            vars(copy)["_loaded_logs"] = self._loaded_logs
         return copy
 
     @classmethod
@@ -135,13 +134,21 @@ class Scenario(Frozen):
         return shares
 
     @cached_property
+    def _loaded_logs(self) -> "dict[object, RequestLog]":
+        """Shared with copies, so a log is read once; pickled along, so a worker needs no copy of the file."""
+        return {}
+
+    @property
     def _log(self) -> "RequestLog | None":
-        """The replayed requests. Read on first use and pickled along, so workers need no copy of the file."""
+        """The replayed requests, read on first use."""
         if not isinstance(self.arrivals, LogArrivals):
             return None
-        from slice_env.logs.requests import read_requests  # loads pandas
+        key = (self.arrivals, self.slice_names)
+        if key not in self._loaded_logs:
+            from slice_env.logs.reading import read_requests  # loads pandas
 
-        return read_requests(self.arrivals, self.slice_names)
+            self._loaded_logs[key] = read_requests(*key)
+        return self._loaded_logs[key]
 
     @model_validator(mode="after")
     def _complete_and_check(self) -> Self:
@@ -154,7 +161,7 @@ class Scenario(Frozen):
             where = f"slices[{number}] ({slice_.name!r})"
             self._check_demand(slice_, where)
             self._check_queue(slice_, where)
-        peak = self.load * self.arrivals.peak * sum(s.rate for s in self.slices)
+        peak = self.load * self.arrivals.peak * sum(s.rate or 0 for s in self.slices)
         if peak > _limits.ARRIVALS_PER_SLOT:
             raise ValueError(
                 f"load: {self.load:g} brings up to {peak:.3g} arrivals a slot, past the limit of "
@@ -200,7 +207,9 @@ class Scenario(Frozen):
             )
 
     def _check_queue(self, slice_: Slice, where: str) -> None:
-        length = self.load * self.arrivals.peak * slice_.rate * min(slice_.patience.scale + 1, self.horizon)
+        if slice_.rate is None and not isinstance(self.arrivals, LogArrivals):
+            raise ValueError(f"{where}: rate is required; add its arrivals a slot at load 1")
+        length = self.load * self.arrivals.peak * (slice_.rate or 0) * min(slice_.patience.scale + 1, self.horizon)
         if slice_.balking:
             length = min(length, math.log1p(length * slice_.balking) / slice_.balking)
         if length > _limits.QUEUE_LENGTH:
@@ -212,7 +221,7 @@ class Scenario(Frozen):
     def _repr_html_(self) -> str:
         from slice_env.scenario.describe import describe
 
-        return describe(self).html(html.escape(self.name))
+        return describe(self).html()
 
 
 def plain_name(name: str) -> str:

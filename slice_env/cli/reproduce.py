@@ -1,0 +1,30 @@
+"""`slice-env reproduce`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from slice_env.cli import options
+from slice_env.cli.terminal import say, show_table
+from slice_env.evaluation.seeds import seed_range
+
+EXAMPLE = "slice-env reproduce --out results/paper"
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(help="A folder for the figures, their data and the page.")] = Path("results/paper"),
+    seeds: options.Seeds = 30,
+    jobs: options.Jobs = 1,
+) -> None:
+    """Run every experiment of the paper, and set its numbers and claims beside ours."""
+    from baselines.paper.reproduction import Reproduction
+
+    chosen = seed_range(seeds)
+    with options.sweeping("reproduce", {"seeds": seeds}, out, jobs, None) as sweep:
+        reproduction = Reproduction(chosen, sweep)
+        reproduction._write(out)
+    show_table(reproduction._percentage_table(), "PSACCF's gain in percent")
+    for claim in reproduction.claims.itertuples():
+        say(f"{'holds  ' if claim.holds else 'DIFFERS'} {claim.claim} {claim.evidence}")
+    say(f"\nWrote {out / 'README.md'}, with each figure and its data beside it.")

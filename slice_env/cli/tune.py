@@ -1,0 +1,55 @@
+"""`slice-env tune`"""
+
+from typing import Annotated
+
+import typer
+
+from slice_env._files import write_atomically
+from slice_env._tables import Table, csv_text
+from slice_env.cli import options
+from slice_env.cli.terminal import say, show_table
+from slice_env.evaluation.seeds import seed_range
+from slice_env.evaluation.store import scenario_settings
+from slice_env.scenario.files import load_scenario
+
+EXAMPLE = "slice-env tune --load 5,9 --reward fair_profit --out tuned"
+
+
+def tune(
+    scenario: options.ScenarioOption = "paper",
+    load: options.Loads = None,
+    reward: options.Reward = "paper",
+    seeds: Annotated[int, typer.Option(help="Episodes for each setting tried. No benchmark uses them.")] = 16,
+    horizon: options.Horizon = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+) -> None:
+    """Search PSACCF's epsilon and phi for a scenario, load and reward."""
+    seed_range(seeds)
+    base = load_scenario(scenario, horizon=horizon)
+    scenarios = {each: base.replace(load=each) for each in options.parse_loads(load) or [base.load]}
+
+    import pandas as pd
+
+    from baselines.tuning import check_tunable, search
+
+    check_tunable(base, reward)
+    settings = scenario_settings(base) | {"loads": list(scenarios), "reward": reward, "seeds": seeds}
+    with options.sweeping("tune", settings, out, jobs, cluster) as sweep:
+        tried = pd.DataFrame(
+            {"load": each, **candidate._asdict()}
+            for each, at_load in scenarios.items()
+            for candidate in search(at_load, reward, seeds, sweep)
+        )
+        default = tried[(tried["epsilon"] == 0.1) & (tried["phi"] == 1)]
+        best = tried.drop_duplicates("load").assign(default_reward=default["reward"].to_numpy())
+        if out:
+            write_atomically(out / "candidates.csv", csv_text(tried))
+            write_atomically(out / "tuned.csv", csv_text(best))
+    rows = [
+        [f"{row.load:g}", f"psaccf:epsilon={row.epsilon:g}:phi={row.phi:g}", f"{row.reward:.4f}", f"{row.default_reward:.4f}"]
+        for row in best.itertuples()
+    ]
+    show_table(Table(["load", "--agent", "reward", "default PSACCF"], rows, 2), f"{base.name}, {reward} reward")
+    say(f"The best of {len(tried)} settings on {seeds} tuning seeds. For an unbiased score, pass it to `slice-env bench`.")

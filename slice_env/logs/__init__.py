@@ -1,0 +1,1 @@
+"""Request logs: reading them, deriving scenarios from them, and exporting episodes as logs."""

@@ -1,0 +1,54 @@
+"""Writing a simulated episode's requests as a log."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slice_env import _limits
+from slice_env._errors import InputError, check_count
+from slice_env._files import write_new
+from slice_env._tables import csv_text
+from slice_env.core.requests import describe_requests
+from slice_env.core.simulator import Simulator
+from slice_env.core.state import LOGGED
+from slice_env.scenario.arrivals import LogArrivals
+from slice_env.scenario.model import Scenario
+
+
+def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenario:
+    """Write every request of an env's current episode to a new CSV file, and return the scenario that replays it.
+
+    Any agent gets the same result from the replay, on any seed. `index` picks one env of a vector env.
+    """
+    import pandas as pd
+
+    batch = env.unwrapped._batch
+    check_count("index", index, 0, batch.simulator.size - 1)
+    scenario: Scenario = batch.scenario
+    episode = batch.simulator.state.episodes[index]
+    if not episode["key"]:
+        raise InputError("There is no episode to export. Call reset first.")
+    if scenario.arrival_rates.sum() * scenario.horizon > _limits.LOG_ROWS:
+        raise InputError(f"The episode has more requests than a log's limit of {_limits.LOG_ROWS:,}. Lower the horizon.")
+    simulator = Simulator(scenario, 1)
+    simulator.reset(np.ones(1, bool), episode["key"], episode["load"], episode["log_start"])
+    arrivals = np.empty((scenario.horizon + 1, scenario.n_slices), np.int64)  # the last observation sees a slot more
+    for slot in range(len(arrivals)):
+        arrivals[slot] = simulator.state.slices["arrivals"][0]
+        simulator.step()
+    frames = []
+    for k, counts in enumerate(arrivals.T):
+        rows = np.zeros(counts.sum(), LOGGED)
+        describe_requests(simulator.model, simulator.state, 0, k, rows)
+        slots = np.repeat(np.arange(len(counts)), counts)
+        # The fraction keeps the order within a slot, however the rows are later sorted.
+        place = (np.arange(len(rows)) - (counts.cumsum() - counts)[slots]) / counts[slots]
+        columns = {name: rows[name] for name in ("lifetime", "patience", "balk_draw")}
+        frames.append(pd.DataFrame({"time": (slots + place).round(7), "slice": scenario.slices[k].name, **columns}))
+    if not arrivals.any():
+        raise InputError("The episode has no requests to export. Raise the load or the horizon.")
+    write_new(Path(path), csv_text(pd.concat(frames).sort_values("time", kind="stable")))
+    replay = LogArrivals(path=Path(path).resolve(), since=0, until=len(arrivals), train_share=0)
+    return scenario.replace(arrivals=replay, load=1)

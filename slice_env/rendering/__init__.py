@@ -1,0 +1,1 @@
+"""Drawing the network, as a picture or as text."""

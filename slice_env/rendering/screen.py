@@ -1,0 +1,72 @@
+"""Following one episode, and showing it in a render mode."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from slice_env.core.state import Floats, State
+from slice_env.rendering.snapshot import Snapshot
+from slice_env.rendering.text import as_text
+from slice_env.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from slice_env.rendering.picture import Picture
+
+_MOST_POINTS = 500  # of CSAR history, however long the episode
+
+
+class Screen:
+    def __init__(self, scenario: Scenario, mode: str, row: int) -> None:
+        self._scenario, self._mode, self._row = scenario, mode, row
+        self._shares = scenario.demand / np.array(scenario.capacity)
+        self._stride = -(-scenario.horizon // _MOST_POINTS)
+        self._history: dict[int, Floats] = {}
+        self._state: State | None = None
+        self._picture: Picture | None = None
+
+    def record(self, state: State) -> None:
+        self._state = state
+        slot = int(state.episodes["slot"][self._row])
+        if slot == 0:
+            self._history.clear()
+        elif slot % self._stride == 0:
+            self._history[slot] = state.outcomes["csar"][self._row].copy()
+        if self._mode == "human" and self._row == 0:  # Gymnasium's convention: it shows itself on every step
+            self.render()
+
+    def render(self) -> Any:
+        snapshot = self._snapshot()
+        if self._mode == "ansi":
+            return as_text(self._scenario, snapshot)
+        if self._picture is None:
+            from slice_env.rendering import picture
+
+            self._picture = picture.Picture(self._scenario, on_screen=self._mode == "human")
+        if self._mode == "human":
+            return self._picture.show(snapshot, self._history)
+        return self._picture.pixels(snapshot, self._history)
+
+    def close(self) -> None:
+        if self._picture is not None:
+            self._picture.close()
+            self._picture = None
+
+    def _snapshot(self) -> Snapshot:
+        if self._state is None:
+            raise ResetNeeded("There is nothing to render yet. Call reset first.")
+        episode, slices = self._state.episodes[self._row], self._state.slices[self._row]
+        scores = (
+            f"priority {'kept' if episode['priority'] else 'violated'}   fairness {episode['fairness']:.3f}   "
+            f"smallest utilization {episode['min_utilization']:.0%}   profit {episode['profit']:.1f}"
+        )
+        return Snapshot(
+            slot=int(episode["slot"]),
+            queues=slices["queue_length"].copy(),
+            held=slices["total_rate"][:, None] * self._shares,
+            csar=slices["initial_csar"].copy(),
+            scores=scores if episode["slot"] else "no slot decided yet",
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_picture": None}

@@ -1,0 +1,59 @@
+"""report.html: one file, with no scripts and nothing to fetch."""
+
+import base64
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+
+from slice_env._errors import InputError
+from slice_env._figures import image_of
+from slice_env.report import plots
+from slice_env.scenario.describe import describe
+
+if TYPE_CHECKING:
+    from slice_env.evaluation.results import Frontier, Results
+
+_MOST_LOADS_DRAWN = 8
+
+
+def report_html(results: "Results", frontier: "Frontier | None") -> str:
+    loads = list(results.episodes["load"].unique())
+    drawn = {loads[i] for i in np.linspace(0, len(loads) - 1, _MOST_LOADS_DRAWN).round().astype(int)} if loads else ()
+    try:
+        description = describe(results.scenario.replace(load=results.settings["loads"][0]))
+    except InputError:  # stored results outlive their log
+        description, frontier = None, None
+    sections = [
+        {
+            "load": f"{load:g}",
+            "table": results._table(results.summary[results.summary["load"] == load]),
+            "figures": results.figures(load, frontier) if load in drawn else None,
+        }
+        for load in loads
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["picture"] = _data_url
+    several = len(loads) > 1
+    return environment.get_template("report.html.jinja").render(
+        name=results.scenario.name,
+        method=results._method(),
+        reference=results.reference,
+        ranking=results._table(results.ranking),
+        overview=plots.ranking(results, results.ranking) if len(results.ranking) else None,
+        by_load=plots.by_load(results) if several else None,
+        several=several,
+        sections=sections,
+        failures=results.failures,
+        description=description,
+        has_frontier=frontier is not None,
+        version=version("slice-env"),
+    )
+
+
+def _data_url(figure: Any) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image_of(figure, "svg")).decode()

@@ -1,0 +1,58 @@
+"""A scenario in words and tables."""
+
+import html
+from typing import NamedTuple
+
+from slice_env._tables import Table
+from slice_env.scenario.model import Scenario
+
+
+class Description(NamedTuple):
+    title: str
+    slices: Table
+    resources: Table
+    notes: list[str]
+
+    def html(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        body = f"<p><b>{html.escape(self.title)}</b></p>{self.slices.html()}{self.resources.html()}{notes}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def describe(scenario: Scenario) -> Description:
+    slices = [
+        [
+            s.name,
+            "elastic" if s.elastic else "inelastic",
+            ", ".join(map(_short, s.demand)),
+            *map(_short, (rate, s.lifetime.mean, s.patience.mean, s.balking, s.price)),
+        ]
+        for s, rate in zip(scenario.slices, scenario.arrival_rates, strict=True)
+    ]
+    offered = scenario.offered_load
+    resources = [
+        [name, _short(capacity), f"{load:.2f}"]
+        for name, capacity, load in zip(scenario.resources, scenario.capacity, offered, strict=True)
+    ]
+    peak = f", and {offered.max() * scenario.arrivals.peak / scenario.arrivals.mean(scenario.horizon):.2f} at the peak" if scenario.arrivals.peak > scenario.arrivals.mean(scenario.horizon) > 0 else ""
+    notes = [
+        f"The bottleneck is {scenario.resources[offered.argmax()]}: admitting every request would take "
+        f"{offered.max():.2f} times its capacity{peak}."
+    ]
+    if (log := scenario._log) is not None:
+        windows = log.windows("evaluation", scenario.horizon)
+        notes.append(
+            f"The log has {len(log.rows):,} requests in {log.n_slots:,} slots. Evaluation starts at slot "
+            f"{windows.start:,}, and has {len(windows):,} separate window(s)."
+        )
+    title = f"{scenario.name}: {scenario.arrivals.process} arrivals at load {scenario.load:g}, {scenario.horizon:,} slots"
+    return Description(
+        f"{title}. {scenario.description}".strip(),
+        Table(["slice, lowest priority first", "kind", "demand", "arrivals a slot", "mean lifetime", "mean patience", "balking", "price"], slices, 2),
+        Table(["resource", "capacity", "offered load"], resources),
+        notes,
+    )
+
+
+def _short(number: float) -> str:
+    return f"{number:.0f}" if 1000 <= number < 1e9 else f"{number:.3g}"

@@ -1,0 +1,65 @@
+"""A scenario as a commented TOML file, for people to edit."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from slice_env._files import write_new
+from slice_env.scenario.model import Scenario
+
+_COMMENTS = {
+    "version": "of this file format",
+    "load": "multiplies every slice's rate",
+    "horizon": "slots in an episode",
+    "capacity": "one number for each resource, in any units",
+    "gap_weights": "the fair ratio of the CSAR gaps between neighbouring slices",
+    "penalty_ratio": "an eviction costs this times what the request had paid",
+    "process": '"poisson", "sine" (amplitude, period), "markov" (levels, mean_slots) or "log" (path)',
+    "path": "relative to this file",
+    "slot_length": "in the log's unit of time; seconds if it holds dates",
+    "train_share": "this much of the log, from its start, is for training and tuning",
+    "elastic": "true if spare capacity speeds a request up",
+    "demand": "what one request holds of each resource",
+    "rate": "arrivals a slot at load 1; unused when a log is replayed",
+    "lifetime": 'slots: an exponential\'s mean, or { distribution = "fixed", scale = 5 }',
+    "patience": 'slots that it will wait: as above, or { distribution = "lognormal", scale = 5, sigma = 1 }',
+    "balking": "an arrival joins with probability exp(-balking * queue length)",
+    "price": "for each slot of work done",
+}
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    fields = scenario.model_dump(exclude_none=True)
+    arrivals, slices = fields.pop("arrivals"), fields.pop("slices")
+    if "path" in arrivals:
+        log = arrivals["path"].resolve()
+        with contextlib.suppress(ValueError):  # on another drive
+            log = Path(os.path.relpath(log, path.resolve().parent))
+        arrivals["path"] = log.as_posix()
+    lines = ["# A slice-env scenario. After editing it, run `slice-env scenario check` on it."]
+    lines += [*_lines(fields), "", "[arrivals]", *_lines(arrivals), "", "# One table for each slice, lowest priority first."]
+    for k, slice_ in enumerate(slices):
+        lines += ["[[slices]]", *_lines(slice_, comments=k == 0), ""]
+    write_new(path, "\n".join(lines))
+
+
+def _lines(table: dict[str, Any], comments: bool = True) -> list[str]:
+    return [
+        f"{key} = {_value(value)}" + (f"  # {_COMMENTS[key]}" if comments and key in _COMMENTS else "")
+        for key, value in table.items()
+        if value != {}
+    ]
+
+
+def _value(value: Any) -> str:
+    """On one line, which tomli_w does not offer for lists and tables."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        if value.get("distribution") == "exponential":
+            return _value(value["scale"])
+        return f"{{ {', '.join(_lines(value, comments=False))} }}"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
