@@ -59,7 +59,7 @@ def fluid_frontier(scenario: ScenarioLike = "paper", fairness: Floats | list[flo
 
 class _Fluid:
     def __init__(self, scenario: Scenario) -> None:
-        work = scenario.offered_work
+        work = scenario.offered_work if scenario._log is None else scenario._log.evaluation_work(scenario)
         self._earnings = scenario.prices * work  # (K,) at CSAR 1
         self._usage = (work[:, None] * scenario.demand / np.array(scenario.capacity)).T  # (N, K) at CSAR 1
         self._weights = np.array(scenario.gap_weights)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from slice_env import _limits
+from slice_env._errors import check_count
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
 from slice_env.evaluation.seeds import seed_range
@@ -20,6 +22,7 @@ def reproduce(
     """Run every experiment of the paper, and set its numbers and claims beside ours."""
     from baselines.paper.reproduction import Reproduction
 
+    check_count("seeds", seeds, 2, _limits.SEEDS)  # intervals need two
     chosen = seed_range(seeds)
     with options.sweeping("reproduce", {"seeds": seeds}, out, jobs, None) as sweep:
         reproduction = Reproduction(chosen, sweep)

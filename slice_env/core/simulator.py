@@ -31,7 +31,7 @@ class Simulator:
         self.model = build_model(scenario, preemption)
         self._room = self._needed = _FIRST_ROOM
         shape = (size, scenario.n_slices)
-        self._check_memory(self._room)
+        self._check_memory(max(self._room, *(round(scenario._likely_queue(s)) for s in scenario.slices)))
         self.state = State(
             episodes=np.zeros(size, state.EPISODE),
             slices=np.zeros(shape, state.SLICE),

@@ -120,7 +120,7 @@ class Results:
     def _table(self, summary: pd.DataFrame) -> Table:
         planned, rows = self.settings["seeds"], []
         for row in summary.to_dict("records"):
-            cells = {s: plus_minus(row[s], row[f"{s}_ci95"], _digits(row[s]) if s == "profit" else 3) for s in SCORES}
+            cells = {s: plus_minus(row[s], row[f"{s}_ci95"], _digits(s, row[s])) for s in SCORES}
             difference = plus_minus(row["difference"], row["difference_ci95"], 4, "+")
             name = row["agent"] + (f" (only {row['episodes']} of {planned} seeds)" if row["episodes"] < planned else "")
             rows.append([name, cells.pop("reward"), "" if row["agent"] == self.reference else difference, *cells.values()])
@@ -151,8 +151,8 @@ _SUMMARY_COLUMNS = [
 ]
 
 
-def _digits(profit: float) -> int:
-    return 1 if abs(profit) >= 50 else 3
+def _digits(score: str, mean: float) -> int:
+    return 4 if score == "reward" else 1 if abs(mean) >= 50 else 3
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

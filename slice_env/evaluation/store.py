@@ -20,11 +20,13 @@ from slice_env.scenario.model import Scenario
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
-# Files that only a run writes. Without run.json beside them, we cannot tell whose they are.
-_OUTPUTS = (
-    "episodes.csv summary.csv slices.csv curves.csv report.html tuned.csv candidates.csv claims.csv "
-    "agent.json agent.npz checkpoint.npz progress.csv"
-).split()
+# Without run.json beside them we cannot tell whose these files are, so they are not overwritten.
+_OUTPUTS = {
+    "bench": ("episodes.csv", "summary.csv", "slices.csv", "curves.csv", "ranking.md", "ranking.tex", "report.html"),
+    "tune": ("tuned.csv", "candidates.csv"),
+    "reproduce": ("README.md", "*.csv", "*.png"),
+    "train": ("agent.json", "agent.npz", "checkpoint.npz", "progress.csv", "learning_curve.png"),
+}
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:
@@ -57,9 +59,9 @@ def claim(folder: Path, command: str, settings: Mapping[str, Any]) -> Iterator["
 
 def _refuse_other_run(folder: Path, command: str, settings: Mapping[str, Any]) -> None:
     if not (folder / RUN_FILE).exists():
-        for name in _OUTPUTS:
-            if (folder / name).exists():
-                raise InputError(f"{folder} already holds {name} of an unknown run. Choose another folder.")
+        for pattern in _OUTPUTS[command]:
+            for found in folder.glob(pattern):
+                raise InputError(f"{folder} already holds {found.name}, of an unknown run. Choose another folder.")
         return
     run = read_json(folder / RUN_FILE, FORMAT_VERSION)
     stored = {"command": run.get("command"), **run.get("settings", {})}

@@ -206,12 +206,15 @@ class Scenario(Frozen):
                 f"{_limits.ONGOING:,}; raise the demand or lower the capacity"
             )
 
+    def _likely_queue(self, slice_: Slice) -> float:
+        """Roughly how long a slice's queue gets at the peak load if none is admitted."""
+        length = self.load * self.arrivals.peak * (slice_.rate or 0) * min(slice_.patience.scale + 1, self.horizon)
+        return math.log1p(length * slice_.balking) / slice_.balking if slice_.balking else length
+
     def _check_queue(self, slice_: Slice, where: str) -> None:
         if slice_.rate is None and not isinstance(self.arrivals, LogArrivals):
             raise ValueError(f"{where}: rate is required; add its arrivals a slot at load 1")
-        length = self.load * self.arrivals.peak * (slice_.rate or 0) * min(slice_.patience.scale + 1, self.horizon)
-        if slice_.balking:
-            length = min(length, math.log1p(length * slice_.balking) / slice_.balking)
+        length = self._likely_queue(slice_)
         if length > _limits.QUEUE_LENGTH:
             raise ValueError(
                 f"{where}: its queue could reach {length:.3g} requests, past the limit of "

@@ -1,0 +1,1 @@
+"""The evaluation of Dai et al. (2022), run again."""

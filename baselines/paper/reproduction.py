@@ -1,0 +1,97 @@
+"""The whole reproduction, as objects and as a page."""
+
+from pathlib import Path
+from typing import Any
+
+from baselines.paper.claims import claims
+from baselines.paper.experiments import experiments
+from baselines.paper.percentages import percentages
+from baselines.paper.runs import Runs
+from baselines.paper.timing import decision_times
+from slice_env import _limits
+from slice_env._errors import check_choice, check_count
+from slice_env._figures import image_of
+from slice_env._files import write_atomically
+from slice_env._tables import Table, csv_text, plus_minus
+from slice_env.evaluation.sweep import Sweep
+
+_PAGE = """# The paper, reproduced
+
+`slice-env reproduce` wrote this page. It runs every experiment in the evaluation of Dai et al., *PSACCF: Prioritized
+Online Slice Admission Control Considering Fairness in 5G/B5G Networks* (IEEE TNSE 9(6), 2022), on seeds 0 to {last_seed}.
+Every policy meets the same requests. Bands and ± are 95% intervals over seeds.
+
+**This is a calibration, not an independent test.** The paper leaves parts of its model open, and our readings of
+them were chosen by comparing with its published numbers. Nothing was adjusted to close the differences that remain.
+
+## The published percentages
+
+PSACCF's gain over each rival, in percent. Of the 14, {inside} {lie} inside our interval; the median distance is
+{median:.1f} points and the largest {largest:.1f}. We cannot explain the differences. The paper gives no intervals or
+number of runs, and ours are for a mean, so they are narrower than the spread of single episodes.
+
+{percentages}
+The paper names no statistic for fairness. Ours is each episode's mean over those of slots 501 to 1,000 in which
+priority holds. Utilization is the mean of resource 1. Intervals of these ratios come from the delta method.
+
+## The qualitative claims
+
+{held} of {claim_count} hold. The wording and the tolerances are ours. A comparison holds only if its paired interval excludes
+zero. Times depend on the machine, and cover the decision alone, where the paper's also cover the allocation.
+
+{claims}
+## The figures
+"""
+
+
+class Reproduction:
+    """Our results for the paper's experiments.
+
+    Attributes:
+        percentages: The 14 published gains beside ours.
+        claims: Each qualitative claim, whether it holds, and the evidence.
+        data: For each figure's name, its points with their 95% half-widths.
+    """
+
+    def __init__(self, seeds: range, sweep: Sweep) -> None:
+        check_count("seeds", len(seeds), 2, _limits.SEEDS)
+        runs, times = Runs(seeds, sweep), decision_times()
+        self._seeds = seeds
+        self._experiments = experiments(runs, times)
+        self.percentages = percentages(runs)
+        self.claims = claims(runs, times)
+        self.data = {name: experiment.data for name, experiment in self._experiments.items()}
+
+    def figure(self, name: str) -> Any:
+        """The Matplotlib figure for a key of `data`."""
+        check_choice("figure", name, self.data)
+        return self._experiments[name].figure()
+
+    def _percentage_table(self) -> Table:
+        rows = [
+            [row.score, row.setting, row.over, f"{row.paper:.1f}", plus_minus(row.ours, row.ci95, 1), f"{row.difference:+.1f}"]
+            for row in self.percentages.itertuples()
+        ]
+        return Table(["score", "setting", "over", "paper", "ours", "difference"], rows, 3)
+
+    def _write(self, folder: Path) -> None:
+        verdicts = [[c.claim, "holds" if c.holds else "DIFFERS", c.evidence] for c in self.claims.itertuples()]
+        distances, inside = self.percentages["difference"].abs(), self.percentages["in_interval"].sum()
+        page = _PAGE.format(
+            last_seed=self._seeds[-1],
+            inside=inside or "none",
+            lie="lie" if inside > 1 else "lies",
+            median=distances.median(),
+            largest=distances.max(),
+            percentages=self._percentage_table().markdown(),
+            held=self.claims["holds"].sum(),
+            claim_count=len(self.claims),
+            claims=Table(["claim", "verdict", "evidence"], verdicts, 3).markdown(),
+        )
+        for name, experiment in self._experiments.items():
+            write_atomically(folder / f"{name}.png", image_of(experiment.figure(), "png"))
+            write_atomically(folder / f"{name}.csv", csv_text(experiment.data.round(6)))
+            page += f"\n### {experiment.title}\n\n![{experiment.title}]({name}.png)\n\nData: [{name}.csv]({name}.csv)\n"
+        write_atomically(folder / "percentages.csv", csv_text(self.percentages))
+        write_atomically(folder / "claims.csv", csv_text(self.claims))
+        write_atomically(folder / "README.md", page)

@@ -1,0 +1,36 @@
+from hypothesis import strategies as st
+
+from tests.helpers import scenario_of
+
+DURATIONS = st.one_of(
+    st.floats(0.2, 12),
+    st.fixed_dictionaries({"distribution": st.just("fixed"), "scale": st.integers(1, 8)}),
+    st.fixed_dictionaries({"distribution": st.just("lognormal"), "scale": st.floats(1, 9), "sigma": st.floats(0.1, 2)}),
+)
+ARRIVALS = st.sampled_from(
+    [
+        {"process": "poisson"},
+        {"process": "sine", "amplitude": 1, "period": 12},
+        {"process": "markov", "levels": [0.2, 4], "mean_slots": [6, 3]},
+    ]
+)
+
+
+@st.composite
+def scenarios(draw):
+    capacity = draw(st.lists(st.sampled_from([1, 0.3, 700]), min_size=1, max_size=3))
+    shares = st.lists(st.sampled_from([0.1, 0.07, 0.23, 0.5, 1, 0]), min_size=len(capacity), max_size=len(capacity))
+    slice_ = st.fixed_dictionaries(
+        {
+            "elastic": st.booleans(),
+            "demand": shares.filter(any).map(lambda s: [a * b for a, b in zip(s, capacity, strict=True)]),
+            "rate": st.sampled_from([1.5, 0.5, 6]),
+            "lifetime": DURATIONS,
+            "patience": DURATIONS,
+            "balking": st.sampled_from([0.05, 0, 1]),
+            "price": st.sampled_from([1, 0, 2.5]),
+        }
+    )
+    slices = draw(st.lists(slice_, min_size=1, max_size=5))
+    weights = [draw(st.sampled_from([1, 0.5, 3])) for _ in slices[1:]]
+    return scenario_of(*slices, capacity=capacity, gap_weights=weights, horizon=40, arrivals=draw(ARRIVALS))

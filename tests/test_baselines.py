@@ -1,0 +1,149 @@
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import baselines
+from baselines import AHPF, MHPF, PSACCF, Fluid, Greedy, Random, TunedPSACCF, psaccf
+from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
+from slice_env.evaluation.episodes import Job
+from tests.helpers import column, fixed, play, scenario_of, shared_file
+
+CSARS = ["csar_1", "csar_2", "csar_3", "csar_4"]
+
+
+@pytest.mark.parametrize("load", [5, 9, 15])
+def test_the_expected_values_of_a_separate_simulator(load):
+    rows = re.findall(rf"^\| {load} \| ([A-Z]+) \|(.*)\|$", shared_file("MODEL.md").read_text(), re.MULTILINE)
+    assert len(rows) == 3
+    means = benchmark([PSACCF, MHPF, AHPF], load=load).episodes.groupby("agent").mean()
+    for name, cells in rows:
+        csar, priority, fairness, utilization, profit = cells.split("|")
+        ours = means.loc[name]
+        assert ours[CSARS].tolist() == approx([float(x) for x in csar.split()], abs=0.015)
+        assert ours[["utilization_1", "utilization_2"]].tolist() == approx([float(x) for x in utilization.split()], abs=0.015)
+        assert ours.profit == approx(float(profit), rel=0.01)
+        if "about" not in priority:
+            assert [ours.priority, ours.fairness] == approx([float(priority), float(fairness)], abs=0.015)
+
+
+@pytest.mark.parametrize(("csar", "violators"), [([0.7, 0.8, 0.9, 0.85], [3]), ([0.95, 0.8, 0.9, 0.92], [1, 2, 3])])
+def test_the_papers_examples_of_who_violates_priority(csar, violators):
+    scenario = scenario_of(*[{"demand": [1]}] * 4)
+    info = {"admitted_total": np.round(np.array(csar) * 100), "confirmed_total": [100] * 4}
+    for k in range(4):
+        obs = {"queue_lengths": np.arange(4) == k, "available_resources": [1]}
+        assert PSACCF(scenario).act(obs, info).sum() == (k in violators)
+
+
+def test_procedures_1_to_4_are_named():
+    procedures = [psaccf.fix_priority, psaccf.check_fairness, psaccf.calculate_target_csar, psaccf.approach_target_csar]
+    assert [f.__doc__[:11] for f in procedures] == [f"Procedure {n}" for n in (1, 2, 3, 4)]
+
+
+def test_phi_zero_is_close_to_mhpf():
+    means = benchmark({"lax": PSACCF(phi=0), "mhpf": MHPF}, seeds=10).episodes.groupby("agent")[CSARS].mean()
+    assert means.loc["lax"].tolist() == approx(means.loc["mhpf"].tolist(), abs=0.01)
+
+
+def test_serving_orders():
+    scenario = scenario_of({"demand": [0.1], "price": 1}, {"demand": [0.2], "price": 3}, {"demand": [0.7], "price": 2})
+    obs = {"queue_lengths": [9, 2, 1], "available_resources": [1.0]}
+    assert MHPF(scenario).act(obs).tolist() == [1, 1, 1]
+    assert MHPF(scenario).act(obs | {"available_resources": [0.5]}).tolist() == [1, 2, 0]
+    assert Greedy(scenario).act(obs).tolist() == [6, 2, 0]
+
+
+def test_ahpf_without_preemption_is_an_error():
+    obs, info = SliceAdmissionEnv(observation="full").reset(seed=0)
+    with pytest.raises(InputError, match="preemption=True"):
+        AHPF().act(obs, info)
+    with pytest.raises(InputError, match="preemption=True"):
+        AHPF().predict(obs)
+
+
+@pytest.mark.parametrize("agent", [PSACCF(), PSACCF(threads=3), MHPF(), AHPF(), Greedy(), Fluid()], ids=type)
+def test_a_batch_decides_as_its_episodes_do_alone(agent):
+    settings = {"horizon": 60, "preemption": agent.needs_preemption}
+    together = column(play(SliceAdmissionVectorEnv(4, **settings), agent, seed=5), "admitted")
+    for b in range(4):
+        assert (together[:, b] == column(play(SliceAdmissionEnv(**settings), agent, seed=5 + b), "admitted")).all()
+
+
+def test_random_follows_the_seed_and_not_the_place_in_the_batch():
+    whole, part = (benchmark([Random], horizon=50, first_seed=first, seeds=4 - first).episodes for first in (0, 2))
+    assert whole.reward[2:].tolist() == part.reward.tolist()
+    agent, obs = Random(), {"queue_lengths": [0, 0, 0, 3], "available_resources": [2, 2]}
+    assert np.bincount([agent.act(obs)[3] for _ in range(2000)]) == approx([500] * 4, abs=70)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: PSACCF(epsilon=-1), "epsilon must be"),
+        (lambda: PSACCF(phi=float("nan")), "phi must be"),
+        (lambda: Fluid(reward="vector"), "Unknown reward"),
+        (lambda: PSACCF("metro").act(*SliceAdmissionEnv().reset()), "env.unwrapped.scenario"),
+        (lambda: PSACCF().predict(SliceAdmissionEnv().reset()[0]), 'observation="full"'),
+        (lambda: MHPF().act(*SliceAdmissionEnv(observation="features").reset()), "named values"),
+    ],
+)
+def test_mistakes(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_the_fluid_optimum_of_a_case_solved_by_hand():
+    # At CSAR 1 each slice would carry 10 requests, and there is room for 12. Prices are 1, 2 and 3.
+    slices = [{"demand": [1], "rate": 2, "lifetime": fixed(5), "price": price} for price in (1, 2, 3)]
+    scenario = scenario_of(*slices, capacity=[12])
+    assert baselines.profit_bound(scenario) == approx(10 * 3 + 2 * 2)
+    free, between, even = baselines.fluid_frontier(scenario, [0, 0.9, 1])
+    assert free.csar == approx([0, 0.2, 1])
+    assert even.csar == approx([0, 0.4, 0.8])
+    # Gaps of g and 2g have Jain's index 0.9, and 0 + g + 3g = 1.2.
+    assert between.csar == approx([0, 0.3, 0.9], abs=1e-5)
+    assert (between.profit, between.fairness) == approx((33, 0.9), abs=1e-4)
+    # With CSARs (0, x, 1.2 - x), profit is 36 - 10x.
+    x = np.linspace(0.2, 0.6, 4001)
+    best = ((36 - 10 * x) * (1.2 - x) ** 2 / (2 * (x**2 + (1.2 - 2 * x) ** 2))).max()
+    optimum = baselines.fluid_optimum(scenario, "fair_profit")
+    assert optimum.profit * optimum.fairness == approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [*map(load_scenario, ["paper", "light", "metro"]), scenario_of({"rate": 9}), scenario_of({"price": 9, "rate": 2}, {"rate": 2}, {})],
+    ids=lambda scenario: scenario.name,
+)
+def test_the_frontier_falls_and_no_agent_passes_the_bound(scenario):
+    frontier, bound = baselines.fluid_frontier(scenario), baselines.profit_bound(scenario)
+    assert (np.diff([bound, *(point.profit for point in frontier)]) < 1e-5 * bound).all()
+    assert all(point.utilization.max() < 1 + 1e-6 for point in frontier)
+    assert frontier[-1].fairness == approx(1)
+    summary = benchmark([Greedy, AHPF, Fluid], scenario, reward="profit", seeds=8).summary
+    assert (summary.profit - summary.profit_ci95 < bound).all()
+
+
+def test_the_bound_is_tight_on_a_large_overloaded_network():
+    assert benchmark([Greedy], seeds=4).summary.profit.item() > 0.95 * baselines.profit_bound()
+
+
+@pytest.mark.parametrize("load", [6, 14])
+def test_fluid_reaches_the_optimum_without_being_told_the_load(load):
+    agent = Fluid(load_scenario("paper", load=1), "fair_profit")
+    reached = benchmark([agent], load=load, horizon=4000, seeds=8).episodes[CSARS].mean()
+    assert reached.tolist() == approx(baselines.fluid_optimum(load_scenario("paper", load=load)).csar, abs=0.015)
+
+
+def test_tuning_has_its_own_seeds_and_leaves_the_papers_grid(monkeypatch):
+    seeds, play_job = set(), Job.__call__
+    monkeypatch.setattr(Job, "__call__", lambda job: seeds.update(job.seeds) or play_job(job))
+    scenario = load_scenario("paper", load=5, horizon=200)
+    assert baselines.tune(scenario, "fair_profit", seeds=4).epsilon > 0.2
+    with pytest.raises(InputError, match="first_seed"):
+        benchmark([PSACCF], first_seed=min(seeds))
+    tuned = benchmark([PSACCF, TunedPSACCF], scenario, reward="fair_profit", seeds=8).ranking.iloc[0]
+    assert tuned.agent == "TunedPSACCF"
+    assert tuned.difference > tuned.difference_ci95

@@ -1,0 +1,83 @@
+"""What must hold in any scenario, whatever the agent does."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from baselines import MHPF, PSACCF, Fluid, Greedy, Random
+from slice_env import SliceAdmissionEnv
+from tests.helpers import column, fixed, play, scenario_of
+from tests.strategies import scenarios
+
+
+@settings(max_examples=100)
+@given(scenarios(), st.booleans(), st.sampled_from(["basic", "full", "features"]), st.sampled_from(["counts", "shares"]))
+def test_accounts_capacity_and_spaces(scenario, preemption, observation, action):
+    env = SliceAdmissionEnv(scenario, preemption=preemption, observation=observation, action=action, reward="vector")
+    env.action_space.seed(0)
+    _, before = env.reset(seed=0)
+    state = env._batch.simulator.state
+    arrived = lost = admitted = 0
+    for _ in range(scenario.horizon):
+        queued = state.slices["queue_length"][0].copy()
+        obs, reward, _, _, info = env.step(env.action_space.sample())
+        arrived, lost = arrived + info["arrivals"], lost + info["balked"] + info["reneged"]
+        assert (arrived == admitted + lost + queued).all()
+        assert (before["confirmed_total"] == admitted + lost).all()
+        admitted = admitted + info["admitted"]
+        assert (info["admitted_total"] == admitted).all()
+        # Utilization is capped at 1 by construction, so the check is on what the requests themselves hold.
+        held = state.slices["total_rate"][0] @ scenario.demand
+        assert (held <= np.array(scenario.capacity) * (1 + 1e-8)).all()
+        assert obs in env.observation_space
+        assert reward in env.reward_space
+        assert preemption or not info["preempted"].any()
+        before = info
+
+
+@settings(max_examples=50)
+@given(st.integers(1, 9), st.sampled_from([0.07, 0.3, 1]), st.integers(0, 1000))
+def test_elastic_work_is_all_done_and_never_late(lifetime, demand, seed):
+    elastic = {"elastic": True, "demand": [demand], "lifetime": fixed(lifetime), "price": 1}
+    scenario = scenario_of(elastic, {"price": 0}, horizon=80)
+    steps = play(SliceAdmissionEnv(scenario), Random(scenario), seed)
+    work_admitted, work_done = column(steps, "admitted")[:, 0].cumsum() * lifetime, column(steps, "profit").cumsum()
+    assert (work_done <= work_admitted + 1e-6).all()
+    assert (work_done[lifetime - 1 :] >= work_admitted[: len(steps) - lifetime + 1] - 1e-6).all()
+
+
+@settings(max_examples=60)
+@given(scenarios(), st.sampled_from([PSACCF, MHPF, Greedy, Fluid, Random]))
+def test_heuristics_ask_only_for_what_is_feasible(scenario, policy):
+    env, agent = SliceAdmissionEnv(scenario), policy(scenario)
+    obs, info = env.reset(seed=0)
+    for _ in range(scenario.horizon):
+        action = agent.act(obs, info)
+        obs, _, _, _, info = env.step(action)
+        assert action in env.action_space
+        assert (info["admitted"] == action).all()
+
+
+@settings(max_examples=40)
+@given(scenarios(), st.booleans())
+def test_masks_allow_exactly_the_counts_that_work_alone(scenario, preemption):
+    env = SliceAdmissionEnv(scenario, preemption=preemption)
+    play(env, Random(scenario), slots=15)
+    blocks = np.split(env.action_masks(), env.action_space.nvec.cumsum()[:-1])
+    simulator = env._batch.simulator
+    for k, block in enumerate(blocks):
+        for count, allowed in enumerate(block):
+            simulator.state.requested[0] = count * (np.arange(scenario.n_slices) == k)
+            assert allowed == (simulator.rehearse()[0, k] == count)
+
+
+def test_queues_grow_without_dropping_a_request():
+    scenario = scenario_of({"rate": 3000, "patience": fixed(10**6)}, horizon=60)
+    env = SliceAdmissionEnv(scenario)
+    obs, _ = env.reset(seed=0)
+    arrived = 0
+    for _ in range(60):
+        queued = obs["queue_lengths"]
+        obs, _, _, _, info = env.step([0])
+        arrived += info["arrivals"]
+    assert queued == arrived > 170_000
