@@ -28,12 +28,28 @@ class Ledger(NamedTuple):
 def open_ledgers(seen: Visible) -> Ledger:
     queue = seen.counts("queue_lengths")
     admitted, confirmed = seen.counts("admitted_total"), seen.counts("confirmed_total")
-    return Ledger(queue, admitted, confirmed, np.empty(queue.shape), np.empty(queue.shape), seen.available, np.zeros(queue.shape, np.int64))
+    return Ledger(
+        queue,
+        admitted,
+        confirmed,
+        np.empty(queue.shape),
+        np.empty(queue.shape),
+        seen.available,
+        np.zeros(queue.shape, np.int64),
+    )
 
 
 @compiled
 def ledger_of(batch: Ledger, b: int) -> Ledger:
-    ledger = Ledger(batch.queue[b], batch.admitted[b], batch.confirmed[b], batch.csar[b], batch.target[b], batch.idle[b], batch.action[b])
+    ledger = Ledger(
+        batch.queue[b],
+        batch.admitted[b],
+        batch.confirmed[b],
+        batch.csar[b],
+        batch.target[b],
+        batch.idle[b],
+        batch.action[b],
+    )
     for k in range(len(ledger.csar)):
         ledger.csar[k] = csar_of(ledger.admitted[k], ledger.confirmed[k])
     return ledger

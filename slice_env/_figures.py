@@ -55,7 +55,9 @@ def band(axes: Axes, x: ArrayLike, mean: ArrayLike, ci95: ArrayLike, **style: An
     axes.grid(alpha=0.25)
 
 
-def panels(count: int, most_columns: int = 3, width: float = 3.2, height: float = 2.6, **shared: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, most_columns: int = 3, width: float = 3.2, height: float = 2.6, **shared: Any
+) -> tuple[Figure, list[Axes]]:
     """A grid of `count` axes, with room on the right for `side_legend`."""
     rows = -(-count // most_columns)
     columns = -(-count // rows)
@@ -67,5 +69,7 @@ def panels(count: int, most_columns: int = 3, width: float = 3.2, height: float 
 
 
 def side_legend(figure: Figure, reverse: bool = False) -> None:
-    entries = {text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries = {
+        text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(entries.values(), entries, loc="outside right center", frameon=False, fontsize=8.5, reverse=reverse)

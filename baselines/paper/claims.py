@@ -18,7 +18,7 @@ from slice_env.evaluation.statistics import estimate, percent_gain
 
 class Claim(NamedTuple):
     claim: str
-    holds: bool
+    holds: bool | np.bool_
     evidence: str
 
 
@@ -50,7 +50,9 @@ def _csar(runs: Runs) -> Iterator[Claim]:
     off = max(np.abs(run.gaps.mean(axis=0) - 0.1).max() for run in by_load)
     yield Claim("The gaps stay at ε at every load (within 0.01).", off < 0.01, f"The furthest is {off:.4f} away.")
     drift = max(np.abs((run.episodes.csar[:, SLOTS == 200][:, 0] - run.csar).mean(axis=0)).max() for run in by_load)
-    yield Claim("The CSARs settle early (within 0.05 by slot 200).", drift < 0.05, f"They move {drift:.3f} more at most.")
+    yield Claim(
+        "The CSARs settle early (within 0.05 by slot 200).", drift < 0.05, f"They move {drift:.3f} more at most."
+    )
     lax, wide, usual = (runs(policy, 9) for policy in (psaccf(0.1, 0.85), psaccf(0.15), psaccf()))
     yield Claim(
         "Lowering φ to 0.85 widens the top gap beyond the others.",
@@ -63,7 +65,9 @@ def _csar(runs: Runs) -> Iterator[Claim]:
         f"Gaps at load 9: {_means(wide.gaps.T)}; fairness {_means([wide.fairness])}.",
     )
     apart = np.abs((runs(psaccf(phi=0), 9).csar - runs(MHPF_POLICY, 9).csar).mean(axis=0)).max()
-    yield Claim("With φ=0 PSACCF becomes MHPF (CSARs within 0.01).", apart < 0.01, f"At load 9 they differ by {apart:.4f}.")
+    yield Claim(
+        "With φ=0 PSACCF becomes MHPF (CSARs within 0.01).", apart < 0.01, f"At load 9 they differ by {apart:.4f}."
+    )
 
 
 def _priority(runs: Runs) -> Iterator[Claim]:
@@ -74,7 +78,9 @@ def _priority(runs: Runs) -> Iterator[Claim]:
         worst > -0.01,
         f"Its least lead, over each ε at loads 5 and 15, is {worst:+.3f}.",
     )
-    early = [runs(p, load).running_priority[:, SLOTS == 100][:, 0] for load in (5, 15) for p in (psaccf(0.15), MHPF_POLICY)]
+    early = [
+        runs(p, load).running_priority[:, SLOTS == 100][:, 0] for load in (5, 15) for p in (psaccf(0.15), MHPF_POLICY)
+    ]
     yield Claim(
         "With ε=0.15 its priority climbs faster than MHPF's (above it at slot 100).",
         _falling(early[:2]) and _falling(early[2:]),
@@ -89,7 +95,8 @@ def _priority(runs: Runs) -> Iterator[Claim]:
     ahpf = runs(AHPF_POLICY, 5)
     yield Claim(
         "AHPF is unstable at load 5: its priority is below both others', and varies by over 0.2 between seeds.",
-        all(_above(runs(p, 5).priority, ahpf.priority) for p in (psaccf(), MHPF_POLICY)) and np.ptp(ahpf.priority) > 0.2,
+        all(_above(runs(p, 5).priority, ahpf.priority) for p in (psaccf(), MHPF_POLICY))
+        and np.ptp(ahpf.priority) > 0.2,
         f"Mean {ahpf.priority.mean():.2f}, from {ahpf.priority.min():.2f} to {ahpf.priority.max():.2f}.",
     )
     violated = (np.diff(ahpf.episodes.csar) < 0).mean(axis=(0, 1))
@@ -137,7 +144,9 @@ def _utilization(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "The use of resource 1 falls as the load rises, for every policy.",
         all(map(_falling, first)),
-        "Loads 5, 11, 15: " + "; ".join(f"{p.name} {_means(own)}" for p, own in zip(policies, first, strict=True)) + ".",
+        "Loads 5, 11, 15: "
+        + "; ".join(f"{p.name} {_means(own)}" for p, own in zip(policies, first, strict=True))
+        + ".",
     )
     narrow, lax, mhpf, ahpf = first[:, 1:].swapaxes(1, 2)  # (seed, loads 11 and 15)
     yield Claim(
@@ -149,7 +158,9 @@ def _utilization(runs: Runs) -> Iterator[Claim]:
 
 def _profit(runs: Runs) -> Iterator[Claim]:
     # (load, ε, φ, seed)
-    grid = np.array([[[runs(psaccf(e, phi), load).profit for phi in PHIS] for e in EPSILONS] for load in (7, 13)]) / 1000
+    grid = (
+        np.array([[[runs(psaccf(e, phi), load).profit for phi in PHIS] for e in EPSILONS] for load in (7, 13)]) / 1000
+    )
     falls = [_falling(row) for at_load in grid for row in at_load]
     yield Claim(
         "PSACCF's profit falls as φ rises.",
@@ -160,7 +171,8 @@ def _profit(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "PSACCF's profit rises with ε.",
         all(rises),
-        f"True for {sum(rises)} of {len(rises)} pairs of load and φ. Load 13, φ=0.85, a slot: {_means(grid[1, :, 0], 1)}.",
+        f"True for {sum(rises)} of {len(rises)} pairs of load and φ. "
+        f"Load 13, φ=0.85, a slot: {_means(grid[1, :, 0], 1)}.",
     )
     profit = {load: [runs(policy, load).profit for policy in (*RIVALS, psaccf())] for load in LOADS}
     lead = {load: percent_gain(*profit[load][:2]).mean for load in LOADS}

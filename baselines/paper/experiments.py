@@ -44,7 +44,9 @@ class Experiment(NamedTuple):
 
 
 def _experiment(title: str, x_label: str, y_label: str, series: Iterable[Series]) -> Experiment:
-    frames = [pd.DataFrame({"panel": s.panel, "series": s.name, "x": s.x, **estimate(s.samples)._asdict()}) for s in series]
+    frames = [
+        pd.DataFrame({"panel": s.panel, "series": s.name, "x": s.x, **estimate(s.samples)._asdict()}) for s in series
+    ]
     return Experiment(title, x_label, y_label, pd.concat(frames, ignore_index=True))
 
 
@@ -77,7 +79,9 @@ def experiments(runs: Runs, times: dict[str, Floats]) -> dict[str, Experiment]:
 
     def profit_by_load() -> Iterator[Series]:
         for policy in by_epsilon:
-            yield Series("all loads", policy.name, LOADS, np.column_stack([runs(policy, load).profit for load in LOADS]))
+            yield Series(
+                "all loads", policy.name, LOADS, np.column_stack([runs(policy, load).profit for load in LOADS])
+            )
 
     def decision_time() -> Iterator[Series]:
         for panel, policies in (("ε=0.1", timing.BY_PHI), ("φ=1", timing.BY_EPSILON)):

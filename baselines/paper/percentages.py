@@ -36,4 +36,6 @@ def percentages(runs: Runs) -> pd.DataFrame:
             pair = [runs(policy, load, balking) for policy in (psaccf(epsilon, phi), rival)]
             ours, ci95 = percent_gain(*(run.fairness if score == "fairness" else run.utilization[:, 0] for run in pair))
             rows.append((score, setting, rival.name, paper, ours, ci95, ours - paper, bool(abs(ours - paper) <= ci95)))
-    return pd.DataFrame(rows, columns=["score", "setting", "over", "paper", "ours", "ci95", "difference", "in_interval"])
+    return pd.DataFrame(
+        rows, columns=["score", "setting", "over", "paper", "ours", "ci95", "difference", "in_interval"]
+    )

@@ -18,7 +18,8 @@ from slice_env.evaluation.sweep import Sweep
 _PAGE = """# The paper, reproduced
 
 `slice-env reproduce` wrote this page. It runs every experiment in the evaluation of Dai et al., *PSACCF: Prioritized
-Online Slice Admission Control Considering Fairness in 5G/B5G Networks* (IEEE TNSE 9(6), 2022), on seeds 0 to {last_seed}.
+Online Slice Admission Control Considering Fairness in 5G/B5G Networks* (IEEE TNSE 9(6), 2022), on
+seeds 0 to {last_seed}.
 Every policy meets the same requests. Bands and ± are 95% intervals over seeds.
 
 **This is a calibration, not an independent test.** The paper leaves parts of its model open, and our readings of
@@ -36,8 +37,9 @@ priority holds. Utilization is the mean of resource 1. Intervals of these ratios
 
 ## The qualitative claims
 
-{held} of {claim_count} hold. The wording and the tolerances are ours. A comparison holds only if its paired interval excludes
-zero. Times depend on the machine, and cover the decision alone, where the paper's also cover the allocation.
+{held} of {claim_count} hold. The wording and the tolerances are ours. A comparison holds only if its paired
+interval excludes zero. Times depend on the machine, and cover the decision alone, where the paper's
+also cover the allocation.
 
 {claims}
 ## The figures
@@ -69,7 +71,14 @@ class Reproduction:
 
     def _percentage_table(self) -> Table:
         rows = [
-            [row.score, row.setting, row.over, f"{row.paper:.1f}", plus_minus(row.ours, row.ci95, 1), f"{row.difference:+.1f}"]
+            [
+                row.score,
+                row.setting,
+                row.over,
+                f"{row.paper:.1f}",
+                plus_minus(row.ours, row.ci95, 1),
+                f"{row.difference:+.1f}",
+            ]
             for row in self.percentages.itertuples()
         ]
         return Table(["score", "setting", "over", "paper", "ours", "difference"], rows, 3)

@@ -18,7 +18,12 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module, command in ((bench, bench.bench), (reproduce, reproduce.reproduce), (tune, tune.tune), (train, train.train)):
+for module, command in (
+    (bench, bench.bench),
+    (reproduce, reproduce.reproduce),
+    (tune, tune.tune),
+    (train, train.train),
+):
     app.command(epilog=f"Example: {module.EXAMPLE}")(command)
 app.add_typer(scenario.app, name="scenario")
 

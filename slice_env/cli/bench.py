@@ -66,12 +66,16 @@ def _entrants(names: list[str] | None, scenario: Scenario, reward: str) -> dict[
 def _show(results: "Results") -> None:
     name = results.scenario.name
     for load, summary in results.summary.groupby("load", sort=False):
-        show_table(results._table(summary.sort_values("reward", ascending=False, kind="stable")), f"{name} at load {load:g}")
+        show_table(
+            results._table(summary.sort_values("reward", ascending=False, kind="stable")), f"{name} at load {load:g}"
+        )
     if len(results.settings["loads"]) > 1:
         show_table(results._table(results.ranking), f"{name}, averaged over the loads")
     say(results._method())
     if results.failures:
-        complain(f"{len(results.failures)} episode(s) failed and are left out. The first:\n{results.failures[0].traceback}")
+        complain(
+            f"{len(results.failures)} episode(s) failed and are left out. The first:\n{results.failures[0].traceback}"
+        )
         for agent in dict.fromkeys(failure.agent for failure in results.failures):
             for failure in [failure for failure in results.failures if failure.agent == agent][:_FAILURES_SHOWN]:
                 complain(str(failure))

@@ -30,7 +30,9 @@ def parse_loads(text: str | None, separator: str = ",") -> list[float] | None:
 
 
 @contextlib.contextmanager
-def sweeping(command: str, settings: Mapping[str, Any], out: Path | None, jobs: int, cluster: str | None) -> Iterator[Sweep]:
+def sweeping(
+    command: str, settings: Mapping[str, Any], out: Path | None, jobs: int, cluster: str | None
+) -> Iterator[Sweep]:
     """A sweep with a progress bar, that saves to `out` and resumes from it."""
     sweep = Sweep(jobs, cluster)
     with resumable(out), contextlib.ExitStack() as stack:

@@ -15,7 +15,9 @@ EXAMPLE = "slice-env reproduce --out results/paper"
 
 
 def reproduce(
-    out: Annotated[Path, typer.Option(help="A folder for the figures, their data and the page.")] = Path("results/paper"),
+    out: Annotated[Path, typer.Option(help="A folder for the figures, their data and the page.")] = Path(
+        "results/paper"
+    ),
     seeds: options.Seeds = 30,
     jobs: options.Jobs = 1,
 ) -> None:

@@ -93,23 +93,45 @@ def export(
     say(f"Wrote {out}. Replay it with: slice-env bench --scenario {replay} --seeds 1")
 
 
-@app.command(epilog="Example: slice-env scenario from-log requests.csv --order bronze,gold --demand cpu,memory --out mine.toml")
+@app.command(
+    epilog="Example: slice-env scenario from-log requests.csv --order bronze,gold --demand cpu,memory --out mine.toml"
+)
 def from_log(
     log: Annotated[Path, typer.Argument(help="A CSV or TSV file with a row for each request.")],
-    out: Annotated[Path | None, typer.Option(help="The TOML file to write.", show_default="the log's name, here")] = None,
-    order: Annotated[str, typer.Option(help="The slices, lowest priority first: a,b,c.", show_default="alphabetical")] = "",
-    demand: Annotated[str, typer.Option(help="A column for each resource: a,b.", show_default="one server a request")] = "",
+    out: Annotated[
+        Path | None, typer.Option(help="The TOML file to write.", show_default="the log's name, here")
+    ] = None,
+    order: Annotated[
+        str, typer.Option(help="The slices, lowest priority first: a,b,c.", show_default="alphabetical")
+    ] = "",
+    demand: Annotated[
+        str, typer.Option(help="A column for each resource: a,b.", show_default="one server a request")
+    ] = "",
     elastic: Annotated[str, typer.Option(help="The slices that are elastic: a,b.", show_default="none")] = "",
     overload: Annotated[float, typer.Option(help="The offered load over the capacity, for each resource.")] = 1.5,
-    slot_length: Annotated[float | None, typer.Option(help="In the log's unit of time; seconds for dates.", show_default="1, or longer for a sparse log")] = None,
-    horizon: Annotated[int | None, typer.Option(help="Slots in an episode.", show_default="a tenth of the log, up to 1000")] = None,
-    train_share: Annotated[float | None, typer.Option(help="Of the log, for training and tuning.", show_default="0.5")] = None,
+    slot_length: Annotated[
+        float | None,
+        typer.Option(
+            help="In the log's unit of time; seconds for dates.", show_default="1, or longer for a sparse log"
+        ),
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(help="Slots in an episode.", show_default="a tenth of the log, up to 1000")
+    ] = None,
+    train_share: Annotated[
+        float | None, typer.Option(help="Of the log, for training and tuning.", show_default="0.5")
+    ] = None,
     since: Annotated[str | None, typer.Option(help="Leave out requests before this time.")] = None,
     until: Annotated[str | None, typer.Option(help="Leave out requests from this time on.")] = None,
     default_lifetime: Annotated[float | None, typer.Option(help="Mean slots, for a slice with none logged.")] = None,
     default_patience: Annotated[float, typer.Option(help="Mean slots, for a slice with none logged.")] = 10,
     time: Annotated[str | None, _column("When a request arrives.")] = None,
-    slice_: Annotated[str | None, typer.Option("--slice", metavar="COLUMN", help="Its slice.", rich_help_panel="Columns, where they lack the usual names")] = None,
+    slice_: Annotated[
+        str | None,
+        typer.Option(
+            "--slice", metavar="COLUMN", help="Its slice.", rich_help_panel="Columns, where they lack the usual names"
+        ),
+    ] = None,
     lifetime: Annotated[str | None, _column("How long it runs.")] = None,
     start: Annotated[str | None, _column("When it started, if not on arrival.")] = None,
     end: Annotated[str | None, _column("When it ended, in place of a lifetime.")] = None,
@@ -125,7 +147,14 @@ def from_log(
     refuse_existing(out)
     given = {
         "path": log,
-        "columns": {"time": time, "slice": slice_, "lifetime": lifetime, "start": start, "end": end, "patience": patience},
+        "columns": {
+            "time": time,
+            "slice": slice_,
+            "lifetime": lifetime,
+            "start": start,
+            "end": end,
+            "patience": patience,
+        },
         "slot_length": slot_length,
         "train_share": train_share,
         "since": _moment(since),

@@ -19,19 +19,26 @@ EXAMPLE = "slice-env train --reward fair_profit --load 5:15 --out runs/ppo"
 
 
 def train(
-    out: Annotated[Path, typer.Option(help="The folder for the agent. An interrupted run resumes from it.")] = Path("runs/agent"),
+    out: Annotated[Path, typer.Option(help="The folder for the agent. An interrupted run resumes from it.")] = Path(
+        "runs/agent"
+    ),
     scenario: Annotated[
         list[str] | None,
-        typer.Option(help="A preset or a TOML file. Repeat to mix them; NAME@5:15 gives one its own loads.", show_default="paper"),
+        typer.Option(
+            help="A preset or a TOML file. Repeat to mix them; NAME@5:15 gives one its own loads.", show_default="paper"
+        ),
     ] = None,
     load: Annotated[
-        str | None, typer.Option(help="A load, a range such as 5:15, or a list such as 5,9.", show_default="the scenario's")
+        str | None,
+        typer.Option(help="A load, a range such as 5:15, or a list such as 5,9.", show_default="the scenario's"),
     ] = None,
     reward: options.Reward = "paper",
     algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c or maskable-ppo.")] = "ppo",
     observation: Annotated[str, typer.Option(help="features, basic or full.")] = "features",
-    action: Annotated[str | None, typer.Option(help="shares or counts.", show_default="shares; counts if masked")] = None,
-    steps: Annotated[int, typer.Option(help="Slots to learn from, over all envs.")] = 2_000_000,
+    action: Annotated[
+        str | None, typer.Option(help="shares or counts.", show_default="shares; counts if masked")
+    ] = None,
+    steps: Annotated[int, typer.Option(help="Slots to learn from, over all envs.")] = 1_000_000,
     seed: Annotated[int, typer.Option(help="Of the network and the training episodes.")] = 0,
     warm_start: Annotated[str | None, typer.Option(help="First imitate psaccf, mhpf, greedy or fluid.")] = None,
     imitation_rounds: Annotated[int, typer.Option(help="Rounds of the warm start.")] = 8,
@@ -85,7 +92,9 @@ def train(
 
 
 def _against_psaccf(checkpoint: "Checkpoint") -> str:
-    return f"reward {checkpoint.reward:.4f}, PSACCF {checkpoint.psaccf:.4f} ({checkpoint.reward - checkpoint.psaccf:+.4f})"
+    return (
+        f"reward {checkpoint.reward:.4f}, PSACCF {checkpoint.psaccf:.4f} ({checkpoint.reward - checkpoint.psaccf:+.4f})"
+    )
 
 
 def _cases(text: str, load: str | None, horizon: int | None) -> list["Case"]:

@@ -48,8 +48,15 @@ def tune(
             write_atomically(out / "candidates.csv", csv_text(tried))
             write_atomically(out / "tuned.csv", csv_text(best))
     rows = [
-        [f"{row.load:g}", f"psaccf:epsilon={row.epsilon:g}:phi={row.phi:g}", f"{row.reward:.4f}", f"{row.default_reward:.4f}"]
+        [
+            f"{row.load:g}",
+            f"psaccf:epsilon={row.epsilon:g}:phi={row.phi:g}",
+            f"{row.reward:.4f}",
+            f"{row.default_reward:.4f}",
+        ]
         for row in best.itertuples()
     ]
     show_table(Table(["load", "--agent", "reward", "default PSACCF"], rows, 2), f"{base.name}, {reward} reward")
-    say(f"The best of {len(tried)} settings on {seeds} tuning seeds. For an unbiased score, pass it to `slice-env bench`.")
+    say(
+        f"The best of {len(tried)} settings on {seeds} tuning seeds. Score it without bias in `slice-env bench`."
+    )

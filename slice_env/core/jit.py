@@ -55,7 +55,7 @@ def _cache_folder(package: Path) -> Path | None:
     digest = hashlib.sha256()
     for source in sorted({*_CORE.glob("*.py"), *package.glob("*.py"), *_CONSTANTS}):
         digest.update(source.read_bytes())
-    roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir(), _CORE / "__pycache__")
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir(), str(_CORE / "__pycache__"))
     for root in filter(None, roots):
         folder = Path(root, "slice-env", digest.hexdigest()[:16])
         try:

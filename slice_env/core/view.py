@@ -66,7 +66,7 @@ class Visible:
                 f"This agent needs {key!r}. Call act(obs, info) with the env's info, or make the env with "
                 'observation="full" to use predict.'
             )
-        array = np.array(self._values[key], dtype, order="C")
+        array: Any = np.array(self._values[key], dtype, order="C")
         # Compiled code does not check bounds, so a wrong shape must stop here.
         if array.size != self.size * width:
             raise InputError(

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from slice_env import _limits
 from slice_env._errors import InputError, check_choice, check_count
-from slice_env.core.threads import MOST_THREADS
 from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
 from slice_env.core.simulator import Mask, Simulator
 from slice_env.core.state import Floats, Ints
+from slice_env.core.threads import MOST_THREADS
 from slice_env.core.view import Network, Visible
 from slice_env.envs import actions, observations
 from slice_env.envs.readout import Readout

@@ -70,9 +70,7 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
             self.reward_dim = self.reward_space.shape[0]
         self._slots_left = 0
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if options:
             raise InputError(f"reset takes no options, but got {list(options)}. Pass settings to make instead.")
         seed = int(seed) if isinstance(seed, np.integer) else seed

@@ -1,7 +1,7 @@
 """What is drawn once for each episode: its key, its load and its window of the log."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Starts:
 
     def __init__(self, scenario: ScenarioLike, load: LoadLike, horizon: int | None, span: str) -> None:
         check_choice("span", span, SPANS)
-        loads = list(load) if isinstance(load, tuple | list) else [load, load]
+        loads: list[Any] = list(load) if isinstance(load, tuple | list) else [load, load]
         if len(loads) != 2:
             raise InputError(f"load must be a number or a (low, high) pair, not {load!r}.")
         self.scenario = load_scenario(scenario, load=loads[1], horizon=horizon)

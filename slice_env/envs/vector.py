@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
@@ -13,9 +12,7 @@ from numpy.typing import NDArray
 from slice_env import _limits
 from slice_env._errors import InputError, check_choice, check_count
 from slice_env.core.simulator import Mask
-from slice_env.core.threads import MOST_THREADS
 from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
-from slice_env.envs.single import SliceAdmissionEnv
 from slice_env.scenario.files import ScenarioLike
 
 

@@ -123,7 +123,9 @@ class Results:
             cells = {s: plus_minus(row[s], row[f"{s}_ci95"], _digits(s, row[s])) for s in SCORES}
             difference = plus_minus(row["difference"], row["difference_ci95"], 4, "+")
             name = row["agent"] + (f" (only {row['episodes']} of {planned} seeds)" if row["episodes"] < planned else "")
-            rows.append([name, cells.pop("reward"), "" if row["agent"] == self.reference else difference, *cells.values()])
+            rows.append(
+                [name, cells.pop("reward"), "" if row["agent"] == self.reference else difference, *cells.values()]
+            )
         return Table(["agent", "reward", f"vs {self.reference}", *SCORES[1:]], rows)
 
     def _method(self) -> str:

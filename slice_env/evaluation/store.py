@@ -2,16 +2,13 @@
 
 import contextlib
 import hashlib
-import io
 import platform
-import zipfile
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
 
 from slice_env._errors import InputError
 from slice_env._files import read_arrays, read_json, write_arrays, write_json

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib.util
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +21,7 @@ _CONNECT_SECONDS = 10
 Case = tuple[str, float]  # an agent's name and a load
 
 
-def plan_jobs(
-    agents: Mapping[str, Any], scenario: Scenario, reward: RewardLike, seeds: range, span: str
-) -> list[Job]:
+def plan_jobs(agents: Mapping[str, Any], scenario: Scenario, reward: RewardLike, seeds: range, span: str) -> list[Job]:
     """Split the seeds into jobs. Each agent is built once, so that a mistake shows before any work."""
     if scenario._log is not None:
         scenario._log.windows(span, scenario.horizon)
@@ -90,7 +89,13 @@ class Sweep:
                 stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=60))
             parallel = joblib.Parallel(-1 if self.cluster else self.jobs, batch_size=1, return_as="generator_unordered")
             # Calls take no arguments: joblib would scatter those to one worker, and lose them with it.
-            yield from parallel(joblib.delayed(call)() for call in calls)
+            try:
+                yield from parallel(joblib.delayed(call)() for call in calls)
+            except BrokenExecutor as error:
+                raise ChildProcessError(
+                    "A worker process died, from a crash or for lack of memory. Run the same command again: what "
+                    "was saved to --out is not repeated."
+                ) from error
 
 
 def _numbered(index: int, job: Job) -> tuple[int, Played]:

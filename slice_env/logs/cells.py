@@ -113,7 +113,10 @@ def _find_header(lines: list[str], named: Mapping[str, str], path: Path) -> tupl
     """
     candidates = []
     for (number, line), delimiter in itertools.product(enumerate(lines), _DELIMITERS):
-        keys = [plain_key(cell) for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])]
+        keys = [
+            plain_key(cell)
+            for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+        ]
         found = sum(any(key in keys for key in _spellings(role, named)) for role in _REQUIRED)
         if found == len(_REQUIRED):
             return delimiter, number

@@ -47,7 +47,8 @@ def derive_scenario(
     check_count("horizon", horizon, 1, _limits.HORIZON)
     _warn_of_quiet_start(log)
 
-    numbers, slices = slice_numbers(log, names), []
+    numbers = slice_numbers(log, names)
+    slices: list[dict[str, Any]] = []
     for k, name in enumerate(names):
         rows = numbers == k
         if not rows.any():

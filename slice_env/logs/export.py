@@ -31,7 +31,9 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
     if not episode["key"]:
         raise InputError("There is no episode to export. Call reset first.")
     if scenario.arrival_rates.sum() * scenario.horizon > _limits.LOG_ROWS:
-        raise InputError(f"The episode has more requests than a log's limit of {_limits.LOG_ROWS:,}. Lower the horizon.")
+        raise InputError(
+            f"The episode has more requests than a log's limit of {_limits.LOG_ROWS:,}. Lower the horizon."
+        )
     simulator = Simulator(scenario, 1)
     simulator.reset(np.ones(1, bool), episode["key"], episode["load"], episode["log_start"])
     arrivals = np.empty((scenario.horizon + 1, scenario.n_slices), np.int64)  # the last observation sees a slot more

@@ -29,13 +29,14 @@ def missing(texts: Texts) -> NDArray[np.bool_]:
 
 def holds_numbers(texts: Texts) -> bool:
     """Judged by most of the first values, so that one bad cell is reported as such."""
-    head = texts[~missing(texts)][:25].tolist() if missing(texts[:25]).all() else texts[:25][~missing(texts[:25])].tolist()
+    sample = texts[:1000] if not missing(texts[:1000]).all() else texts
+    head = sample[~missing(sample)][:25].tolist()
     return 2 * sum(bool(_NUMBER.fullmatch(t) and not _DOTTED_DATE.fullmatch(t)) for t in head) >= len(head)
 
 
 def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
     """The file's decimal mark, from any number that only one reading fits."""
-    doubtful = {}
+    doubtful: dict[str, tuple[str, np.intp]] = {}
     for mark, other in (",.", ".,"):
         for role in roles:
             rows = np.flatnonzero(np.strings.find(cells.columns[role], mark) >= 0)
@@ -52,7 +53,9 @@ def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
                     doubtful.setdefault(mark, (role, row))
     for role, row in doubtful.values():
         cells.refuse(
-            role, row, 'could hold decimals or thousands. Say which mark is decimal, with --decimal or decimal = "," or ".".'
+            role,
+            row,
+            'could hold decimals or thousands. Say which mark is decimal, with --decimal or decimal = "," or ".".',
         )
     return "."
 

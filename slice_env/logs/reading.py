@@ -68,7 +68,9 @@ def parse_log(source: LogArrivals, demand_columns: Sequence[str] = ()) -> Parsed
         values["lifetime"] = np.where(np.isnan(values["lifetime"]), lengths, values["lifetime"])
     since, until = (_moment(moment, dated, source) for moment in (source.since, source.until))
     time = values["time"]
-    rows = np.flatnonzero((time >= (-math.inf if since is None else since)) & (time < (math.inf if until is None else until)))
+    rows = np.flatnonzero(
+        (time >= (-math.inf if since is None else since)) & (time < (math.inf if until is None else until))
+    )
     if not len(rows):
         raise InputError(f"{source.path} has no request between since and until. Widen them.")
     if since is None:

@@ -34,13 +34,17 @@ class Picture:
             self._figure = Figure(_SIZE, _DPI)
             FigureCanvasAgg(self._figure)
         self._figure.set_layout_engine("constrained")
-        axes = self._figure.subplot_mosaic([["queues", "held"], ["queues", "csar"]], width_ratios=[2, 3], height_ratios=[2, 3])
+        axes = self._figure.subplot_mosaic(
+            [["queues", "held"], ["queues", "csar"]], width_ratios=[2, 3], height_ratios=[2, 3]
+        )
         self._queue_axes = axes["queues"]
         n_slices, palette = scenario.n_slices, colours(scenario.n_slices)
 
         self._queues = axes["queues"].barh(range(n_slices), 0, color=palette)
         # These squares are the colour key, even where a queue is empty.
-        axes["queues"].scatter([0] * n_slices, range(n_slices), s=50, color=palette, marker="s", clip_on=False, zorder=3)
+        axes["queues"].scatter(
+            [0] * n_slices, range(n_slices), s=50, color=palette, marker="s", clip_on=False, zorder=3
+        )
         axes["queues"].tick_params(axis="y", length=0, pad=8)
         _name_rows(axes["queues"], scenario.slice_names)
         axes["queues"].set(title="queues, highest priority on top", xlabel="requests waiting", xlim=(0, 10))

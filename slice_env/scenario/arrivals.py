@@ -84,6 +84,4 @@ class LogArrivals(_Process):
     date_format: Name | None = None
 
 
-Arrivals = Annotated[
-    PoissonArrivals | SineArrivals | MarkovArrivals | LogArrivals, Field(discriminator="process")
-]
+Arrivals = Annotated[PoissonArrivals | SineArrivals | MarkovArrivals | LogArrivals, Field(discriminator="process")]

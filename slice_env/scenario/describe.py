@@ -6,6 +6,8 @@ from typing import NamedTuple
 from slice_env._tables import Table
 from slice_env.scenario.model import Scenario
 
+_NUMBERS = ("arrivals a slot", "mean lifetime", "mean patience", "balking", "price")
+
 
 class Description(NamedTuple):
     title: str
@@ -34,7 +36,8 @@ def describe(scenario: Scenario) -> Description:
         [name, _short(capacity), f"{load:.2f}"]
         for name, capacity, load in zip(scenario.resources, scenario.capacity, offered, strict=True)
     ]
-    peak = f", and {offered.max() * scenario.arrivals.peak / scenario.arrivals.mean(scenario.horizon):.2f} at the peak" if scenario.arrivals.peak > scenario.arrivals.mean(scenario.horizon) > 0 else ""
+    most, mean = scenario.arrivals.peak, scenario.arrivals.mean(scenario.horizon)
+    peak = f", and {offered.max() * most / mean:.2f} at the peak" if most > mean > 0 else ""
     notes = [
         f"The bottleneck is {scenario.resources[offered.argmax()]}: admitting every request would take "
         f"{offered.max():.2f} times its capacity{peak}."
@@ -45,10 +48,12 @@ def describe(scenario: Scenario) -> Description:
             f"The log has {len(log.rows):,} requests in {log.n_slots:,} slots. Evaluation starts at slot "
             f"{windows.start:,}, and has {len(windows):,} separate window(s)."
         )
-    title = f"{scenario.name}: {scenario.arrivals.process} arrivals at load {scenario.load:g}, {scenario.horizon:,} slots"
+    title = (
+        f"{scenario.name}: {scenario.arrivals.process} arrivals at load {scenario.load:g}, {scenario.horizon:,} slots"
+    )
     return Description(
         f"{title}. {scenario.description}".strip(),
-        Table(["slice, lowest priority first", "kind", "demand", "arrivals a slot", "mean lifetime", "mean patience", "balking", "price"], slices, 2),
+        Table(["slice, lowest priority first", "kind", "demand", *_NUMBERS], slices, 2),
         Table(["resource", "capacity", "offered load"], resources),
         notes,
     )

@@ -51,9 +51,7 @@ def _read(path: Path) -> Scenario:
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply for a scenario. Check them.") from None
     if text.guessed and not str(fields).isascii():
-        raise InputError(
-            f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8."
-        )
+        raise InputError(f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8.")
     fields.setdefault("name", path.stem)
     arrivals = fields.get("arrivals")
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):

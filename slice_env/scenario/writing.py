@@ -37,10 +37,19 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
     if "path" in arrivals:
         log = arrivals["path"].resolve()
         with contextlib.suppress(ValueError):  # on another drive
-            log = Path(os.path.relpath(log, path.resolve().parent))
+            folder = path.resolve().parent
+            if os.path.commonpath([log, folder]) != log.anchor:  # otherwise the two would never move together
+                log = Path(os.path.relpath(log, folder))
         arrivals["path"] = log.as_posix()
     lines = ["# A slice-env scenario. After editing it, run `slice-env scenario check` on it."]
-    lines += [*_lines(fields), "", "[arrivals]", *_lines(arrivals), "", "# One table for each slice, lowest priority first."]
+    lines += [
+        *_lines(fields),
+        "",
+        "[arrivals]",
+        *_lines(arrivals),
+        "",
+        "# One table for each slice, lowest priority first.",
+    ]
     for k, slice_ in enumerate(slices):
         lines += ["[[slices]]", *_lines(slice_, comments=k == 0), ""]
     write_new(path, "\n".join(lines))

@@ -1,0 +1,117 @@
+"""Trained agents as plain arrays plus JSON. They run with NumPy alone."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import flatdim
+from numpy.typing import NDArray
+
+from slice_env._errors import InputError
+from slice_env._files import read_arrays, read_json, write_arrays, write_json
+from slice_env.agent import BatchedAgent
+from slice_env.core.features import features_of
+from slice_env.core.shares import counts_from_shares
+from slice_env.core.state import Floats, Ints
+from slice_env.core.view import Visible
+from slice_env.envs import actions, observations
+from slice_env.scenario.files import ScenarioLike
+from slice_env.scenario.model import FIT_TOLERANCE
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED_REWARDS = ("paper", "fair_profit")
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class LearnedAgent(BatchedAgent):
+    """A trained network: tanh layers `weight_i`, `bias_i`, and a linear last one. Get one from `load_agent`."""
+
+    def __init__(self, scenario: ScenarioLike, arrays: Arrays, description: Mapping[str, Any]) -> None:
+        super().__init__(scenario)
+        self.description = dict(description)
+        self._arrays = dict(arrays)
+        self._layers = [
+            (arrays[f"weight_{i}"].T.astype(np.float64), arrays[f"bias_{i}"].astype(np.float64))
+            for i in range(len(arrays) // 2)
+        ]
+        self._max_admissions = self.scenario.max_admissions
+        self._space = observations.observation_space(description["observation"], self.scenario)
+        self._check_fit()
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(b"".join(self._arrays[name].tobytes() for name in sorted(self._arrays))).hexdigest()
+
+    def _decide(self, seen: Visible) -> Ints:
+        outputs = self._forward(self._inputs(seen))
+        if self.description["action"] == "shares":
+            return counts_from_shares(self._network, seen.counts("queue_lengths"), seen.available, outputs)
+        if self.description["masked"]:
+            room = (seen.available + FIT_TOLERANCE * self._network.capacity)[:, None]
+            allowed = actions.masks(self._network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
+            outputs = np.where(allowed, outputs, -np.inf)
+        logits = np.split(outputs, np.cumsum(self._max_admissions + 1)[:-1], axis=1)
+        return np.stack([block.argmax(axis=1) for block in logits], axis=1)
+
+    def _inputs(self, seen: Visible) -> NDArray[np.float32]:
+        if self.description["observation"] == "features":
+            return features_of(seen)
+        parts = sorted(self._space.spaces.items())  # type: ignore[attr-defined]
+        return np.hstack([seen.read(key, np.float32, space.shape[0]) for key, space in parts])
+
+    def _forward(self, values: NDArray[Any]) -> Floats:
+        for weight, bias in self._layers[:-1]:
+            values = np.tanh(values @ weight + bias)
+        weight, bias = self._layers[-1]
+        outputs: Floats = values @ weight + bias
+        return outputs
+
+    def _check_fit(self) -> None:
+        scenario, trained = self.scenario, self.description
+        retrain = "Train one for it with `slice-env train`."
+        if (trained["n_slices"], trained["n_resources"]) != (scenario.n_slices, scenario.n_resources):
+            raise InputError(
+                f"This agent was trained for {trained['n_slices']} slices and {trained['n_resources']} resources, "
+                f"but {scenario.name!r} has {scenario.n_slices} and {scenario.n_resources}. {retrain}"
+            )
+        counts = trained["action"] == "counts"
+        if counts and trained["max_admissions"] != self._max_admissions.tolist():
+            raise InputError(
+                f"This agent chooses counts up to {trained['max_admissions']}, but those of {scenario.name!r} go "
+                f"up to {self._max_admissions.tolist()}. {retrain}"
+            )
+        outputs = self._forward(np.zeros((1, flatdim(self._space))))
+        expected = int((self._max_admissions + 1).sum()) if counts else scenario.n_slices
+        if outputs.shape != (1, expected) or not np.isfinite(outputs).all():
+            raise ValueError("its layers do not give an action")
+
+
+def load_agent(
+    scenario: ScenarioLike = "paper", reward: str = "paper", *, folder: str | os.PathLike[str] | None = None
+) -> LearnedAgent:
+    """The shipped agent for `reward`, or the one in a `folder` that `train` wrote. Nothing is unpickled."""
+    if folder is None and reward not in SHIPPED_REWARDS:
+        raise InputError(
+            f"No agent ships for the reward {reward!r}, only for {' and '.join(SHIPPED_REWARDS)}. "
+            "Train one with `slice-env train`."
+        )
+    path = SHIPPED / reward if folder is None else Path(folder)
+    if not (path / "agent.json").exists():
+        raise InputError(f"{path} holds no agent.json. Give the folder that `slice-env train` wrote.")
+    description = read_json(path / "agent.json", FORMAT_VERSION)
+    try:
+        return LearnedAgent(scenario, read_arrays(path / "agent.npz"), description)
+    except InputError:
+        raise
+    except (KeyError, IndexError, ValueError, TypeError) as error:
+        raise InputError(f"The agent in {path} is damaged ({error!r}). Copy or train it again.") from None
+
+
+def save_agent(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> None:
+    write_arrays(folder / "agent.npz", arrays)
+    write_json(folder / "agent.json", {"format_version": FORMAT_VERSION, **description})

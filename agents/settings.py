@@ -1,0 +1,88 @@
+"""What a training run is asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slice_env._errors import InputError, check_choice, check_count, check_number
+from slice_env.envs.actions import ACTIONS
+from slice_env.envs.observations import OBSERVATIONS
+from slice_env.envs.rewards import SCALAR_FORMULAS
+from slice_env.envs.starts import LoadLike, Starts
+from slice_env.scenario.files import ScenarioLike
+from slice_env.scenario.model import Scenario
+
+ALGORITHMS = ("ppo", "a2c", "maskable-ppo")
+TEACHERS = ("psaccf", "mhpf", "greedy", "fluid")
+MOST_SEEDS = 2**16
+
+
+class Case(NamedTuple):
+    """A scenario to train on, and the range that each episode's load is drawn from."""
+
+    scenario: Scenario
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, scenario: ScenarioLike, load: LoadLike, horizon: int | None) -> "Case":
+        starts = Starts(scenario, load, horizon, "train")
+        if starts.scenario._log is not None:
+            starts.scenario._log.check_held_out(starts.scenario.horizon)
+        return cls(starts.scenario, starts.lowest_load, starts.scenario.load)
+
+    def validation_scenarios(self) -> Sequence[Scenario]:
+        return [self.scenario.replace(load=float(load)) for load in np.unique(np.linspace(self.low, self.high, 3))]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/training.md explains each."""
+
+    reward: str = "paper"
+    algorithm: str = "ppo"
+    observation: str = "features"
+    action: str | None = None  # "shares", except for maskable-ppo
+    steps: int = 1_000_000
+    seed: int = 0
+    warm_start: str | None = None
+    imitation_rounds: int = 8
+    learning_rate: float | None = None  # by algorithm
+    gamma: float = 0.97
+    width: int = 64
+    envs: int = 128
+    validation_seeds: int = 8
+
+    def __post_init__(self) -> None:
+        check_choice("reward", self.reward, SCALAR_FORMULAS)
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("observation", self.observation, OBSERVATIONS)
+        if self.action is None:
+            vars(self)["action"] = "counts" if self.masked else "shares"
+        check_choice("action", self.action, ACTIONS)
+        if self.masked and self.action == "shares":
+            raise InputError("maskable-ppo masks counts. Use the counts action, or ppo for shares.")
+        if self.warm_start is not None:
+            check_choice("warm start", self.warm_start, TEACHERS)
+        if self.learning_rate is None:
+            vars(self)["learning_rate"] = 1e-4 if self.warm_start else 1e-3
+        check_number("learning_rate", self.learning_rate, 1e-12, 1)
+        check_number("gamma", self.gamma, 0, 0.9999)
+        check_count("steps", self.steps, 0, 10**12)
+        check_count("seed", self.seed, 0, MOST_SEEDS - 1)
+        check_count("imitation_rounds", self.imitation_rounds, 1, 1000)
+        check_count("width", self.width, 1, 4096)
+        check_count("envs", self.envs, 1, 4096)
+        check_count("validation_seeds", self.validation_seeds, 1, 1000)
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> "Settings":
+        for name in settings:
+            check_choice("setting", name, [field.name for field in fields(cls)])
+        return cls(**settings)
+
+    @property
+    def masked(self) -> bool:
+        return self.algorithm == "maskable-ppo"

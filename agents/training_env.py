@@ -1,0 +1,79 @@
+"""The VecEnv that `train` uses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.settings import Case, Settings
+from agents.vec_env import SliceVecEnv
+from slice_env._errors import InputError
+from slice_env.core.state import Floats
+from slice_env.envs.batch import Batch
+
+_MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal
+
+
+def make_batches(cases: Sequence[Case], settings: Settings) -> list[Batch]:
+    """An equal share of the envs for each case."""
+    batches = [
+        Batch(
+            -(-settings.envs // len(cases)),
+            scenario=case.scenario,
+            load=(case.low, case.high),
+            observation=settings.observation,
+            action=str(settings.action),
+            reward=settings.reward,
+        )
+        for case in cases
+    ]
+    first = batches[0]
+    for batch in batches:
+        same_shape = batch.scenario.demand.shape == first.scenario.demand.shape
+        if not same_shape or (batch.observation_space, batch.action_space) != (
+            first.observation_space,
+            first.action_space,
+        ):
+            raise InputError(
+                f"One network cannot serve both {first.scenario.name!r} and {batch.scenario.name!r}: their "
+                "observation or action spaces differ. Train them separately."
+            )
+    return batches
+
+
+class TrainingEnv(SliceVecEnv):
+    """Mixes scenarios, staggers the episodes, shapes the rewards, and builds no infos that go unread."""
+
+    def __init__(self, cases: Sequence[Case], settings: Settings, typical_rewards: Sequence[float]) -> None:
+        self._adopt(make_batches(cases, settings), None)
+        self._horizons = self._last_slots.copy()
+        self._typical = dict(zip(self._batches, typical_rewards, strict=True))
+        self._credits_fairness = settings.reward == "fair_profit"
+
+    def reset(self) -> Any:
+        observations = super().reset()
+        # In step with each other, the envs would fill each update with one stage of the episode, and the
+        # network would forget the others. So the first episodes are cut to different lengths.
+        share = (np.arange(self.num_envs) % self._size + 1) / self._size
+        self._last_slots = np.ceil(self._horizons * share).astype(np.int64)
+        return observations
+
+    def _restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
+        super()._restart(rows, seeds)
+        self._last_slots[rows] = self._horizons[rows]
+
+    def _step(self, batch: Batch, actions: Any) -> Floats:
+        episodes, typical = batch.simulator.state.episodes, self._typical[batch]
+        before, slots = episodes["fairness"].copy(), episodes["slot"].copy()
+        # Nothing terminates, so a constant shift changes no ranking of policies. It keeps values near zero.
+        rewards = batch.step(actions) - typical
+        if self._credits_fairness:
+            # CSARs are cumulative, so a change of fairness in slot t lasts about t slots more: far past the
+            # discount's reach. Uncredited, the agent sells fairness for quick profit and gets steadily worse.
+            after = episodes["fairness"]
+            lasting = np.where((before > 0) & (after > 0), slots * (after - before), 0)
+            rewards += typical * lasting.clip(-_MOST_CREDIT, _MOST_CREDIT)
+        return rewards
+
+    def _infos(self) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
