@@ -1,6 +1,7 @@
 """The `slice-env` command. It alone wires the three packages together, and nothing imports it."""
 
 import importlib.util
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -31,6 +32,8 @@ app.add_typer(scenario.app, name="scenario")
 def main() -> None:
     _prefer_our_packages()
     warnings.showwarning = show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal's code page has ± or ε
     try:
         app(prog_name="slice-env")
     except InputError as error:

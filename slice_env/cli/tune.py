@@ -57,6 +57,4 @@ def tune(
         for row in best.itertuples()
     ]
     show_table(Table(["load", "--agent", "reward", "default PSACCF"], rows, 2), f"{base.name}, {reward} reward")
-    say(
-        f"The best of {len(tried)} settings on {seeds} tuning seeds. Score it without bias in `slice-env bench`."
-    )
+    say(f"The best of {len(tried)} settings on {seeds} tuning seeds. Score it without bias in `slice-env bench`.")

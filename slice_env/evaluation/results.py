@@ -163,13 +163,22 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     run = read_json(path / store.RUN_FILE, store.FORMAT_VERSION)
     if run.get("command") != "bench" or "failures" not in run:
         raise InputError(f"{path} holds no finished benchmark. If one was interrupted, run its command again.")
-    texts = {"agent": unguard_cell, "slice": unguard_cell}
     try:
-        frames = {
-            name: pd.read_csv(path / f"{name}.csv", converters=texts, float_precision="round_trip") for name in _FRAMES
-        }
+        frames = {name: _read_table(path / f"{name}.csv") for name in _FRAMES}
         results = Results(run["settings"], failures=[Failure(**failure) for failure in run["failures"]], **frames)
         results.summary  # noqa: B018 - so that a missing column shows now
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"The results in {path} are damaged ({error}). Run their command again.") from None
     return results
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    """Typed by column and not by content, so that an agent named 007 or NA keeps its name."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name, texts in table.items():
+        if name in ("agent", "slice"):
+            table[name] = texts.map(unguard_cell)
+        else:
+            whole = name in ("seed", "window", "slot", "arrivals")
+            table[name] = np.array([text or "nan" for text in texts], np.float64).astype(np.int64 if whole else float)
+    return table

@@ -10,13 +10,13 @@ from typing import Any
 
 from slice_env._errors import InputError, check_count
 from slice_env.envs.rewards import RewardLike
+from slice_env.evaluation import cluster
 from slice_env.evaluation.entrants import build_agent, portable
 from slice_env.evaluation.episodes import Episodes, Job, Played
 from slice_env.evaluation.store import Store
 from slice_env.scenario.model import Scenario
 
 _SEEDS_PER_BATCH = 32  # fixed, because a matrix product's rounding may depend on the batch's size
-_CONNECT_SECONDS = 10
 
 Case = tuple[str, float]  # an agent's name and a load
 
@@ -83,14 +83,13 @@ class Sweep:
             return
         import joblib
 
-        with contextlib.ExitStack() as stack:
-            if self.cluster:
-                stack.enter_context(_connect(self.cluster))
-                stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=60))
-            parallel = joblib.Parallel(-1 if self.cluster else self.jobs, batch_size=1, return_as="generator_unordered")
-            # Calls take no arguments: joblib would scatter those to one worker, and lose them with it.
+        with cluster.connected(self.cluster) if self.cluster else contextlib.nullcontext():
+            workers = -1 if self.cluster else self.jobs
+            parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
+            sent = map(cluster.isolated, calls) if self.cluster else calls
             try:
-                yield from parallel(joblib.delayed(call)() for call in calls)
+                # Calls take no arguments: joblib would scatter those to one worker, and lose them with it.
+                yield from parallel(joblib.delayed(call)() for call in sent)
             except BrokenExecutor as error:
                 raise ChildProcessError(
                     "A worker process died, from a crash or for lack of memory. Run the same command again: what "
@@ -105,18 +104,6 @@ def _numbered(index: int, job: Job) -> tuple[int, Played]:
 def _join(parts: Sequence[Played]) -> Played:
     finished = [part.episodes for part in parts if part.episodes]
     return Played(Episodes.join(finished) if finished else None, [f for part in parts for f in part.failures])
-
-
-def _connect(address: str) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`, and give the "
-            "address that it prints."
-        ) from None
 
 
 def finished_episodes(played: Played) -> Episodes:

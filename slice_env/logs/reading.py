@@ -21,6 +21,7 @@ from slice_env.scenario.arrivals import LogArrivals
 from slice_env.scenario.model import plain_name
 
 _DEFAULT_TRAIN_SHARE = 0.5
+_SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
 
 
 class ParsedLog(NamedTuple):
@@ -121,6 +122,7 @@ def in_slots(log: ParsedLog, source: LogArrivals, slice_names: Sequence[str]) ->
     shuffle = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy()
     order = np.lexsort((shuffle, time, slices))
     _tell_of_gaps(log, source)
+    _warn_of_serial_dates(log, source)
     return RequestLog(
         path=source.path,
         rows=rows[order],
@@ -153,3 +155,13 @@ def _tell_of_gaps(log: ParsedLog, source: LogArrivals) -> None:
             notes.append(f"{zero:,} with a {role} of zero get one slot")
     if notes:
         warnings.warn(f"Of {len(log.rows):,} requests in {source.path.name}, {'; '.join(notes)}.", stacklevel=2)
+
+
+def _warn_of_serial_dates(log: ParsedLog, source: LogArrivals) -> None:
+    time, (earliest, latest) = log.values["time"], _SERIAL_DAYS
+    if not log.dated and earliest <= time.min() and time.max() < latest and source.slot_length >= 1:
+        warnings.warn(
+            f"The times in {source.path.name}, such as {time[0]:.15g}, look like a spreadsheet's day numbers. If they "
+            "are, lifetimes and slots are being read as days too: format the column as dates, and save it again.",
+            stacklevel=2,
+        )

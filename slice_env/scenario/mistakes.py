@@ -40,7 +40,7 @@ def _line(mistake: ErrorDetails, model: type[BaseModel]) -> str:
     kind, location = mistake["type"], mistake["loc"]
     if kind == "extra_forbidden":
         fix = f"unknown key. {suggest(location[-1], list(_table_at(location[:-1], model).model_fields))}"
-    elif location == ("version",):
+    elif location == ("version",) and isinstance(mistake["input"], int):
         fix = f"this release reads version 1, not {mistake['input']!r}; upgrade slice-env"
     elif kind in _FIXES:
         fix = _FIXES[kind].format(input=repr(mistake["input"])[:60], **mistake.get("ctx", {}))
