@@ -26,12 +26,17 @@ def fixed(slots):
 
 def scenario_of(*slices, capacity=(1,), **fields):
     defaults = {"demand": [0.1] * len(capacity), "rate": 1, "lifetime": 5, "patience": 5}
-    return Scenario(capacity=capacity, slices=[defaults | {"name": f"s{k}"} | s for k, s in enumerate(slices)], **fields)
+    return Scenario(
+        capacity=capacity, slices=[defaults | {"name": f"s{k}"} | s for k, s in enumerate(slices)], **fields
+    )
 
 
 def scripted(folder, requests, *slices, horizon, **fields):
     """A scenario whose requests are (slot, slice, lifetime, patience[, balking draw]), in order of arrival."""
-    rows = [f"{slot + i / 1000},s{k},{life},{wait},{draw[0] if draw else 0}" for i, (slot, k, life, wait, *draw) in enumerate(requests)]
+    rows = [
+        f"{slot + i / 1000},s{k},{life},{wait},{draw[0] if draw else 0}"
+        for i, (slot, k, life, wait, *draw) in enumerate(requests)
+    ]
     path = folder / "script.csv"
     path.write_text("\n".join(["time,slice,lifetime,patience,balk_draw", *rows]))
     return scenario_of(*slices, horizon=horizon, arrivals={"process": "log", "path": path}, **fields)
@@ -65,6 +70,8 @@ def assert_same(ours, theirs):
 
 
 def run_python(code, **options):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=280, check=False, **options)
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=280, check=False, **options
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout

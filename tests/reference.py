@@ -64,7 +64,9 @@ class Network:
         self.ongoing = [r for r in self.ongoing if r.started + r.lifetime > self.slot and r.work > 1e-9]
         for r in self.ongoing:
             r.rate = r.work / (r.started + r.lifetime - self.slot) if self.slices[r.k].elastic else 1.0
-        self.counts = {name: [0] * len(self.slices) for name in ("arrivals", "balked", "reneged", "admitted", "preempted")}
+        self.counts = {
+            name: [0] * len(self.slices) for name in ("arrivals", "balked", "reneged", "admitted", "preempted")
+        }
         for k, queue in enumerate(self.queues):
             self.queues[k] = [r for r in queue if self.slot < r.slot + r.patience]
             self.counts["reneged"][k] = len(queue) - len(self.queues[k])

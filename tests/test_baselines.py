@@ -22,7 +22,9 @@ def test_the_expected_values_of_a_separate_simulator(load):
         csar, priority, fairness, utilization, profit = cells.split("|")
         ours = means.loc[name]
         assert ours[CSARS].tolist() == approx([float(x) for x in csar.split()], abs=0.015)
-        assert ours[["utilization_1", "utilization_2"]].tolist() == approx([float(x) for x in utilization.split()], abs=0.015)
+        assert ours[["utilization_1", "utilization_2"]].tolist() == approx(
+            [float(x) for x in utilization.split()], abs=0.015
+        )
         assert ours.profit == approx(float(profit), rel=0.01)
         if "about" not in priority:
             assert [ours.priority, ours.fairness] == approx([float(priority), float(fairness)], abs=0.015)
@@ -114,7 +116,11 @@ def test_the_fluid_optimum_of_a_case_solved_by_hand():
 
 @pytest.mark.parametrize(
     "scenario",
-    [*map(load_scenario, ["paper", "light", "metro"]), scenario_of({"rate": 9}), scenario_of({"price": 9, "rate": 2}, {"rate": 2}, {})],
+    [
+        *map(load_scenario, ["paper", "light", "metro"]),
+        scenario_of({"rate": 9}),
+        scenario_of({"price": 9, "rate": 2}, {"rate": 2}, {}),
+    ],
     ids=lambda scenario: scenario.name,
 )
 def test_the_frontier_falls_and_no_agent_passes_the_bound(scenario):

@@ -30,11 +30,29 @@ def test_an_episode_with_every_kind_of_event(tmp_path):
     assert obs["queue_lengths"].tolist() == [2, 1]
     assert obs["initial_csar"].tolist() == [0, 1]
     # 4 are idle, so the elastic request runs at rate 3. It then has 1 of work for 3 slots, and holds 2/3.
-    step(env, [1, 1], arrivals=[3, 1], balked=[1, 0], csar=[1 / 2, 1], utilization=[1], profit=3 + 3, reward=1,
-         available_resources=[10 - 4 - 2 / 3], queue_lengths=[1, 2])
+    step(
+        env,
+        [1, 1],
+        arrivals=[3, 1],
+        balked=[1, 0],
+        csar=[1 / 2, 1],
+        utilization=[1],
+        profit=3 + 3,
+        reward=1,
+        available_resources=[10 - 4 - 2 / 3],
+        queue_lengths=[1, 2],
+    )
     # Only one more inelastic request fits. The 4/3 left over just lets the elastic one finish, early.
-    step(env, [0, 2], admitted=[0, 1], utilization=[1], profit=1 + 6,
-         available_resources=[6], queue_lengths=[0, 1], initial_csar=[1 / 3, 1])
+    step(
+        env,
+        [0, 2],
+        admitted=[0, 1],
+        utilization=[1],
+        profit=1 + 6,
+        available_resources=[6],
+        queue_lengths=[0, 1],
+        initial_csar=[1 / 3, 1],
+    )
     step(env, [5, 0], reneged=[1, 0], admitted=[0, 0], utilization=[0.4], profit=3, reward=(1 + 1 + 0.4) / 3)
     step(env, [0, 1], profit=6, available_resources=[10], admitted_total=[1, 3], confirmed_total=[3, 3])
 
@@ -52,7 +70,9 @@ def test_eviction_takes_the_lowest_and_newest_and_charges_what_it_paid(tmp_path)
 
 def test_nothing_is_evicted_in_vain(tmp_path):
     requests = [(0, 0, 9, 1), (0, 1, 9, 1), (1, 1, 9, 1)]
-    env = SliceAdmissionEnv(scripted(tmp_path, requests, {"demand": [0.2]}, {"demand": [0.6]}, horizon=2), preemption=True)
+    env = SliceAdmissionEnv(
+        scripted(tmp_path, requests, {"demand": [0.2]}, {"demand": [0.6]}, horizon=2), preemption=True
+    )
     env.reset(seed=0)
     env.step([1, 1])
     step(env, [0, 1], admitted=[0, 0], preempted=[0, 0])

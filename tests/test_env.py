@@ -45,7 +45,7 @@ def test_the_basic_observation_and_the_info():
 
 @pytest.mark.parametrize("observation", ["basic", "full", "features"])
 def test_spaces_ignore_load_and_horizon(observation):
-    a, b = SliceAdmissionEnv(observation=observation), SliceAdmissionEnv(observation=observation, load=90, horizon=7)
+    a, b = (SliceAdmissionEnv(observation=observation), SliceAdmissionEnv(observation=observation, load=90, horizon=7))
     assert (a.observation_space, a.action_space) == (b.observation_space, b.action_space)
 
 
@@ -70,7 +70,19 @@ def test_a_full_network_may_earn_most_from_a_mix():
     assert scenario_of(*slices, capacity=[10, 10]).max_profit == approx(50)
 
 
-BAD = [[-1, 0, 0, 0], np.array([0, -1, 0, 0]), [0.5, 0, 0, 0], [np.nan] * 4, [np.inf] * 4, [1, 2, 3], [[1, 1, 1, 1]], 1, None, "1111", [1, [2], 3, 4]]
+BAD = [
+    [-1, 0, 0, 0],
+    np.array([0, -1, 0, 0]),
+    [0.5, 0, 0, 0],
+    [np.nan] * 4,
+    [np.inf] * 4,
+    [1, 2, 3],
+    [[1, 1, 1, 1]],
+    1,
+    None,
+    "1111",
+    [1, [2], 3, 4],
+]
 
 
 @pytest.mark.parametrize("action", BAD, ids=repr)
@@ -92,7 +104,9 @@ def test_a_refused_eviction_changes_nothing():
     assert_same(env.step([0, 0, 0, 1]), twin.step([0, 0, 0, 1]))
 
 
-@pytest.mark.parametrize("huge", [np.full(4, 2**64 - 1, np.uint64), np.full(4, 1e30, np.float32), np.full(4, 2**63 - 1)])
+@pytest.mark.parametrize(
+    "huge", [np.full(4, 2**64 - 1, np.uint64), np.full(4, 1e30, np.float32), np.full(4, 2**63 - 1)]
+)
 def test_huge_counts_are_clipped(huge):
     env = SliceAdmissionEnv()
     obs, info = env.reset(seed=0)

@@ -11,7 +11,9 @@ from tests.strategies import scenarios
 
 
 @settings(max_examples=100)
-@given(scenarios(), st.booleans(), st.sampled_from(["basic", "full", "features"]), st.sampled_from(["counts", "shares"]))
+@given(
+    scenarios(), st.booleans(), st.sampled_from(["basic", "full", "features"]), st.sampled_from(["counts", "shares"])
+)
 def test_accounts_capacity_and_spaces(scenario, preemption, observation, action):
     env = SliceAdmissionEnv(scenario, preemption=preemption, observation=observation, action=action, reward="vector")
     env.action_space.seed(0)
@@ -41,7 +43,7 @@ def test_elastic_work_is_all_done_and_never_late(lifetime, demand, seed):
     elastic = {"elastic": True, "demand": [demand], "lifetime": fixed(lifetime), "price": 1}
     scenario = scenario_of(elastic, {"price": 0}, horizon=80)
     steps = play(SliceAdmissionEnv(scenario), Random(scenario), seed)
-    work_admitted, work_done = column(steps, "admitted")[:, 0].cumsum() * lifetime, column(steps, "profit").cumsum()
+    work_admitted, work_done = (column(steps, "admitted")[:, 0].cumsum() * lifetime, column(steps, "profit").cumsum())
     assert (work_done <= work_admitted + 1e-6).all()
     assert (work_done[lifetime - 1 :] >= work_admitted[: len(steps) - lifetime + 1] - 1e-6).all()
 

@@ -22,7 +22,13 @@ def requests_of(env):
         rows = csv.DictReader(path.read_text().splitlines())
     names = env.scenario.slice_names
     return [
-        reference.Request(int(float(r["time"])), names.index(r["slice"]), int(r["lifetime"]), int(r["patience"]), float(r["balk_draw"]))
+        reference.Request(
+            int(float(r["time"])),
+            names.index(r["slice"]),
+            int(r["lifetime"]),
+            int(r["patience"]),
+            float(r["balk_draw"]),
+        )
         for r in rows
     ]
 

@@ -76,7 +76,11 @@ def test_a_code_page_matters_only_outside_comments(read):
         ("patience", "patiense", r"slices\[1\].patiense: unknown key. Did you mean 'patience'"),
         ("scale", "scal", "Did you mean 'scale'"),
         ("capacity", "capacities", "Did you mean 'capacity'"),
-        ("[[slices]]", '[arrivals]\nprocess = "sine"\namplitude = 1\nperiode = 9\n[[slices]]', "arrivals.periode.*'period'"),
+        (
+            "[[slices]]",
+            '[arrivals]\nprocess = "sine"\namplitude = 1\nperiode = 9\n[[slices]]',
+            "arrivals.periode.*'period'",
+        ),
         ("[1.5, 2]", "[1.5]", "demand has 1 numbers but capacity has 2"),
         ("[1.5, 2]", "[0, 0]", "demand is nothing at all"),
         ("[1.5, 2]", "[11, 2]", "can never fit"),
@@ -126,7 +130,10 @@ def test_the_written_file_reads_back(cli, preset):
 
 
 def test_describe(cli):
-    assert "The bottleneck is resource 2: admitting every request would take 3.35" in cli("scenario describe paper --load 5").out
+    assert (
+        "The bottleneck is resource 2: admitting every request would take 3.35"
+        in cli("scenario describe paper --load 5").out
+    )
 
 
 def test_names_stay_text_in_a_notebook():

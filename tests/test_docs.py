@@ -1,0 +1,81 @@
+"""Runs the notebooks, and every example in the README and the docs."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+PUBLIC_TRACE = ROOT.parent / "shared/traces/openb_pod_list_default.csv"
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def page_name(page):
+    return str(page.relative_to(ROOT))
+
+
+def commands_in(block):
+    for words in (shlex.split(line, comments=True) for line in block.splitlines()):
+        # The install lines are run by .ci/run, and a cluster by test_sweeps.py.
+        if words[0] != "slice-env" or "--cluster" in words or ("openb" in block and not PUBLIC_TRACE.exists()):
+            continue
+        shorter = ["--steps", "10000", "--imitation-rounds", "1"] if words[1] == "train" else []
+        yield [str(PUBLIC_TRACE) if word == PUBLIC_TRACE.name else word for word in words[1:]] + shorter
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Of .* requests")
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=page_name)
+def test_examples(page, cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", "examples")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    namespace = {}
+    for language, title, code in BLOCK.findall(text_of(page)):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        commands = {"sh": commands_in(code), "toml": [["scenario", "check", title]], "python": []}[language]
+        for words in commands:
+            done = cli("", *words)
+            assert done.code == 0, f"{words}: {done.err}"
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
+def test_links(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', text_of(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", text_of(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings], link
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=page_name)
+def test_notebooks(path, tmp_path, monkeypatch):
+    def pictures(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    notebook = nbformat.read(path, as_version=4)
+    saved = pictures(notebook)
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert not re.search(r"\._[a-z]|(from|import) (slice_env|baselines|agents)\.", code), "uses a private name"
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "notebooks").mkdir()
+    monkeypatch.delenv("MPLBACKEND")
+    nbclient.execute(notebook, cwd=tmp_path / "notebooks", timeout=600)
+    assert pictures(notebook) == saved > 0

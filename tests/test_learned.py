@@ -1,0 +1,163 @@
+"""Training, and the agents that it writes."""
+
+import json
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import agents
+from agents import models
+from agents.learned import SHIPPED, LearnedAgent
+from agents.settings import Settings
+from baselines import PSACCF, Fluid
+from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
+from slice_env.core.features import features_of
+from slice_env.core.view import Network, Visible
+from tests.helpers import COMMAND, assert_same, column, play
+
+TINY = "--horizon 30 --envs 4 --validation-seeds 2"
+
+
+def test_features_come_from_the_observation_and_info_alone():
+    basic, features = (
+        SliceAdmissionEnv("bursty", horizon=60),
+        SliceAdmissionEnv("bursty", horizon=60, observation="features"),
+    )
+    features.reset(seed=0)
+    for obs, _, _, _, info in play(basic, PSACCF()):
+        # From a scenario with other traffic, to show that they do not read the load.
+        assert_same(
+            features.step(info["admitted"])[0], features_of(Visible(Network.of(load_scenario("paper")), obs, info))[0]
+        )
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {"algorithm": "a2c", "observation": "basic"},
+        {"action": "counts", "observation": "full"},
+        {"algorithm": "maskable-ppo"},
+    ],
+    ids=str,
+)
+def test_numpy_chooses_as_the_sb3_policy_does(choices):
+    settings = Settings(**choices)
+    spaces = {"observation": settings.observation, "action": settings.action}
+    model = models.build_model(agents.SliceVecEnv(2, **spaces), settings)
+    with torch.no_grad():
+        model.policy.action_net.weight *= 100  # an untrained policy hardly reacts to its input
+    description = spaces | {
+        "masked": settings.masked,
+        "n_slices": 4,
+        "n_resources": 2,
+        "max_admissions": [57, 100, 57, 100],
+    }
+    agent = LearnedAgent("paper", models.actor_arrays(model), description)
+    admitted = column(play(SliceAdmissionVectorEnv(8, horizon=100), agent), "admitted")
+    env = SliceAdmissionVectorEnv(8, **spaces)
+    obs, _ = env.reset(seed=0)
+    for ours in admitted:
+        masks = {"action_masks": env.action_masks()} if settings.masked else {}
+        obs, _, _, _, info = env.step(model.predict(obs, deterministic=True, **masks)[0])
+        assert (ours == info["admitted"]).all()
+    assert admitted.std() > 1
+
+
+@pytest.mark.parametrize("reward", ["paper", "fair_profit"])
+def test_the_shipped_agents_hold_their_own(reward):
+    assert sum(path.stat().st_size for path in (SHIPPED / reward).iterdir()) < 1e6
+    assert agents.load_agent(reward=reward).description["command"].startswith("slice-env train")
+    entrants = {"psaccf": PSACCF, "ppo": agents.load_agent, "fluid": Fluid}
+    for scenario, load in (("paper", [5, 9, 15]), ("diurnal", None)):
+        ranking = benchmark(entrants, scenario, load=load, reward=reward, seeds=10).ranking.set_index("agent")
+        assert ranking.difference["ppo"] > ranking.difference_ci95["ppo"]
+        assert ranking.reward["ppo"] > 0.99 * ranking.reward["fluid"]
+
+
+def test_a_damaged_or_pickled_agent_is_refused(tmp_path):
+    shutil.copytree(SHIPPED / "paper", tmp_path, dirs_exist_ok=True)
+    arrays = dict(np.load(tmp_path / "agent.npz"))
+    for change, message in (
+        ({"bias_0": np.array([{}], object)}, "plain arrays"),
+        ({"weight_1": np.ones((3, 3))}, "damaged"),
+        ({"bias_2": np.full(4, np.nan)}, "damaged"),
+    ):
+        np.savez(tmp_path / "agent.npz", **arrays | change)
+        with pytest.raises(InputError, match=message):
+            agents.load_agent(folder=tmp_path)
+
+
+@pytest.mark.slow
+def test_a_short_run_learns_and_goes_into_bench(cli):
+    assert cli("train --reward fair_profit --steps 300000 --tensorboard --out run").code == 0
+    progress = pd.read_csv("run/progress.csv")
+    assert progress.reward.max() > progress.reward[0] + 0.05
+    assert json.loads(Path("run/agent.json").read_text())["validation"]["reward"] == pytest.approx(
+        progress.reward.max()
+    )
+    assert Path("run/learning_curve.png").stat().st_size > 1000
+    assert list(Path("run/tensorboard").iterdir())
+    assert cli("bench --reward fair_profit --seeds 8 --agent psaccf --agent run --out out").code == 0
+    row = pd.read_csv("out/summary.csv").iloc[1]
+    assert row.difference > row.difference_ci95
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo"])
+def test_a_warm_start_acts_like_its_teacher(tmp_path, algorithm):
+    settings = {"warm_start": "psaccf", "imitation_rounds": 2, "steps": 0, "envs": 32, "horizon": 300}
+    student = agents.train(tmp_path, algorithm=algorithm, **settings)
+    csars = benchmark([PSACCF, student], horizon=300, seeds=4).episodes.groupby("agent").mean().filter(like="csar")
+    assert csars.iloc[0].tolist() == pytest.approx(csars.iloc[1].tolist(), abs=0.03)
+
+
+def test_other_algorithms_mixes_and_logs(cli):
+    assert cli("scenario export paper --horizon 200 --out e.csv").code == 0
+    assert "train_share above 0" in cli(f"train {TINY} --scenario e.toml").err
+    Path("e.toml").write_text(Path("e.toml").read_text().replace("train_share = 0.0", "train_share = 0.5"))
+    for i, line in enumerate(
+        ["--algorithm a2c --scenario e.toml", "--algorithm maskable-ppo --scenario paper@5:15 --scenario light"]
+    ):
+        assert cli(f"train {TINY} --steps 500 {line} --out {i}").code == 0
+        assert pd.read_csv(f"{i}/progress.csv").steps.max() >= 500
+
+
+def test_a_checkpoint_restores_the_weights_and_the_optimizer():
+    first, second = (
+        models.build_model(agents.SliceVecEnv(2, observation="features", action="shares"), Settings(seed=seed))
+        for seed in (0, 1)
+    )
+    first.learn(128)
+    models.restore_state(second, models.state_arrays(first))
+    assert_same(models.state_arrays(second), models.state_arrays(first))
+    assert any(key.startswith("optimizer") for key in models.state_arrays(second))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_training_resumes(cli, stop, code):
+    line = f"train {TINY} --steps 15000 --out run"
+    # A test runner in the background may have been started with Ctrl-C ignored.
+    options = {
+        "stdout": subprocess.PIPE,
+        "text": True,
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+    with subprocess.Popen([*COMMAND, *line.split()], **options) as process:
+        printed = [process.stdout.readline().split() for _ in range(3)]
+        process.send_signal(stop)
+        assert process.wait(100) == code
+    assert cli("bench --seeds 1 --horizon 5 --agent run").code == 0
+    assert "different run" in cli(f"{line} --seed 1").err
+    assert "Resuming from" in cli(line).out
+    progress = pd.read_csv("run/progress.csv")
+    assert progress.steps.diff().min() > 0
+    assert progress.steps.max() >= 15000
+    assert progress.seconds[:3].round().tolist() == [float(words[2]) for words in printed]

@@ -1,0 +1,146 @@
+"""Logs as people and spreadsheets save them."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from slice_env import InputError, _limits
+from tests.helpers import scenario_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:Of .* requests")
+
+CLEAN = "time,slice,lifetime,patience\n0.5,vidéo,2.5,1\n1.5,web,1200,3\n3.75,vidéo,,2\n"
+EXPECTED = [[(0, 3, 1), (3, 0, 2)], [(1, 1200, 3)]]  # for each slice: slot, lifetime (0 if drawn), patience
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **settings):
+        path = tmp_path / "log.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        log = scenario_of(
+            {"name": "vidéo"}, {"name": "web"}, arrivals={"process": "log", "path": path, **settings}
+        )._log
+        rows = log.rows[["slot", "lifetime", "patience"]].tolist()
+        return [rows[: log.bounds[1]], rows[log.bounds[1] :]]
+
+    return read
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "grouped": CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
+    "grouped in quotes": CLEAN.replace("1200", '"1,200"'),
+    "grouped by spaces": CLEAN.replace("1200", "1\u202f200"),
+    "case and spaces": CLEAN.upper().replace(",", " , "),
+    "decomposed accent": CLEAN.replace("é", "e\u0301"),
+    "empty rows": "\n" + CLEAN.replace("\n", "\n,,,\n\n"),
+    "title": "Requests, March\nsep=,\n\n" + CLEAN,
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "not available": CLEAN.replace(",,", ",N/A,"),
+    "start and end": "arrival,class,start,end,patience\n3.75,vidéo,,9,2\n0.5,vidéo,4,6.5,1\n1.5,web,2,1202,3\n",
+    "clock lengths": CLEAN.replace("2.5", "0:00:02.5").replace("1200", "00:20:00"),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_the_clean_files_result(read, name):
+    assert read(VARIANTS[name]) == EXPECTED
+
+
+def dated(spelling, day=13):
+    first = datetime(2024, 3, day, 23, 59, 30, tzinfo=UTC)
+    rows = [(0, "web", 180), (60, "vidéo", 60), (86400, "web", 61)]
+    spell = [[(first + timedelta(seconds=s)).strftime(spelling) for s in (at, at + length)] for at, _, length in rows]
+    return "time;slice;end\n" + "".join(f"{a};{row[1]};{b}\n" for row, (a, b) in zip(rows, spell, strict=True))
+
+
+DATED = [[(1, 1, 0)], [(0, 3, 0), (1440, 2, 0)]]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%Y-%m-%d %H:%M:%S+02:00",
+        "%Y/%m/%d %H:%M:%S",
+        "%d/%m/%Y %H:%M:%S",
+        "%m/%d/%y %I:%M:%S %p",
+        "%d.%m.%Y %H:%M:%S",
+        "%d %b %Y %H:%M:%S",
+        "%B %d, %Y %H:%M:%S",
+    ],
+)
+def test_date_spellings(read, spelling):
+    assert read(dated(spelling), slot_length=60) == DATED
+
+
+def test_what_is_ambiguous_takes_an_option(read):
+    with pytest.raises(InputError, match=r"line 2.*day or the month.*date_format"):
+        read(dated("%d/%m/%Y %H:%M:%S", day=4))
+    assert read(dated("%d/%m/%Y %H:%M:%S", day=4), slot_length=60, date_format="%d/%m/%Y %H:%M:%S") == DATED
+    doubtful = "time;slice;lifetime\n0;web;1,200\n"
+    with pytest.raises(InputError, match=r"line 2.*'1,200' could hold decimals or thousands"):
+        read(doubtful)
+    assert [read(doubtful, decimal=mark)[1][0][1] for mark in ",."] == [2, 1200]
+    with pytest.raises(InputError, match="code page"):
+        read(CLEAN.encode("cp850"))
+    assert read(CLEAN.encode("cp850"), encoding="cp850") == EXPECTED
+
+
+def test_a_spreadsheets_day_numbers_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="day numbers"):
+        read("time,slice\n45364.41,web\n45365.5,web\n")
+
+
+def test_own_columns_since_and_slot_edges(read):
+    content = "At,Tier\n0.1,web\n0.3,web\n0.7,web\n0.9,web\n"
+    rows = read(content, columns={"time": "at", "slice": "TIER"}, slot_length=0.1, since=0.2, until=0.9)
+    assert [row[0] for row in rows[1]] == [1, 5]
+
+
+def test_ties_do_not_depend_on_the_row_order(read):
+    rows = [f"0,web,{lifetime}" for lifetime in range(1, 20)]
+    forwards, backwards = (read("\n".join(["time,slice,lifetime", *order])) for order in (rows, rows[::-1]))
+    assert forwards == backwards
+    assert forwards[1] != sorted(forwards[1])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("time,slice\n", "no requests"),
+        ("when,slice\n1,web\n", "no time column among when, slice"),
+        ("time,timestamp,slice\n1,2,web\n", "could each be the time"),
+        (CLEAN.replace("web", "webb"), "line 3.*Did you mean 'web'"),
+        (CLEAN.replace("web", ""), "line 3.*is empty"),
+        (CLEAN.replace("1200", "-4"), "line 3.*negative"),
+        (CLEAN.replace("1200", "inf"), "line 3.*not a finite number"),
+        (CLEAN.replace("1.5", "soon"), "line 3.*'soon'"),
+        (CLEAN.replace("1.5", ""), "line 3.*not an arrival time"),
+        (CLEAN.replace("2.5", "2,5"), "line 2: 5 values for 4 columns"),
+        (CLEAN.replace("web", '"web'), "line 3: a quote"),
+        ("time,slice,end\n5,web,4\n", "line 2.*before the request's start"),
+        ("time,slice\n2024-03-01,web\nMarch,web\n", "line 3.*neither a number nor a date"),
+        ("time,slice\n0,web\n1e30,web\n", "slot_length"),
+        (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), "not a text file"),
+    ],
+    ids=lambda value: str(value)[:25],
+)
+def test_a_mistake_names_the_line(read, content, message):
+    with pytest.raises(InputError, match=f"log.csv.*{message}|{message}.*log.csv"):
+        read(content)
+
+
+def test_a_log_past_the_limits(read, monkeypatch):
+    monkeypatch.setattr(_limits, "LOG_ROWS", 2)
+    with pytest.raises(InputError, match="more rows than the limit of 2"):
+        read(CLEAN)
+    monkeypatch.setattr(_limits, "LOG_BYTES", 10)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(CLEAN)

@@ -1,0 +1,124 @@
+"""The layout, the compiled-code cache, and the built wheel."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import agents
+import baselines
+import slice_env
+from slice_env.core import slot
+from tests.helpers import ROOT, run_python
+
+PACKAGES = ("slice_env", "baselines", "agents")
+
+
+def imports_of(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    return modules + [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("slice_env", ("agents", "baselines", "slice_env.cli")),
+        ("baselines", ("agents", "slice_env.cli")),
+        ("agents", ("slice_env.cli",)),
+        ("slice_env/core", ("gymnasium", "slice_env.envs", "slice_env.evaluation")),
+        ("slice_env/envs", ("slice_env.evaluation", "slice_env.report")),
+    ],
+)
+def test_imports_run_one_way(folder, forbidden):
+    for path in (ROOT / folder).rglob("*.py"):
+        if path.parent.name != "cli" and path.name != "__main__.py":
+            assert not [module for module in imports_of(path) if module.startswith(forbidden)], path
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    for package in (slice_env, baselines, agents):
+        for name in package.__all__:
+            assert getattr(package, name) is not None
+            assert f"`{name}" in reference, name
+
+
+def test_importing_is_light():
+    loaded = run_python("import sys, slice_env, baselines, agents; print(*sys.modules)").split()
+    assert not {"torch", "pandas", "matplotlib"} & set(loaded)
+
+
+def test_one_compilation_serves_every_scenario():
+    for preset in slice_env.PRESETS:
+        slice_env.SliceAdmissionVectorEnv(3, preset, preemption=preset == "metro").reset(seed=0)
+    assert len(slot.advance.signatures) == len(slot.prepare.signatures) == 1
+
+
+def test_without_the_extras_and_beside_a_users_own_folders(tmp_path):
+    for name in ("agents", "baselines"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("raise SystemExit('the wrong package')")
+    code = """
+import sys
+sys.modules.update(torch=None, stable_baselines3=None, distributed=None)
+sys.stderr = sys.stdout
+from slice_env.cli import main
+short = "bench --seeds 2 --horizon 9"
+for line in (short, short + " --jobs 2", "train", "bench --cluster 127.0.0.1:1"):
+    sys.argv[1:] = line.split()
+    try:
+        main()
+    except SystemExit as stop:
+        print("exit", stop.code)
+"""
+    *parts, _ = run_python(code, cwd=tmp_path).split("exit")
+    assert "ppo" in parts[0]
+    assert "ppo" in parts[1]
+    assert 'pip install ".[rl]"' in parts[2]
+    assert 'pip install ".[cluster]"' in parts[3]
+
+
+@pytest.mark.slow
+def test_the_cache_is_used_notices_other_files_and_is_optional(tmp_path):
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+import baselines
+from baselines._in_order import _keep_what_fits as kernel
+action = baselines.MHPF().act({"queue_lengths": [0, 0, 0, 500], "available_resources": [2, 2]})
+print(action[3], len(kernel.stats.cache_hits))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [run_python(code, cwd=tmp_path, env=environment).split() for _ in range(2)] == [["100", "0"], ["100", "1"]]
+    source = tmp_path / "slice_env/core/admission.py"
+    source.write_text(source.read_text().replace("int(room / demand)", "int(room / demand) - 1"))
+    assert run_python(code, cwd=tmp_path, env=environment).split() == ["99", "0"]
+    # Files stand where the folders would go, because permissions do not stop every user.
+    shutil.rmtree(tmp_path / "slice_env/core/__pycache__", ignore_errors=True)
+    (tmp_path / "slice_env/core/__pycache__").touch()
+    nowhere = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(source))
+    assert run_python(code, cwd=tmp_path, env=os.environ | nowhere).split() == ["99", "0"]
+
+
+@pytest.mark.slow
+def test_the_wheel_runs_from_another_folder(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = f"""
+import sys
+sys.path.insert(0, {str(tmp_path / "site")!r})
+import slice_env.cli
+print(slice_env.__file__)
+sys.argv[1:] = "bench --seeds 2 --horizon 9 --out out".split()
+slice_env.cli.main()
+"""
+    printed = run_python(code, cwd=tmp_path)
+    assert printed.startswith(str(tmp_path / "site"))
+    assert "ppo" in printed
+    assert (tmp_path / "out/report.html").exists()

@@ -1,0 +1,104 @@
+"""Real processes: local cores, a kill, and a Dask cluster on loopback that loses a worker."""
+
+import os
+import subprocess
+import time
+
+import pytest
+from distributed import LocalCluster
+
+from tests.helpers import COMMAND
+
+pytestmark = pytest.mark.slow
+
+# It draws from the global generators and from its module, the usual ways to lose repeatability.
+AGENT = """
+import os, random, time
+import numpy as np
+
+generator = np.random.default_rng(0)
+
+class Mine:
+    def act(self, obs, info):
+        if info["slot"] == 0:
+            print("a line that must not reach the results")
+            with open({trace!r}, "a") as trace:
+                print(f"{{os.getppid()}}/{{os.getpid()}}", file=trace)
+            time.sleep(0.25)
+        return generator.integers(0, 3, 4) + np.random.randint(2) + random.randrange(2)
+"""
+SEEDS = 16
+AGENTS = "--agent mine.py:Mine --agent psaccf --agent random --agent ppo"
+BENCH = f"bench --scenario e.toml --horizon 30 --seeds {SEEDS} {AGENTS}"
+
+
+@pytest.fixture
+def sweep(cli, tmp_path):
+    """The expected episodes.csv, and a function that lists which parent/process began each episode since."""
+    trace = tmp_path / "trace"
+    (tmp_path / "mine.py").write_text(AGENT.format(trace=str(trace)))
+    assert cli("scenario export paper --horizon 200 --out e.csv").code == 0
+    assert cli(f"{BENCH} --out serial").code == 0
+    trace.write_text("")
+    return (tmp_path / "serial/episodes.csv").read_text(), lambda: trace.read_text().split()
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_local_cores(sweep, tmp_path):
+    expected, begun = sweep
+    subprocess.run([*COMMAND, *f"{BENCH} --out out --jobs 2".split()], check=True, timeout=280)
+    assert (tmp_path / "out/episodes.csv").read_text() == expected
+    assert len(set(begun())) == 2
+
+
+def test_tune_on_local_cores(cli, tmp_path):
+    for jobs in (1, 2):
+        assert cli(f"tune --horizon 30 --seeds 2 --jobs {jobs} --out {jobs}").code == 0
+    assert (tmp_path / "1/candidates.csv").read_text() == (tmp_path / "2/candidates.csv").read_text()
+
+
+def test_after_a_kill_only_the_rest_is_done(sweep, cli, tmp_path):
+    expected, begun = sweep
+    with subprocess.Popen([*COMMAND, *f"{BENCH} --out out".split()]) as process:
+        wait_until(lambda: len(begun()) >= 2, process)
+        assert "Another run is writing" in cli(f"{BENCH} --out out").err
+        wait_until(lambda: len(begun()) >= 6, process)
+        process.kill()
+    assert not (tmp_path / "out/episodes.csv").exists()
+    assert cli(f"{BENCH} --out out").code == 0
+    assert (tmp_path / "out/episodes.csv").read_text() == expected
+    assert len(begun()) <= SEEDS + 1
+
+
+def test_a_cluster_that_loses_a_worker(sweep, tmp_path):
+    expected, begun = sweep
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=0, **settings) as cluster:
+        line = [COMMAND[0], "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
+        line += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        (tmp_path / "elsewhere").mkdir()
+        workers = [subprocess.Popen(line, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            cluster.wait_for_workers(2, timeout=100)
+            with subprocess.Popen(
+                [*COMMAND, *f"{BENCH} --out out --cluster {cluster.scheduler_address}".split()]
+            ) as process:
+                wait_until(begun, process)
+                for name in ("mine.py", "e.csv"):  # the workers must not need them
+                    os.remove(name)  # noqa: PTH107
+                wait_until(lambda: len(set(begun())) == 2, process)
+                next(worker for worker in workers if begun()[-1].startswith(f"{worker.pid}/")).kill()
+                assert process.wait(200) == 0
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert (tmp_path / "out/episodes.csv").read_text() == expected
+    assert {int(ids.split("/")[0]) for ids in begun()} == {worker.pid for worker in workers}
