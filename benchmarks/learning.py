@@ -1,0 +1,94 @@
+"""Write docs/learning.md: each algorithm, observation and action over five training seeds.
+
+Usage: python benchmarks/learning.py [FOLDER]
+The runs are kept in FOLDER (runs/learning by default), so an interrupted comparison resumes.
+"""
+
+import sys
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+import agents
+import baselines
+from slice_env import benchmark
+from slice_env._figures import image_of, panels, side_legend
+from slice_env._tables import Table
+
+DOCS = Path(__file__).parents[1] / "docs"
+SEEDS = range(5)
+REWARDS = ("fair_profit", "paper")
+SETUPS = [
+    ("ppo", "features", "shares"),
+    ("a2c", "features", "shares"),
+    ("ppo", "features", "counts"),
+    ("maskable-ppo", "features", "counts"),
+    ("ppo", "basic", "shares"),
+    ("ppo", "basic", "counts"),
+]
+ELSEWHERE = ("light", "diurnal")
+INTRODUCTION = """# How the algorithms compare
+
+`python benchmarks/learning.py` wrote this page. Each row is five runs of `slice-env train` (seeds 0 to 4) on `paper` at
+load 9, from scratch, with default settings but for the three shown. Each run's kept checkpoint is scored on seeds 0
+to 29, which no run saw. Cells are the mean reward a slot, with the worst and best run in brackets. `light` and
+`diurnal` show the same networks on traffic that they never trained on.
+[Training](training.md) says what to take from it.
+
+![Learning curves](images/learning.png)
+
+Lines are the mean validation reward of the five runs, and bands run from the worst to the best.
+"""
+
+
+def run(folder: Path, reward: str, setup: tuple[str, str, str], seed: int) -> tuple[dict[str, float], pd.DataFrame]:
+    out = folder / "-".join((reward, *setup, str(seed)))
+    algorithm, observation, action = setup
+    agent = agents.train(out, reward=reward, algorithm=algorithm, observation=observation, action=action, seed=seed)
+    scores = {name: benchmark([agent], name, reward=reward).summary.reward.item() for name in ("paper", *ELSEWHERE)}
+    return scores, pd.read_csv(out / "progress.csv")
+
+
+def spread(scores: pd.Series) -> str:
+    return f"{scores.mean():.3f} ({scores.min():.3f} to {scores.max():.3f})"
+
+
+def main(folder: Path) -> None:
+    page = INTRODUCTION
+    figure, grid = panels(len(REWARDS), width=4.3, height=3.4)
+    for reward, axes in zip(REWARDS, grid, strict=True):
+        heuristics = {"psaccf": baselines.PSACCF, "psaccf-tuned": baselines.TunedPSACCF, "fluid": baselines.Fluid}
+        peers = {
+            name: benchmark(heuristics, name, reward=reward).summary.set_index("agent").reward
+            for name in ("paper", *ELSEWHERE)
+        }
+        played = iter(
+            joblib.Parallel(-1)(joblib.delayed(run)(folder, reward, setup, seed) for setup in SETUPS for seed in SEEDS)
+        )
+        rows = []
+        for setup in SETUPS:
+            runs, curves = zip(*(next(played) for _ in SEEDS), strict=True)
+            scores, by_steps = pd.DataFrame(runs), pd.concat(curves).groupby("steps")
+            ahead = (scores["paper"] > peers["paper"]["psaccf"]).sum()
+            elsewhere = (spread(scores[name]) for name in ELSEWHERE)
+            rows.append([", ".join(setup), spread(scores["paper"]), f"{ahead} of {len(SEEDS)}", *elsewhere])
+            curve = by_steps["reward"].agg(["mean", "min", "max"])
+            axes.plot(curve.index / 1e6, curve["mean"], label=", ".join(setup))
+            axes.fill_between(curve.index / 1e6, curve["min"], curve["max"], alpha=0.15)
+        axes.axhline(curves[0]["psaccf"][0], color="gray", linestyle="--", label="default PSACCF")
+        axes.set(xlabel="million steps", ylabel=f"{reward} reward", ylim=(0.5, None))
+        axes.grid(alpha=0.25)
+        rows += [
+            [name, f"{peers['paper'][name]:.3f}", "", *(f"{peers[s][name]:.3f}" for s in ELSEWHERE)]
+            for name in heuristics
+        ]
+        columns = ["agent", "paper, load 9", "runs ahead of psaccf", *ELSEWHERE]
+        page += f"\n## The `{reward}` reward\n\n{Table(columns, rows).markdown()}"
+    side_legend(figure)
+    (DOCS / "images" / "learning.png").write_bytes(image_of(figure, "png"))
+    (DOCS / "learning.md").write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/learning"))

@@ -1,0 +1,189 @@
+"""Each speed figure of docs/performance.md, measured beside its peer in the same run.
+
+Usage: python benchmarks/speed.py [single batch threads scaling startup vecenv log]
+Needs the dev extra. Run it on an idle machine.
+"""
+
+import functools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from baselines import MHPF, PSACCF
+from slice_env import Scenario, SliceAdmissionEnv, SliceAdmissionVectorEnv, load_scenario
+
+ID = "slice_env:SliceAdmission-v0"
+PAPER = load_scenario("paper", load=9)
+
+
+def medians(*runs: Callable[[], float], repeats: int = 5) -> list[float]:
+    """Take turns, so that a busy moment hits every run alike. The first round only warms up."""
+    rounds = [[run() for run in runs] for _ in range(repeats + 1)]
+    return [statistics.median(results) for results in zip(*rounds[1:], strict=True)]
+
+
+def step_seconds(env_id: str) -> float:
+    """Of one step with a random action, resets included."""
+    env = gymnasium.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(20_000)]
+    started = time.perf_counter()
+    for action in actions:
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
+            env.reset()
+    return (time.perf_counter() - started) / len(actions)
+
+
+def slot_seconds(scenario: Scenario = PAPER, envs: int = 256, policy: Any = PSACCF, **threads: int) -> float:
+    """Of one episode's slot: the decision and the step."""
+    env, agent = SliceAdmissionVectorEnv(envs, scenario, **threads), policy(scenario, **threads)
+    obs, info = env.reset(seed=0)
+    started = time.perf_counter()
+    for _ in range(scenario.horizon):
+        obs, _, _, _, info = env.step(agent.act(obs, info))
+    return (time.perf_counter() - started) / scenario.horizon / envs
+
+
+def ciw_slot_seconds() -> float:
+    import ciw
+
+    def exponentials(rate_of: Callable[[Any], float]) -> dict[str, list[Any]]:
+        return {s.name: [ciw.dists.Exponential(rate_of(s))] for s in PAPER.slices}
+
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions=exponentials(lambda s: s.rate * PAPER.load),
+        service_distributions=exponentials(lambda s: 1 / s.lifetime.scale),
+        reneging_time_distributions=exponentials(lambda s: 1 / s.patience.scale),
+        priority_classes={s.name: rank for rank, s in enumerate(reversed(PAPER.slices))},
+        number_of_servers=[85],
+    )
+    simulation, started = ciw.Simulation(network), time.perf_counter()
+    simulation.simulate_until_max_time(PAPER.horizon)
+    return (time.perf_counter() - started) / PAPER.horizon
+
+
+def single() -> None:
+    ours, cartpole = medians(lambda: step_seconds(ID), lambda: step_seconds("CartPole-v1"))
+    print(f"one env: {ours * 1e6:.1f} µs a step, CartPole {cartpole * 1e6:.1f} µs, ratio {ours / cartpole:.2f}")
+
+
+def batch() -> None:
+    ours, peer = medians(slot_seconds, ciw_slot_seconds)
+    print(f"256 envs with PSACCF: {1 / ours:,.0f} slots a second, Ciw {1 / peer:,.0f}, ratio {peer / ours:,.0f}")
+
+
+def threads() -> None:
+    def side_by_side(envs: int) -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: slot_seconds(envs=envs // 2), range(2))) / 2
+
+    for envs in (256, 2048):
+        runs = [functools.partial(slot_seconds, envs=envs, threads=count) for count in (1, 2)]
+        one, two, halves = medians(*runs, functools.partial(side_by_side, envs), repeats=3)
+        print(f"{envs} envs: threads=2 is {one / two:.2f} times one thread; a thread for each half {one / halves:.2f}")
+
+
+def scaling() -> None:
+    base = PAPER.replace(horizon=300)
+    copies = [s.model_copy(update={"name": f"{s.name} {i}"}) for s in base.slices for i in range(10)]
+    larger = {
+        "load": base.replace(load=90),
+        "capacity": base.replace(capacity=(20, 20)),
+        "load and capacity": base.replace(load=90, capacity=(20, 20)),
+        "slices": base.replace(slices=copies, gap_weights=(0.1,) * 39),
+        "slices and capacity": base.replace(slices=copies, gap_weights=(0.1,) * 39, capacity=(20, 20)),
+    }
+    for name, scenario in larger.items():
+        runs = [functools.partial(slot_seconds, s, 256, policy) for policy in (MHPF, PSACCF) for s in (base, scenario)]
+        times = medians(*runs, repeats=1)
+        print(
+            f"ten times the {name}: {times[1] / times[0]:.1f} times the time with MHPF, "
+            f"{times[3] / times[2]:.1f} with PSACCF"
+        )
+
+
+def command(line: str, **environment: str) -> str:
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(
+        [sys.executable, "-m", "slice_env", *line.split()], env=os.environ | environment, **quiet
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    outcome = "" if status == 0 else f", exit {os.waitstatus_to_exitcode(status)}"
+    return f"{time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:.0f} MB{outcome}"  # Linux counts in kB
+
+
+def startup() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, options in (
+            ("nothing cached", ""),
+            ("cached", ""),
+            ("ten times the horizon", "--horizon 10000"),
+            ("with a report", f"--out {folder}/out"),
+            ("a load past the limit", "--load 1e9"),
+        ):
+            print(f"bench, {name}: {command(f'bench {options}', NUMBA_CACHE_DIR=folder)}")
+
+
+def log() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        command(f"scenario export paper --horizon 27500 --out {folder}/log.csv")
+        rows = Path(folder, "log.csv").read_text().count("\n") - 1
+        print(f"checking a log of {rows:,} rows: {command(f'scenario check {folder}/log.toml')}")
+
+
+def vecenv() -> None:
+    import torch
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+    from agents import SliceVecEnv
+    from agents.models import build_model
+    from agents.settings import Case, Settings
+    from agents.training_env import TrainingEnv
+
+    def learn(name: str, env: VecEnv, model: Any) -> None:
+        step_wait, inside = env.step_wait, []
+
+        def timed() -> Any:
+            started = time.perf_counter()
+            result = step_wait()
+            inside.append(time.perf_counter() - started)
+            return result
+
+        model.learn(1)
+        env.step_wait = timed
+        started = time.perf_counter()
+        model.learn(200_000)
+        total = time.perf_counter() - started
+        print(
+            f"{name}: {model.num_timesteps / total:,.0f} steps a second, {sum(inside) / total:.0%} in the env, "
+            f"{np.mean(inside) * 1e6 / env.num_envs:.1f} µs a step"
+        )
+
+    torch.set_num_threads(1)
+    spaces = {"observation": "features", "action": "shares"}
+    for env in (SliceVecEnv(128, **spaces), DummyVecEnv([lambda: SliceAdmissionEnv(**spaces)] * 128)):
+        learn(f"plain PPO on {type(env).__name__}", env, PPO("MlpPolicy", env, n_steps=64, batch_size=1024))
+    env = TrainingEnv([Case.of(PAPER, None, None)], Settings(), [0.0])
+    learn("slice-env train", env, build_model(env, Settings()))
+
+
+if __name__ == "__main__":
+    # Commands come first: a child's peak memory starts from its parent's.
+    benchmarks = {f.__name__: f for f in (startup, log, single, batch, threads, scaling, vecenv)}
+    for chosen in sys.argv[1:] or benchmarks:
+        benchmarks[chosen]()
