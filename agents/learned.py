@@ -73,6 +73,8 @@ class LearnedAgent(BatchedAgent):
 
     def _check_fit(self) -> None:
         scenario, trained = self.scenario, self.description
+        if trained["observation"] not in observations.OBSERVATIONS or trained["action"] not in actions.ACTIONS:
+            raise ValueError("agent.json names an unknown observation or action")
         retrain = "Train one for it with `slice-env train`."
         if (trained["n_slices"], trained["n_resources"]) != (scenario.n_slices, scenario.n_resources):
             raise InputError(

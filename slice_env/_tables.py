@@ -1,5 +1,6 @@
 """Tables of text as HTML, Markdown, LaTeX and CSV. In each, a user's text stays text."""
 
+import csv
 import html
 import math
 import re
@@ -84,4 +85,7 @@ def unguard_cell(text: str) -> str:
 
 def csv_text(frame: "pd.DataFrame") -> str:
     texts = {name: frame[name].map(guard_cell) for name in frame if frame[name].dtype.kind == "O"}
-    return str(frame.assign(**texts).to_csv(index=False, lineterminator="\n"))
+    # Before Python 3.13 a lone carriage return goes unquoted, and would start a new row.
+    breaks = any("\r" in text for column in texts.values() for text in column.unique())
+    quoting = csv.QUOTE_NONNUMERIC if breaks else csv.QUOTE_MINIMAL
+    return str(frame.assign(**texts).to_csv(index=False, lineterminator="\n", quoting=quoting))

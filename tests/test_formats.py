@@ -7,7 +7,7 @@ import pytest
 
 import agents
 from baselines import AHPF, PSACCF
-from slice_env import benchmark, load_results, load_scenario
+from slice_env import InputError, benchmark, load_results, load_scenario
 from tests.helpers import ROOT
 
 V1 = ROOT / "tests/formats/v1"
@@ -40,3 +40,36 @@ def test_a_checkpoint_resumes(tmp_path):
     stored = agents.load_agent(V1 / "scenario.toml", folder=V1 / "agent")
     assert resumed.description["validation"] == pytest.approx(stored.description["validation"])
     assert (tmp_path / "checkpoint.npz").read_bytes() == (V1 / "agent/checkpoint.npz").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda rows: rows[:-1],
+        lambda rows: [*rows, rows[-1]],
+        lambda rows: [rows[0], rows[1].replace("psaccf", "PSACCF"), *rows[2:]],
+        lambda rows: [row.replace(",", ";") for row in rows],
+    ],
+    ids=["row lost", "row added", "agent renamed", "saved by a spreadsheet"],
+)
+def test_edited_results_are_refused(edit, tmp_path):
+    shutil.copytree(V1 / "results", tmp_path, dirs_exist_ok=True)
+    episodes = tmp_path / "episodes.csv"
+    episodes.write_text("\n".join(edit(episodes.read_text(encoding="utf-8").splitlines())), encoding="utf-8")
+    with pytest.raises(InputError, match="damaged or were edited"):
+        load_results(tmp_path)
+
+
+def test_any_agent_name_survives_saving(tmp_path):
+    names = [" spaced ", "two\nlines", "cr\r=1", "\ttab", "=1+1", "'quoted", "NA", "007", "", 'a,"b"']
+    results = benchmark(dict.fromkeys(names, PSACCF), load=0.1 + 0.2, seeds=1, horizon=5)
+    results.save(tmp_path)
+    assert list(load_results(tmp_path).episodes["agent"]) == names
+
+
+def test_an_agent_with_an_unknown_action_is_refused(tmp_path):
+    shutil.copytree(agents.learned.SHIPPED / "paper", tmp_path, dirs_exist_ok=True)
+    description = tmp_path / "agent.json"
+    description.write_text(description.read_text().replace('"shares"', '"Shares"'))
+    with pytest.raises(InputError, match="unknown observation or action"):
+        agents.load_agent(folder=tmp_path)

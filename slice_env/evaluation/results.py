@@ -1,6 +1,8 @@
 """The results of a benchmark: tables, figures and files."""
 
+import itertools
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -166,10 +168,25 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     try:
         frames = {name: _read_table(path / f"{name}.csv") for name in _FRAMES}
         results = Results(run["settings"], failures=[Failure(**failure) for failure in run["failures"]], **frames)
+        _check_complete(results)
         results.summary  # noqa: B018 - so that a missing column shows now
     except (OSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The results in {path} are damaged ({error}). Run their command again.") from None
+        raise InputError(
+            f"The results in {path} are damaged or were edited ({error}). Run their command again, and edit only "
+            "copies of the CSV files."
+        ) from None
     return results
+
+
+def _check_complete(results: Results) -> None:
+    """A row that was added, lost or renamed would shift the means in silence."""
+    settings = results.settings
+    seeds = range(settings["first_seed"], settings["first_seed"] + settings["seeds"])
+    planned = itertools.product(settings["agents"], settings["loads"], seeds)
+    found = list(results.episodes[["agent", "load", "seed"]].itertuples(index=False, name=None))
+    found += [(failure.agent, failure.load, failure.seed) for failure in results.failures]
+    if Counter(found) != Counter(planned):
+        raise ValueError("the rows of episodes.csv are not the agents, loads and seeds in run.json")
 
 
 def _read_table(path: Path) -> pd.DataFrame:
