@@ -139,5 +139,6 @@ def test_a_public_cluster_trace_through_to_a_report(cli):
     assert "Of 8,152 requests" in done.err
     assert "897 have no lifetime" in done.err
     assert "--since" in done.err
-    assert cli("bench --scenario s.toml --seeds 8 --out out").code == 0
+    done = cli("bench --scenario s.toml --seeds 8 --out out")
+    assert (done.code, done.err.count("897 have no lifetime")) == (0, 1)
     assert "8 separate window" in Path("out/report.html").read_text()

@@ -77,7 +77,7 @@ class Benchmark:
         played = sweep.run(self._jobs)
         finished = {case: outcome.episodes for case, outcome in played.items() if outcome.episodes}
         failures = [failure for outcome in played.values() for failure in outcome.failures]
-        return Results(self.settings, failures=failures, **frames_of(finished, self._scenario))
+        return Results(self.settings, self._scenario, failures=failures, **frames_of(finished, self._scenario))
 
 
 def _by_name(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:

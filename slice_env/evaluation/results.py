@@ -40,14 +40,14 @@ class Results:
     def __init__(
         self,
         settings: Mapping[str, Any],
+        scenario: Scenario,
         episodes: pd.DataFrame,
         slices: pd.DataFrame,
         curves: pd.DataFrame,
         failures: list[Failure],
     ) -> None:
-        self.settings = dict(settings)
+        self.settings, self.scenario = dict(settings), scenario
         self.episodes, self.slices, self.curves, self.failures = episodes, slices, curves, failures
-        self.scenario = Scenario._from_dict(settings["scenario"])
 
     @cached_property
     def reference(self) -> str:
@@ -167,7 +167,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"{path} holds no finished benchmark. If one was interrupted, run its command again.")
     try:
         frames = {name: _read_table(path / f"{name}.csv") for name in _FRAMES}
-        results = Results(run["settings"], failures=[Failure(**failure) for failure in run["failures"]], **frames)
+        settings, failures = run["settings"], [Failure(**failure) for failure in run["failures"]]
+        results = Results(settings, Scenario._from_dict(settings["scenario"]), failures=failures, **frames)
         _check_complete(results)
         results.summary  # noqa: B018 - so that a missing column shows now
     except (OSError, KeyError, TypeError, ValueError) as error:

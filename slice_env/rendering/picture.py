@@ -74,6 +74,7 @@ class Picture:
             from matplotlib import pyplot
 
             self._update(snapshot, history)
+            self._draw()  # left to the pause, a slow frame would show only at the next step
             pyplot.pause(_SECONDS_A_FRAME)
         elif "inline" in matplotlib.get_backend():
             from IPython.display import Image, display

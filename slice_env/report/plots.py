@@ -127,8 +127,13 @@ def _slices(results: "Results", slices: pd.DataFrame) -> Figure:
             means, ci95 = np.array([estimate(rows[column], rows.get("window")) for rows in by_slice]).T
             style = {"color": colour[agent], "label": label(agent), "error_kw": {"linewidth": 0.7}}
             axes.barh(y, means, thickness, xerr=ci95, **style)
-    for axes, title in zip(grid, titles.values(), strict=True):
-        axes.set(xlabel=title, xlim=(0, None))
+    for axes, (column, title) in zip(grid, titles.items(), strict=True):
+        # A wide interval must not stretch a share's axis past 1.
+        most = axes.get_xlim()[1] if column == "waiting_time" else min(axes.get_xlim()[1], 1)
+        axes.set(xlabel=title, xlim=(0, most))
+        if not slices[column].any():
+            axes.set_xticks([])
+            axes.text(0.5, 0.5, "none", color="gray", ha="center", transform=axes.transAxes)
         axes.grid(axis="x", alpha=0.25)
     grid[0].set_yticks(range(len(names)), map(label, names))
     side_legend(figure)
