@@ -144,3 +144,17 @@ def test_a_log_past_the_limits(read, monkeypatch):
     monkeypatch.setattr(_limits, "LOG_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         read(CLEAN)
+
+
+def test_noon_and_midnight(read):
+    clocks = ["12:30:00 AM", "01:30:00 AM", "12:30:00 PM", "01:30:00 PM"]
+    twelve_hour = "time,slice\n" + "".join(f"03/31/2024 {clock},web\n" for clock in clocks)
+    plain = "time,slice\n0,web\n1,web\n12,web\n13,web\n"
+    assert read(twelve_hour, slot_length=3600) == read(plain)
+
+
+def test_a_mistake_far_down_an_untidy_file_names_its_line(read):
+    rows = ["time,slice,note", *(f"{i},web," for i in range(1500))]
+    rows[100], rows[700], rows[1400] = "", '700,web,"two\nlines"', "soon,web,"
+    with pytest.raises(InputError, match=r"line 1402, column 'time': 'soon'"):
+        read("\n".join(rows))

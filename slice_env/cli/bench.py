@@ -39,6 +39,8 @@ def bench(
     """Compare agents on the same requests, with 95% intervals."""
     chosen_seeds, loads = seed_range(seeds, first_seed), options.parse_loads(load)
     chosen = load_scenario(scenario, horizon=horizon)
+    for each in loads or ():
+        chosen.replace(load=each)  # so that a mistake shows before the slow imports
 
     from baselines import fluid_frontier
     from slice_env.evaluation.benchmark import Benchmark

@@ -17,6 +17,7 @@ from slice_env._files import plain_key, read_text
 from slice_env.scenario.arrivals import LogArrivals
 
 Texts = NDArray[Any]
+Rows = list[list[str]]
 
 USUAL_NAMES = {
     "time": ("time", "arrival", "arrival_time", "timestamp", "slot", "creation_time"),
@@ -30,7 +31,7 @@ USUAL_NAMES = {
 _REQUIRED = ("time", "slice")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100  # lines
-_CHUNK = 20_000  # rows held as Python strings at once
+_CHUNK = 500  # rows held as Python lists at once: too few to wake the garbage collector
 
 
 @dataclass(frozen=True)
@@ -62,38 +63,66 @@ def read_cells(source: LogArrivals, demand_columns: Sequence[str] = ()) -> Cells
     header = [cell.strip() for cell in next(reader)]
     positions = _positions(header, named, path)
     parts: dict[str, list[Texts]] = {role: [] for role in positions}
-    lines: list[int] = []
-    rows = _rows(reader, header, lines, skipped, path)
-    while chunk := list(itertools.islice(rows, _CHUNK)):
+    lines = []
+    for rows, row_lines in _chunks(reader, header, skipped, path):
+        lines.append(row_lines)
+        texts = list(zip(*rows, strict=True))
         for role, position in positions.items():
-            parts[role].append(np.array([row[position].strip() for row in chunk], np.dtypes.StringDType()))
+            parts[role].append(np.fromiter(map(str.strip, texts[position]), np.dtypes.StringDType(), len(rows)))
     if not lines:
         raise InputError(f"{path} has a header but no requests. Add a row for each.")
     columns = {role: np.concatenate(chunks) for role, chunks in parts.items()}
     headers = {role: header[position] for role, position in positions.items()}
-    return Cells(path, columns, headers, np.array(lines), delimiter, text.guessed)
+    return Cells(path, columns, headers, np.concatenate(lines), delimiter, text.guessed)
 
 
-def _rows(reader: Any, header: list[str], lines: list[int], skipped: int, path: Path) -> Iterator[list[str]]:
-    """Rows padded to the header's width, without empty ones. Their line numbers are added to `lines`."""
-    width, line = len(header), skipped + 2
-    try:
-        for row in reader:
-            if reader.line_num + skipped > line and _swallows_rows(row, reader.dialect.delimiter, width):
-                raise csv.Error("a quote opens here and runs over the rows below")
-            if row and (row[0].strip() or "".join(row).strip()) and row != header:
-                if len(row) != width:
-                    if "".join(row[width:]).strip():
-                        raise csv.Error(f"{len(row)} values for {width} columns")
-                    row += [""] * (width - len(row))
-                lines.append(line)
-                yield row
-            line = reader.line_num + skipped + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {line}: {error}. Close each quote, and put quotes around a value that holds the "
-            "separator, such as a decimal comma."
-        ) from None
+def _chunks(reader: Any, header: list[str], skipped: int, path: Path) -> Iterator[tuple[Rows, NDArray[np.int64]]]:
+    """Rows of the header's width, and the line that each starts on."""
+    while True:
+        line = reader.line_num + skipped + 1
+        rows: Rows = []
+        try:
+            rows.extend(itertools.islice(reader, _CHUNK))
+        except csv.Error as error:
+            _refuse_row(path, line + sum(1 + "".join(row).count("\n") for row in rows), str(error))
+        if not rows:
+            return
+        lines = np.arange(line, reader.line_num + skipped + 1)
+        if len(lines) != len(rows) or not _are_plain(rows, header):
+            rows, lines = _tidied(rows, header, line, reader.dialect.delimiter, path)
+        if rows:
+            yield rows, lines
+
+
+def _are_plain(rows: Rows, header: list[str]) -> bool:
+    """Whether there is nothing to tidy. It costs far less than tidying, and is nearly always so."""
+    return set(map(len, rows)) == {len(header)} and header not in rows and all(row[0].strip() for row in rows)
+
+
+def _tidied(rows: Rows, header: list[str], line: int, delimiter: str, path: Path) -> tuple[Rows, NDArray[np.int64]]:
+    """Without empty rows and repeated headers, and cut or padded to the header's width."""
+    width, kept, lines = len(header), [], []
+    for row in rows:
+        joined = "".join(row)
+        height = 1 + joined.count("\n")
+        if height > 1 and _swallows_rows(row, delimiter, width):
+            _refuse_row(path, line, "a quote opens here and runs over the rows below")
+        if joined.strip() and row != header:
+            if len(row) != width:
+                if "".join(row[width:]).strip():
+                    _refuse_row(path, line, f"{len(row)} values for {width} columns")
+                row = (row + [""] * width)[:width]
+            kept.append(row)
+            lines.append(line)
+        line += height
+    return kept, np.array(lines, np.int64)
+
+
+def _refuse_row(path: Path, line: int, problem: str) -> NoReturn:
+    raise InputError(
+        f"{path}, line {line}: {problem}. Close each quote, and put quotes around a value that holds the "
+        "separator, such as a decimal comma."
+    ) from None
 
 
 def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:

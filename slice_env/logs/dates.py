@@ -14,6 +14,8 @@ from slice_env.logs.numbers import missing
 
 _CLOCK = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d([.,]\d+)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2}),?")
+_DAY_FORMATS = ("%Y-%m-%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+_CLOCK_FORMATS = ("%I:%M:%S %p", "%I:%M %p", "%H:%M:%S", "%H:%M")
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -39,12 +41,20 @@ def _seconds(texts: list[str], date_format: str | None, iso_days: dict[str, str]
         return np.array(lengths.total_seconds(), np.float64)
     if iso_days:
         texts = [iso_days.get(day, day) + gap + clock for day, gap, clock in (t.partition(" ") for t in texts)]
-    seconds = _parse(texts, date_format or "ISO8601")
+    seconds = _parse(texts, date_format or _common_format(texts))
     if not date_format:
-        # Month names, AM and PM. This parser is slow, and fills in whatever is not there.
+        rest = list(np.flatnonzero(np.isnan(seconds)))
+        seconds[rest] = _parse([texts[i] for i in rest], "ISO8601")
+        # Any other spelling. This parser is slow, and fills in whatever is not there.
         rest = [i for i in np.flatnonzero(np.isnan(seconds)) if _names_a_day(texts[i])]
         seconds[rest] = _parse([texts[i] for i in rest], "mixed")
     return seconds
+
+
+def _common_format(texts: list[str]) -> str:
+    """The format of the first value, if it is one of the usual ones with a month's name or AM and PM."""
+    formats = ["ISO8601", *(f"{day} {clock}" for day in _DAY_FORMATS for clock in _CLOCK_FORMATS)]
+    return next((each for each in formats if not np.isnan(_parse(texts[:1], each)).any()), "ISO8601")
 
 
 def _names_a_day(text: str) -> bool:

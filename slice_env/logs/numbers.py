@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, grouped thousands, and the many ways to say "none"."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 
@@ -63,12 +64,15 @@ def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
 def parse_numbers(cells: Cells, role: str, decimal: str) -> Floats:
     """A column's numbers, with NaN where there is none."""
     texts = cells.columns[role]
+    with contextlib.suppress(ValueError):  # most columns are plain and full
+        if decimal == "." and np.isfinite(plain := texts.astype(np.float64)).all():
+            return plain
     rows = np.flatnonzero(~missing(texts))
     present = texts[rows] if len(rows) < len(texts) else texts
     values = np.full(len(texts), np.nan)
     grouping = "." if decimal == "," else ","
     try:
-        if (np.strings.find(present, grouping) >= 0).any():
+        if grouping == "." and (np.strings.find(present, grouping) >= 0).any():  # a comma fails by itself
             raise ValueError
         values[rows] = (np.strings.replace(present, ",", ".") if decimal == "," else present).astype(np.float64)
     except ValueError:

@@ -40,7 +40,7 @@ class ParsedLog(NamedTuple):
 
     def spellings(self) -> tuple[Ints, list[str]]:
         """Each row's slice as a number, and how the log spells each number."""
-        codes, spellings = pd.factorize(self.cells.columns["slice"][self.rows].astype(object))
+        codes, spellings = pd.factorize(self.cells.columns["slice"].astype(object)[self.rows])
         if "" in spellings:
             self.cells.refuse("slice", self.rows[codes == list(spellings).index("")][0], "is empty. Name the slice.")
         return codes, [unguard_cell(spelling) for spelling in spellings]
