@@ -38,7 +38,8 @@ to 29, which no run saw. Cells are the mean reward a slot, with the worst and be
 
 ![Learning curves](images/learning.png)
 
-Lines are the mean validation reward of the five runs, and bands run from the worst to the best.
+Lines are the mean validation reward of the five runs, and bands run from the worst to the best. The
+panels on the right enlarge the top of those on the left.
 """
 
 
@@ -56,8 +57,8 @@ def spread(scores: pd.Series) -> str:
 
 def main(folder: Path) -> None:
     page = INTRODUCTION
-    figure, grid = panels(len(REWARDS), width=4.3, height=3.4)
-    for reward, axes in zip(REWARDS, grid, strict=True):
+    figure, grid = panels(2 * len(REWARDS), 2, width=4.3, height=2.8)
+    for reward, whole, top in zip(REWARDS, grid[::2], grid[1::2], strict=True):
         heuristics = {"psaccf": baselines.PSACCF, "psaccf-tuned": baselines.TunedPSACCF, "fluid": baselines.Fluid}
         peers = {
             name: benchmark(heuristics, name, reward=reward).summary.set_index("agent").reward
@@ -66,7 +67,7 @@ def main(folder: Path) -> None:
         played = iter(
             joblib.Parallel(-1)(joblib.delayed(run)(folder, reward, setup, seed) for setup in SETUPS for seed in SEEDS)
         )
-        rows = []
+        rows, best = [], 0.0
         for setup in SETUPS:
             runs, curves = zip(*(next(played) for _ in SEEDS), strict=True)
             scores, by_steps = pd.DataFrame(runs), pd.concat(curves).groupby("steps")
@@ -74,11 +75,15 @@ def main(folder: Path) -> None:
             elsewhere = (spread(scores[name]) for name in ELSEWHERE)
             rows.append([", ".join(setup), spread(scores["paper"]), f"{ahead} of {len(SEEDS)}", *elsewhere])
             curve = by_steps["reward"].agg(["mean", "min", "max"])
-            axes.plot(curve.index / 1e6, curve["mean"], label=", ".join(setup))
-            axes.fill_between(curve.index / 1e6, curve["min"], curve["max"], alpha=0.15)
-        axes.axhline(curves[0]["psaccf"][0], color="gray", linestyle="--", label="default PSACCF")
-        axes.set(xlabel="million steps", ylabel=f"{reward} reward", ylim=(0.5, None))
-        axes.grid(alpha=0.25)
+            best = max(best, curve["max"].max())
+            for axes in (whole, top):
+                axes.plot(curve.index / 1e6, curve["mean"], label=", ".join(setup))
+                axes.fill_between(curve.index / 1e6, curve["min"], curve["max"], alpha=0.15)
+        for axes in (whole, top):
+            axes.axhline(curves[0]["psaccf"][0], color="gray", linestyle="--", label="default PSACCF")
+            axes.set(xlabel="million steps", ylabel=f"{reward} reward")
+            axes.grid(alpha=0.25)
+        top.set_ylim(best - 0.025, best + 0.002)
         rows += [
             [name, f"{peers['paper'][name]:.3f}", "", *(f"{peers[s][name]:.3f}" for s in ELSEWHERE)]
             for name in heuristics

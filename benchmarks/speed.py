@@ -142,7 +142,8 @@ def log() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command(f"scenario export paper --horizon 27500 --out {folder}/log.csv")
         rows = Path(folder, "log.csv").read_text().count("\n") - 1
-        print(f"checking a log of {rows:,} rows: {command(f'scenario check {folder}/log.toml')}")
+        for name, scenario in ((f"a log of {rows:,} rows", f"{folder}/log.toml"), ("a preset", "paper")):
+            print(f"checking {name}: {command(f'scenario check {scenario}')}")
 
 
 def vecenv() -> None:
