@@ -6,6 +6,7 @@ Needs the dev extra. Run it on an idle machine.
 
 import functools
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -139,11 +140,21 @@ def startup() -> None:
 
 
 def log() -> None:
+    spellings = {"numbers": "", "ISO dates": "%Y-%m-%d %H:%M:%S", "AM and PM dates": "%m/%d/%Y %I:%M:%S %p"}
     with tempfile.TemporaryDirectory() as folder:
-        command(f"scenario export paper --horizon 27500 --out {folder}/log.csv")
-        rows = Path(folder, "log.csv").read_text().count("\n") - 1
-        for name, scenario in ((f"a log of {rows:,} rows", f"{folder}/log.toml"), ("a preset", "paper")):
-            print(f"checking {name}: {command(f'scenario check {scenario}')}")
+        scenario, path = Path(folder, "log.toml"), Path(folder, "log.csv")
+        arrivals = '[arrivals]\nprocess = "log"\npath = "log.csv"\n'
+        slices = (f'[[slices]]\nname = "{name}"\ndemand = [1]\nlifetime = 5\npatience = 5\n' for name in "abcd")
+        scenario.write_text(f"capacity = [50]\n{arrivals}{''.join(slices)}")
+        for name, spelling in spellings.items():
+            draw = random.Random(0)
+            with path.open("w") as file:
+                file.write("time,slice,lifetime,patience\n")
+                for _ in range(1_000_000):
+                    second = draw.uniform(0, 3e6)
+                    moment = time.strftime(spelling, time.gmtime(second)) or f"{second:.3f}"
+                    file.write(f"{moment},{draw.choice('abcd')},{draw.uniform(1, 99):.2f},{draw.randint(1, 9)}\n")
+            print(f"checking a log of a million rows, {name}: {command(f'scenario check {scenario}')}")
 
 
 def vecenv() -> None:
