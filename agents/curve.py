@@ -18,6 +18,11 @@ class Checkpoint(NamedTuple):
     psaccf: float
 
 
+def best_of(history: Sequence[Checkpoint]) -> Checkpoint:
+    """The checkpoint that is kept: the earliest with the highest reward."""
+    return max(history, key=lambda checkpoint: checkpoint.reward)
+
+
 def write_learning_curve(folder: Path, history: Sequence[Checkpoint], settings: Settings) -> None:
     from matplotlib.figure import Figure
 
@@ -25,7 +30,7 @@ def write_learning_curve(folder: Path, history: Sequence[Checkpoint], settings: 
     write_atomically(folder / "progress.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
     figure = Figure(figsize=(6.5, 3.6), layout="constrained")
     axes = figure.subplots()
-    best = max(history, key=lambda checkpoint: checkpoint.reward)
+    best = best_of(history)
     axes.plot([c.steps / 1e6 for c in history], [c.reward for c in history], ".-", label=settings.algorithm)
     axes.axhline(best.psaccf, color="gray", linestyle="--", label=f"default PSACCF ({best.psaccf:.3f})")
     axes.plot(best.steps / 1e6, best.reward, "*", markersize=13, label=f"kept ({best.reward:.3f})")

@@ -49,7 +49,7 @@ class Settings:
     seed: int = 0
     warm_start: str | None = None
     imitation_rounds: int = 8
-    learning_rate: float | None = None  # by algorithm
+    learning_rate: float | None = None  # lower after a warm start
     gamma: float = 0.97
     width: int = 64
     envs: int = 128

@@ -13,7 +13,7 @@ import torch
 from stable_baselines3.common import logger
 
 from agents import models
-from agents.curve import Checkpoint, write_learning_curve
+from agents.curve import Checkpoint, best_of, write_learning_curve
 from agents.imitation import imitate
 from agents.learned import Arrays, LearnedAgent, save_agent
 from agents.settings import MOST_SEEDS, Case, Settings
@@ -40,7 +40,8 @@ class Listener(NamedTuple):
 
 def run_training(
     folder: Path, cases: Sequence[Case], settings: Settings, command: str, tensorboard: bool, listener: Listener
-) -> list[Checkpoint]:
+) -> Checkpoint:
+    """Train or resume in `folder`, and return the checkpoint that was kept."""
     make_batches(cases, settings)  # so that a mistake shows before the folder is claimed
     identity = dataclasses.asdict(settings) | {
         "cases": [store.scenario_settings(case.scenario) | {"loads": [case.low, case.high]} for case in cases]
@@ -56,7 +57,7 @@ def run_training(
             run.model.logger.close()
             if run.history:
                 write_learning_curve(folder, run.history, settings)
-    return run.history
+    return best_of(run.history)
 
 
 @contextlib.contextmanager
@@ -153,7 +154,7 @@ class _Run:
         self._save_best()  # a kill may have come between the checkpoint and the agent's files
 
     def _save_best(self) -> None:
-        best = max(self.history, key=lambda checkpoint: checkpoint.reward)
+        best = best_of(self.history)
         validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
         save_agent(self._folder, self._best, self._description | {"validation": validation})
 

@@ -31,8 +31,8 @@ Named = Annotated[str, typer.Argument(metavar="SCENARIO", help="A preset or a TO
 Load = Annotated[float | None, typer.Option(help="The base load.", show_default="the scenario's")]
 
 
-def _column(of: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=of, rich_help_panel="Columns, where they lack the usual names")
+def _column(of: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar="COLUMN", help=of, rich_help_panel="Columns, where they lack the usual names")
 
 
 def _reading(of: str) -> Any:
@@ -126,12 +126,7 @@ def from_log(
     default_lifetime: Annotated[float | None, typer.Option(help="Mean slots, for a slice with none logged.")] = None,
     default_patience: Annotated[float, typer.Option(help="Mean slots, for a slice with none logged.")] = 10,
     time: Annotated[str | None, _column("When a request arrives.")] = None,
-    slice_: Annotated[
-        str | None,
-        typer.Option(
-            "--slice", metavar="COLUMN", help="Its slice.", rich_help_panel="Columns, where they lack the usual names"
-        ),
-    ] = None,
+    slice_: Annotated[str | None, _column("Its slice.", "--slice")] = None,
     lifetime: Annotated[str | None, _column("How long it runs.")] = None,
     start: Annotated[str | None, _column("When it started, if not on arrival.")] = None,
     end: Annotated[str | None, _column("When it ended, in place of a lifetime.")] = None,

@@ -69,7 +69,8 @@ def train(
         envs=envs,
         validation_seeds=validation_seeds,
     )
-    cases = [case for text in scenario or ["paper"] for case in _cases(text, load, horizon)]
+    named = [_name_and_load(text, load) for text in scenario or ["paper"]]
+    cases = [case for name, own_load in named for case in _cases(name, own_load, horizon)]
     require_rl()
     with resumable(out), progress_bar("train") as progress:
         from agents.training import Listener, run_training
@@ -83,10 +84,9 @@ def train(
             resumed=lambda done: say(f"Resuming from {done:,} steps."),
             checkpointed=checkpointed,
         )
-        history = run_training(out, cases, settings, shlex.join(["slice-env", *sys.argv[1:]]), tensorboard, listener)
-    best = max(history, key=lambda checkpoint: checkpoint.reward)
+        best = run_training(out, cases, settings, shlex.join(["slice-env", *sys.argv[1:]]), tensorboard, listener)
     say(f"Kept the checkpoint at {best.steps:,} steps: {_against_psaccf(best)}, on validation seeds.")
-    name = scenario[0].rsplit("@", 1)[0] if scenario and not Path(scenario[0]).exists() else (scenario or ["paper"])[0]
+    name, _ = named[0]
     test = ["slice-env", "bench", "--scenario", name, "--reward", reward, "--agent", "psaccf", "--agent", str(out)]
     say(f"Test it on fresh seeds: {shlex.join(test)}")
 
@@ -97,11 +97,15 @@ def _against_psaccf(checkpoint: "Checkpoint") -> str:
     )
 
 
+def _name_and_load(text: str, load: str | None) -> tuple[str, str | None]:
+    if "@" in text and not Path(text).exists():
+        text, load = text.rsplit("@", 1)
+    return text, load
+
+
 def _cases(text: str, load: str | None, horizon: int | None) -> list["Case"]:
     from agents.settings import Case
 
-    if "@" in text and not Path(text).exists():
-        text, load = text.rsplit("@", 1)
     if load is None:
         return [Case.of(text, None, horizon)]
     ranges = [options.parse_loads(part, ":") or [] for part in load.split(",")]

@@ -33,7 +33,11 @@ def admissible_in_turn(seen: Visible, counts: Ints) -> Ints:
     taken = counts[:, :, None] * network.demand
     taken_above = taken.sum(axis=1, keepdims=True) - taken.cumsum(axis=1)
     room = (seen.available + FIT_TOLERANCE * network.capacity)[:, None] - taken_above
+    return most_admissible(network.demand, seen.counts("queue_lengths"), room).astype(np.int64)
+
+
+def most_admissible(demand: Floats, queues: Ints, room: Floats) -> Floats:
+    """(B, K): how many are queued and fit in `room`, (B, K or 1, N), before rounding down."""
     with np.errstate(divide="ignore"):
-        fitting = (room / network.demand).min(axis=2)
-    admissible: Ints = np.minimum(fitting, seen.counts("queue_lengths")).astype(np.int64)
-    return admissible
+        most: Floats = np.minimum((room / demand).min(axis=2), queues)
+    return most

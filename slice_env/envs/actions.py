@@ -7,6 +7,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from slice_env._errors import InputError
+from slice_env.core.shares import most_admissible
 from slice_env.core.state import Floats, Ints
 from slice_env.scenario.model import Scenario
 
@@ -53,6 +54,5 @@ def as_shares(array: NDArray[Any]) -> Floats:
 
 def masks(demand: Floats, queues: Ints, room: Floats, max_admissions: Ints) -> NDArray[np.bool_]:
     """For each episode and slice in turn, which counts are queued and fit in `room`, (B, K or 1, N)."""
-    with np.errstate(divide="ignore"):
-        most = np.minimum((room / demand).min(axis=2), queues)
+    most = most_admissible(demand, queues, room)
     return np.hstack([np.arange(count + 1) <= most[:, k, None] for k, count in enumerate(max_admissions)])

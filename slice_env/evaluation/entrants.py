@@ -54,11 +54,10 @@ def construct(factory: Callable[..., Any], scenario: Scenario, reward: RewardLik
 
 @dataclass(frozen=True)
 class Configured:
-    """A class with some of its arguments fixed. `fingerprint` tells one run's agent from another's."""
+    """A class with some of its arguments fixed."""
 
     factory: Callable[..., Any]
     options: Mapping[str, Any] = field(default_factory=dict)
-    fingerprint: str = ""
 
     def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
         return construct(self.factory, scenario, reward, self.options)

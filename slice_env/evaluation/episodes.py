@@ -68,6 +68,11 @@ class Played(NamedTuple):
     episodes: Episodes | None
     failures: list[Failure]
 
+    @classmethod
+    def join(cls, parts: Sequence["Played"]) -> "Played":
+        finished = [part.episodes for part in parts if part.episodes]
+        return cls(Episodes.join(finished) if finished else None, [f for part in parts for f in part.failures])
+
 
 @dataclass(frozen=True)
 class Job:
@@ -81,15 +86,13 @@ class Job:
     seeds: range
 
     def __call__(self) -> Played:
-        outcomes = [self._play(self.seeds)]
-        if isinstance(outcomes[0], Failure) and len(self.seeds) > 1:
+        played = self._play(self.seeds)
+        if played.failures and len(self.seeds) > 1:
             # A batch cannot say which of its episodes was to blame, so play each alone.
-            outcomes = [self._play([seed]) for seed in self.seeds]
-        finished = [outcome for outcome in outcomes if isinstance(outcome, Episodes)]
-        failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
-        return Played(Episodes.join(finished) if finished else None, failures)
+            return Played.join([self._play([seed]) for seed in self.seeds])
+        return played
 
-    def _play(self, seeds: Sequence[int]) -> Episodes | Failure:
+    def _play(self, seeds: Sequence[int]) -> Played:
         slot = 0
         with _global_seed(seeds[0]):
             try:
@@ -110,8 +113,9 @@ class Job:
                     marks.append(_running_sums(simulator.state, total))
             except (Exception, SystemExit) as error:
                 summary = f"{type(error).__name__}: {error}"
-                return Failure(self.name, self.scenario.load, seeds[0], slot, summary, traceback.format_exc())
-        return _episodes(simulator.state, seeds, marks)
+                failure = Failure(self.name, self.scenario.load, seeds[0], slot, summary, traceback.format_exc())
+                return Played(None, [failure])
+        return Played(_episodes(simulator.state, seeds, marks), [])
 
     def _make_env(self, agent: Any, seeds: Sequence[int]) -> tuple[Any, int | list[int]]:
         settings: dict[str, Any] = {

@@ -10,6 +10,7 @@ from typing import Any
 
 import filelock
 
+from slice_env import __version__
 from slice_env._errors import InputError
 from slice_env._files import read_arrays, read_json, write_arrays, write_json
 from slice_env.evaluation.episodes import Episodes, Job
@@ -89,5 +90,5 @@ class Store:
 
     def _path(self, job: Job) -> Path:
         # With the release in the name, jobs finished by another are run again rather than mixed in.
-        identity = (version("slice-env"), job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
+        identity = (__version__, job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
         return self.folder / "parts" / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.npz"

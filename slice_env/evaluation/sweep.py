@@ -75,7 +75,7 @@ class Sweep:
         cases: dict[Case, list[Played]] = {}
         for index, job in enumerate(jobs):
             cases.setdefault((job.name, job.scenario.load), []).append(played[index])
-        return {case: _join(parts) for case, parts in cases.items()}
+        return {case: Played.join(parts) for case, parts in cases.items()}
 
     def _execute(self, calls: Sequence[Callable[[], tuple[int, Played]]]) -> Iterator[tuple[int, Played]]:
         if not calls or (self.jobs == 1 and not self.cluster):
@@ -99,11 +99,6 @@ class Sweep:
 
 def _numbered(index: int, job: Job) -> tuple[int, Played]:
     return index, job()
-
-
-def _join(parts: Sequence[Played]) -> Played:
-    finished = [part.episodes for part in parts if part.episodes]
-    return Played(Episodes.join(finished) if finished else None, [f for part in parts for f in part.failures])
 
 
 def finished_episodes(played: Played) -> Episodes:

@@ -48,12 +48,12 @@ def derive_scenario(
     _warn_of_quiet_start(log)
 
     numbers = slice_numbers(log, names)
+    lifetimes, patiences = (log.values[role] / source.slot_length for role in ("lifetime", "patience"))
     slices: list[dict[str, Any]] = []
     for k, name in enumerate(names):
         rows = numbers == k
         if not rows.any():
             raise InputError(f"{source.path} has no request of slice {name!r}. Take it out of the order.")
-        lifetimes, patiences = (log.values[role] / source.slot_length for role in ("lifetime", "patience"))
         slices.append(
             {
                 "name": name,

@@ -1,13 +1,13 @@
 """report.html: one file, with no scripts and nothing to fetch."""
 
 import base64
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
 
+from slice_env import __version__
 from slice_env._errors import InputError
 from slice_env._figures import image_of
 from slice_env.report import plots
@@ -51,7 +51,7 @@ def report_html(results: "Results", frontier: "Frontier | None") -> str:
         failures=results.failures,
         description=description,
         has_frontier=frontier is not None,
-        version=version("slice-env"),
+        version=__version__,
     )
 
 
