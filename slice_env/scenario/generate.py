@@ -1,0 +1,208 @@
+"""Drawing networks at random. docs/generalist.md gives the ranges."""
+
+import math
+import random
+from collections.abc import Collection
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slice_env import _limits
+from slice_env._errors import InputError, check_choice, check_count
+from slice_env.scenario.durations import Duration
+from slice_env.scenario.model import Scenario
+
+# Each of these departs from a standard network in one way.
+DEPARTURES = {
+    "single": "one slice",
+    "pair": "two slices",
+    "many": "13 to 32 slices",
+    "rare": "some slices bring a request about every fifty slots",
+    "lognormal": "lognormal lifetimes",
+    "uneven": "uneven gap weights",
+    "unused": "slices leave some resources unused",
+    "units": "capacities and prices in arbitrary units",
+    "fees": "fees on admission",
+    "loss": "no waiting and no elastic slice",
+    "light": "an offered load below 0.9",
+    "large": "room for 80 to 400 similar requests, at a load of up to 10",
+    "tiny": "room for 2 to 5 requests",
+    "slow": "lifetimes of up to 300 slots",
+    "unranked": "prices that do not follow priority",
+}
+KINDS = {"standard": "3 to 8 slices on 1 to 4 resources", **DEPARTURES, "mixed": "one to four departures at once"}
+_SLICE_COUNTS = {"single": (1, 1), "pair": (2, 2), "many": (13, 32)}
+
+
+class _Dice:
+    """Draws that rest on `random.random` alone, the one stream that no release of Python or NumPy may change."""
+
+    def __init__(self, seed: str) -> None:
+        self._next = random.Random(seed).random
+
+    def uniform(self, low: float, high: float) -> float:
+        return low + (high - low) * self._next()
+
+    def log_uniform(self, low: float, high: float) -> float:
+        return low * (high / low) ** self._next()
+
+    def whole(self, low: int, high: int) -> int:
+        return low + int((high - low + 1) * self._next())
+
+    def chance(self, probability: float) -> bool:
+        return self._next() < probability
+
+    def lognormals(self, sigma: float, *shape: int) -> NDArray[np.float64]:
+        normal = NormalDist(0, sigma).inv_cdf
+        return np.reshape([math.exp(normal(self.uniform(1e-9, 1 - 1e-9))) for _ in range(math.prod(shape))], shape)
+
+
+def generate_scenario(
+    seed: int, n_slices: int | None = None, n_resources: int | None = None, *, kind: str = "standard"
+) -> Scenario:
+    """A network drawn at random. The same arguments always give the same one.
+
+    Args:
+        seed: Any below 2**40 gives a network that no shipped agent was trained or selected on.
+        n_slices: Drawn if left out, as is `n_resources`.
+        kind: "standard", "mixed", or a departure from the standard ranges. Join several as in "many+rare".
+    """
+    check_count("seed", seed, 0, 2**63 - 1)
+    dice = _Dice(f"{kind} {int(seed)}")
+    departures = _departures(dice, kind, n_slices)
+    counts = next((_SLICE_COUNTS[name] for name in departures if name in _SLICE_COUNTS), (3, 8))
+    drawn_slices, drawn_resources = dice.whole(*counts), dice.whole(2 if "unused" in departures else 1, 4)
+    n_slices = drawn_slices if n_slices is None else n_slices
+    n_resources = drawn_resources if n_resources is None else n_resources
+    check_count("n_slices", n_slices, 1, _limits.SLICES)
+    check_count("n_resources", n_resources, 1, _limits.RESOURCES)
+
+    shares, room = _demand_shares(dice, departures, n_slices, n_resources)
+    queueing = [_queueing(dice, departures) for _ in range(n_slices)]
+    lifetimes = np.array([Duration(**fields["lifetime"]).mean for fields in queueing])
+    rates = _rates(dice, departures, shares, lifetimes)
+    prices, fees = _payments(dice, departures, shares.mean(axis=1) * room, lifetimes)
+    capacity = [
+        _rounded(dice.log_uniform(0.01, 1e6), 2) if "units" in departures else 100.0 for _ in range(n_resources)
+    ]
+    slices = [
+        {
+            "name": f"slice {k + 1}",
+            "demand": [_rounded(amount) for amount in shares[k] * capacity],
+            "rate": _rounded(rates[k]),
+            "price": _rounded(prices[k]),
+            **({"fee": _rounded(fees[k])} if fees[k] else {}),
+            **queueing[k],
+        }
+        for k in range(n_slices)
+    ]
+    uneven = "uneven" in departures
+    traits = "; ".join(KINDS[name] for name in departures) or "the standard ranges"
+    return Scenario.model_validate(
+        {
+            "name": f"{kind}-{seed}",
+            "description": f"Generated from seed {seed}: {traits}.",
+            "capacity": capacity,
+            "gap_weights": [_rounded(dice.log_uniform(0.3, 3), 2) if uneven else 1.0 for _ in range(n_slices - 1)],
+            "arrivals": {"process": "poisson"} if "loss" in departures else _arrivals(dice),
+            "slices": slices,
+        }
+    )
+
+
+def _departures(dice: _Dice, kind: str, n_slices: int | None) -> list[str]:
+    names = kind.split("+") if isinstance(kind, str) else [kind]
+    for name in names:
+        check_choice("kind of network", name, KINDS)
+    chosen = [name for name in DEPARTURES if name in names]
+    if _clash(chosen):
+        raise InputError(f"No network is of the kind {kind!r}: its parts contradict each other. Leave one out.")
+    for name in set(chosen) & set(_SLICE_COUNTS):
+        least, most = _SLICE_COUNTS[name]
+        if isinstance(n_slices, int) and (n_slices < least or (name != "many" and n_slices > most)):
+            raise InputError(f"The kind {name!r} has {KINDS[name]}, not {n_slices}. Give only one of the two.")
+    if "mixed" in names:
+        free = [name for name in DEPARTURES if n_slices is None or name not in _SLICE_COUNTS]
+        for _ in range(dice.whole(1, 4)):
+            left = [name for name in free if name not in chosen and not _clash([*chosen, name])]
+            chosen += [left[dice.whole(0, len(left) - 1)]] if left else []
+    return chosen
+
+
+def _clash(departures: Collection[str]) -> bool:
+    return any(len(set(group) & set(departures)) > 1 for group in (_SLICE_COUNTS, ("large", "tiny")))
+
+
+def _demand_shares(
+    dice: _Dice, departures: Collection[str], n_slices: int, n_resources: int
+) -> tuple[NDArray[np.float64], float]:
+    """(K, N) shares of capacity, and about how many requests fit."""
+    room = dice.log_uniform(*((80, 400) if "large" in departures else (2, 5) if "tiny" in departures else (5, 80)))
+    spread = dice.uniform(0.2, 0.8) if "large" in departures else 1.0
+    shares = dice.lognormals(0.6 * spread, n_slices, 1) * dice.lognormals(0.5 * spread, n_slices, n_resources) / room
+    if "unused" in departures:
+        for row in shares:
+            kept = dice.whole(0, n_resources - 1)
+            row *= [n == kept or dice.chance(0.5) for n in range(n_resources)]
+    return np.minimum(shares, 0.5), room
+
+
+def _queueing(dice: _Dice, departures: Collection[str]) -> dict[str, Any]:
+    """How one slice's requests wait and are served."""
+    lifetime: dict[str, Any] = {"scale": _rounded(dice.log_uniform(*((20, 300) if "slow" in departures else (3, 30))))}
+    if "lognormal" in departures:
+        lifetime |= {"distribution": "lognormal", "sigma": _rounded(dice.uniform(0.4, 1.6), 2)}
+    if "loss" in departures:
+        return {"lifetime": lifetime, "patience": {"distribution": "fixed", "scale": 1}}
+    return {
+        "elastic": dice.chance(0.3),
+        "lifetime": lifetime,
+        "patience": _rounded(dice.log_uniform(0.5, 12), 2),
+        "balking": round(dice.uniform(0, 0.01), 4),
+    }
+
+
+def _rates(
+    dice: _Dice, departures: Collection[str], shares: NDArray[np.float64], lifetimes: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    loads = (0.3, 0.9) if "light" in departures else (0.9, 10) if "large" in departures else (0.9, 4)
+    n_slices = len(shares)
+    work = dice.lognormals(0.5, n_slices) / shares.max(axis=1)
+    rare = np.zeros(n_slices, bool)
+    if "rare" in departures:
+        share = dice.uniform(0.1, 0.8)
+        rare[:] = [dice.chance(share) for _ in range(n_slices)]
+        rare[dice.whole(0, n_slices - 1)] = True
+    # The load is that of the other slices, if there are any: a rare slice's rate is fixed.
+    rates: NDArray[np.float64] = work / lifetimes * dice.log_uniform(*loads) / ((work * ~rare @ shares).max() or 1)
+    rates[rare] = [dice.log_uniform(0.01, 0.04) for _ in range(rare.sum())]
+    return rates
+
+
+def _payments(
+    dice: _Dice, departures: Collection[str], sizes: NDArray[np.float64], lifetimes: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each slice's price and fee."""
+    rise, noise = (dice.uniform(-1, 1), 0.7) if "unranked" in departures else (dice.uniform(0.3, 2), 0.3)
+    earnings = sizes * np.exp(np.linspace(0, rise, len(sizes))) * dice.lognormals(noise, len(sizes))
+    if "units" in departures:
+        earnings *= dice.log_uniform(1e-4, 1e5)
+    as_fee = np.zeros(len(sizes))
+    if "fees" in departures:
+        as_fee[:] = 1.0 if dice.chance(0.5) else [dice.uniform(0.1, 0.9) for _ in sizes]
+    return earnings * (1 - as_fee), earnings * as_fee * lifetimes
+
+
+def _arrivals(dice: _Dice) -> dict[str, Any]:
+    processes: list[dict[str, Any]] = [
+        {"process": "poisson"},
+        {"process": "sine", "amplitude": 0.8, "period": dice.whole(100, 400)},
+        {"process": "markov", "levels": (0.5, 3), "mean_slots": (80, 20)},
+    ]
+    return processes[dice.whole(0, 2)]
+
+
+def _rounded(number: float, digits: int = 3) -> float:
+    return float(f"{number:.{digits}g}")
