@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents._extra import require_rl
+from agents.extra import require_rl
 from agents.learned import LearnedAgent, load_agent
 from agents.settings import Case, Settings
 from slice_env.envs.starts import LoadLike

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agents.settings import Settings
-from slice_env._files import write_atomically
+from slice_env.common.files import write_atomically
 
 
 class Checkpoint(NamedTuple):

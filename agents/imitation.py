@@ -11,12 +11,12 @@ import baselines
 from agents.models import actor_modules
 from agents.settings import Case, Settings
 from agents.training_env import make_batches
+from baselines.names import HEURISTICS
 from slice_env.core.shares import admissible_in_turn
 from slice_env.core.view import Visible
 from slice_env.envs.batch import Batch
 from slice_env.evaluation.entrants import construct
 
-_TEACHERS = {"psaccf": baselines.PSACCF, "mhpf": baselines.MHPF, "greedy": baselines.Greedy, "fluid": baselines.Fluid}
 _MOST_SLOTS = 1000  # of each episode that are kept as examples, evenly spaced
 _KEPT_ROUNDS = 12
 _UPDATES, _BATCH_SIZE, _LEARNING_RATE = 1500, 512, 3e-3
@@ -61,7 +61,8 @@ def _joined(parts: Sequence[Examples]) -> Examples:
 
 
 def _collect(model: OnPolicyAlgorithm, batch: Batch, settings: Settings, teacher_acts: bool) -> list[Examples]:
-    teacher = construct(_TEACHERS[str(settings.warm_start)], batch.scenario, settings.reward, {})
+    heuristic = getattr(baselines, HEURISTICS[str(settings.warm_start)].class_name)
+    teacher = construct(heuristic, batch.scenario, settings.reward, {})
     examples = []
     for slot in range(batch.scenario.horizon):
         full = batch.readout.full()
@@ -73,7 +74,7 @@ def _collect(model: OnPolicyAlgorithm, batch: Batch, settings: Settings, teacher
             else:
                 batch.request(_greedy_action(model, _outputs(model, inputs), settings))
         if slot % -(-batch.scenario.horizon // _MOST_SLOTS) == 0:
-            admissible = admissible_in_turn(Visible(teacher._network, full, None), counts)
+            admissible = admissible_in_turn(Visible(teacher.network, full, None), counts)
             examples.append(Examples(inputs, torch.tensor(counts), torch.tensor(admissible)))
         batch.simulator.step()
     return examples

@@ -10,16 +10,16 @@ import numpy as np
 from gymnasium.spaces import flatdim
 from numpy.typing import NDArray
 
-from slice_env._errors import InputError
-from slice_env._files import read_arrays, read_json, write_arrays, write_json
 from slice_env.agent import BatchedAgent
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
+from slice_env.common.files import read_arrays, read_json, write_arrays, write_json
+from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
-from slice_env.core.state import Floats, Ints
 from slice_env.core.view import Visible
 from slice_env.envs import actions, observations
 from slice_env.scenario.files import ScenarioLike
-from slice_env.scenario.model import FIT_TOLERANCE
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -47,13 +47,13 @@ class LearnedAgent(BatchedAgent):
     def fingerprint(self) -> str:
         return hashlib.sha256(b"".join(self._arrays[name].tobytes() for name in sorted(self._arrays))).hexdigest()
 
-    def _decide(self, seen: Visible) -> Ints:
+    def decide(self, seen: Visible) -> Ints:
         outputs = self._forward(self._inputs(seen))
         if self.description["action"] == "shares":
-            return counts_from_shares(self._network, seen.counts("queue_lengths"), seen.available, outputs)
+            return counts_from_shares(self.network, seen.counts("queue_lengths"), seen.available, outputs)
         if self.description["masked"]:
-            room = (seen.available + FIT_TOLERANCE * self._network.capacity)[:, None]
-            allowed = actions.masks(self._network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
+            room = (seen.available + FIT_TOLERANCE * self.network.capacity)[:, None]
+            allowed = actions.masks(self.network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
             outputs = np.where(allowed, outputs, -np.inf)
         logits = np.split(outputs, np.cumsum(self._max_admissions + 1)[:-1], axis=1)
         return np.stack([block.argmax(axis=1) for block in logits], axis=1)

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env._errors import InputError, check_choice, check_count, check_number
+from baselines.names import TEACHERS
+from slice_env.common.errors import InputError, check_choice, check_count, check_number
 from slice_env.envs.actions import ACTIONS
 from slice_env.envs.observations import OBSERVATIONS
-from slice_env.envs.rewards import SCALAR_FORMULAS
 from slice_env.envs.starts import LoadLike, Starts
+from slice_env.rewards import SCALAR_FORMULAS
 from slice_env.scenario.files import ScenarioLike
 from slice_env.scenario.model import Scenario
 
 ALGORITHMS = ("ppo", "a2c", "maskable-ppo")
-TEACHERS = ("psaccf", "mhpf", "greedy", "fluid")
 MOST_SEEDS = 2**16
 
 
@@ -29,8 +29,7 @@ class Case(NamedTuple):
     @classmethod
     def of(cls, scenario: ScenarioLike, load: LoadLike, horizon: int | None) -> "Case":
         starts = Starts(scenario, load, horizon, "train")
-        if starts.scenario._log is not None:
-            starts.scenario._log.check_held_out(starts.scenario.horizon)
+        starts.scenario.traffic.check_held_out()
         return cls(starts.scenario, starts.lowest_load, starts.scenario.load)
 
     def validation_scenarios(self) -> Sequence[Scenario]:

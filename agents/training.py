@@ -18,9 +18,9 @@ from agents.imitation import imitate
 from agents.learned import Arrays, LearnedAgent, save_agent
 from agents.settings import MOST_SEEDS, Case, Settings
 from agents.training_env import TrainingEnv, make_batches
-from baselines import PSACCF
-from slice_env._errors import InputError
-from slice_env._files import read_arrays, write_arrays
+from baselines.psaccf import PSACCF
+from slice_env.common.errors import InputError
+from slice_env.common.files import read_arrays, write_arrays
 from slice_env.evaluation import store
 from slice_env.evaluation.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, seed_range
 from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs

@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.settings import Case, Settings
 from agents.vec_env import SliceVecEnv
-from slice_env._errors import InputError
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError
 from slice_env.envs.batch import Batch
 
 _MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal

@@ -8,11 +8,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from slice_env._errors import InputError, check_choice
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
-from slice_env.envs.rewards import check_scalar_reward
 from slice_env.envs.vector import row_of
+from slice_env.rewards import check_scalar_reward
 from slice_env.scenario.files import ScenarioLike
 
 

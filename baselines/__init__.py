@@ -1,42 +1,26 @@
-"""Reference heuristics for slice-env, the fluid optimum, and the paper's experiments.
+"""Reference heuristics for slice-env, the optima, and the paper's experiments.
 
 The names in `__all__` are the public interface. Modules below this package are not.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
-from baselines.ahpf import AHPF
-from baselines.fluid import Fluid
-from baselines.greedy import Greedy
-from baselines.mhpf import MHPF
-from baselines.optimum import fluid_frontier, fluid_optimum, profit_bound
-from baselines.psaccf import PSACCF
-from baselines.tuning import TunedPSACCF, tune
-from baselines.uniform import Random
-from slice_env.evaluation.seeds import seed_range
-from slice_env.evaluation.sweep import Sweep
+from baselines.names import HEURISTICS
+from slice_env.common.lazy import load_name
 
-if TYPE_CHECKING:
-    from baselines.paper.reproduction import Reproduction
-
-__all__ = [
-    "AHPF",
-    "MHPF",
-    "PSACCF",
-    "Fluid",
-    "Greedy",
-    "Random",
-    "TunedPSACCF",
-    "fluid_frontier",
-    "fluid_optimum",
-    "profit_bound",
-    "reproduce",
-    "tune",
-]
+_MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.values()} | {
+    "fluid_frontier": "optimum",
+    "fluid_optimum": "optimum",
+    "profit_bound": "optimum",
+    "reproduce": "paper.reproduction",
+    "tune": "tuning",
+}
+__all__ = sorted(_MODULES)
 
 
-def reproduce(*, seeds: int = 30, jobs: int = 1) -> "Reproduction":
-    """Run the paper's experiments. The result has `percentages`, `claims`, `data` and `figure(name)`."""
-    from baselines.paper.reproduction import Reproduction  # loads pandas and Matplotlib
+def __getattr__(name: str) -> Any:
+    return load_name(__name__, name, _MODULES)
 
-    return Reproduction(seed_range(seeds), Sweep(jobs))
+
+def __dir__() -> list[str]:
+    return __all__

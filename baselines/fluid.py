@@ -14,32 +14,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines._ledger import NOBODY, Ledger, admit_one, eligible, ledger_of, open_ledgers
-from slice_env._errors import check_choice
-from slice_env.agent import BatchedAgent
+from baselines.ledger import LEDGER_KEYS, NOBODY, Ledger, admit_one, eligible, open_ledger
+from slice_env.agent import CompiledAgent
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import check_choice
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.scores import csar_of
-from slice_env.core.state import Floats, Ints
-from slice_env.core.view import Network, Visible
+from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.files import ScenarioLike
 
 PAPER, PROFIT, FAIR_PROFIT = range(3)
 _REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
 
 
-class Fluid(BatchedAgent):
+class Fluid(CompiledAgent):
     """Steers to the fluid optimum of "paper", "profit" or "fair_profit". It is never told the load."""
+
+    reads = (*LEDGER_KEYS, "slot")
 
     def __init__(self, scenario: ScenarioLike = "paper", reward: str = "paper") -> None:
         super().__init__(scenario)
         check_choice("reward for the fluid heuristic", reward, _REWARDS)
         self._reward = _REWARDS[reward]
 
-    def _decide(self, seen: Visible) -> Ints:
-        ledgers = open_ledgers(seen)
-        scratch = Estimates(*np.empty((len(Estimates._fields), self.scenario.n_slices)))
-        _decide_all(self._network, ledgers, seen.scalar("slot"), self._reward, scratch)
-        return ledgers.action
+    def policy(self, size: int) -> Policy:
+        csar, *estimates = np.empty((1 + len(Estimates._fields), self.scenario.n_slices))
+        return Policy(_decide, Settings(self._reward, csar, Estimates(*estimates)))
 
 
 class Estimates(NamedTuple):
@@ -50,6 +50,12 @@ class Estimates(NamedTuple):
     variance: Floats  # of how far one slot moves it
     csar: Floats  # if the request at the head of the queue is lost
     slope: Floats  # of the reward in the CSAR
+
+
+class Settings(NamedTuple):
+    reward: int
+    csar: Floats  # (K,) scratch
+    estimates: Estimates  # scratch
 
 
 @compiled
@@ -116,13 +122,13 @@ def _steepest(network: Network, ledger: Ledger, reward: int, estimates: Estimate
     for k in range(n_slices):
         # Holding a request back only shows in the CSAR when it reneges. Counting it now avoids overshooting.
         estimates.csar[k] = csar_of(ledger.admitted[k], ledger.confirmed[k] + min(ledger.queue[k], 1))
-        profit += network.prices[k] * estimates.csar[k] * estimates.work[k]
+        profit += network.earnings[k] * estimates.csar[k] * estimates.work[k]
     slackest, bottleneck, most_used = _extreme_resources(network, estimates)
     for k in range(n_slices):
         if reward == PAPER:
             worth = network.demand[k, slackest] / network.capacity[slackest] / max(most_used, 1.0)
         else:
-            worth = network.prices[k] / profit
+            worth = network.earnings[k] / profit
         estimates.slope[k] = worth * estimates.work[k]
     if reward != PROFIT:
         _add_fairness_slopes(network, reward, estimates)
@@ -138,12 +144,12 @@ def _steepest(network: Network, ledger: Ledger, reward: int, estimates: Estimate
 
 
 @kernel
-def _decide_all(network: Network, ledgers: Ledger, slots: Ints, reward: int, estimates: Estimates) -> None:
-    for b in range(len(slots)):
-        ledger = ledger_of(ledgers, b)
-        _estimate(network, ledger, slots[b], estimates)
+def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+    for b in range(first, end):
+        ledger = open_ledger(seen, b, settings.csar)
+        _estimate(network, ledger, seen.slot[b], settings.estimates)
         while True:
-            k = _steepest(network, ledger, reward, estimates)
+            k = _steepest(network, ledger, settings.reward, settings.estimates)
             if k == NOBODY:
                 break
             admit_one(network, ledger, k)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from baselines._in_order import admit_in_order
-from slice_env.agent import BatchedAgent
-from slice_env.core.state import Ints
-from slice_env.core.view import Visible
+from baselines.in_order import admit_in_order
+from slice_env.agent import CompiledAgent
+from slice_env.core.view import Policy
 
 
-class MHPF(BatchedAgent):
+class MHPF(CompiledAgent):
     """From the highest slice down, admit every request that fits in what is idle."""
 
-    def _decide(self, seen: Visible) -> Ints:
-        return admit_in_order(seen, np.arange(self.scenario.n_slices)[::-1])
+    rests_on = ("demand", "capacity")
+
+    def policy(self, size: int) -> Policy:
+        return Policy(admit_in_order, np.arange(self.scenario.n_slices)[::-1].copy())

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env._errors import check_choice, check_number
-from slice_env.core.state import Floats
-from slice_env.envs.rewards import SCALAR_FORMULAS
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import check_choice, check_number
+from slice_env.rewards import SCALAR_FORMULAS
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
@@ -59,8 +59,8 @@ def fluid_frontier(scenario: ScenarioLike = "paper", fairness: Floats | list[flo
 
 class _Fluid:
     def __init__(self, scenario: Scenario) -> None:
-        work = scenario.offered_work if scenario._log is None else scenario._log.evaluation_work(scenario)
-        self._earnings = scenario.prices * work  # (K,) at CSAR 1
+        work = scenario.traffic.work_in(scenario.traffic.windows("evaluation"))
+        self._earnings = scenario.earnings * work  # (K,) at CSAR 1
         self._usage = (work[:, None] * scenario.demand / np.array(scenario.capacity)).T  # (N, K) at CSAR 1
         self._weights = np.array(scenario.gap_weights)
         self._relative_earnings = self._earnings / (self._earnings.sum() or 1)

@@ -1,21 +1,24 @@
 """PSACCF: Algorithm 1 and Procedures 1 to 4 of Dai et al. (2022). docs/model.md gives our readings."""
 
 import math
+from typing import NamedTuple
 
-from baselines._ledger import NOBODY, Ledger, admit_one, eligible, ledger_of, open_ledgers
-from slice_env._errors import check_count, check_number
-from slice_env.agent import BatchedAgent
+import numpy as np
+
+from baselines.ledger import LEDGER_KEYS, NOBODY, Ledger, admit_one, eligible, open_ledger
+from slice_env.agent import CompiledAgent
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import check_count, check_number
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.scores import fairness_of, priority_holds
-from slice_env.core.state import Floats, Ints
-from slice_env.core.threads import MOST_THREADS, run_split
-from slice_env.core.view import Network, Visible
+from slice_env.core.threads import MOST_THREADS
+from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.files import ScenarioLike
 
 _FAIRNESS_TOLERANCE = 1e-12
 
 
-class PSACCF(BatchedAgent):
+class PSACCF(CompiledAgent):
     """Prioritized slice admission control considering fairness.
 
     Args:
@@ -24,6 +27,9 @@ class PSACCF(BatchedAgent):
         threads: How many threads share a batch. The decisions do not depend on it.
     """
 
+    rests_on = ("demand", "capacity", "gap_weights")
+    reads = LEDGER_KEYS
+
     def __init__(
         self, scenario: ScenarioLike = "paper", epsilon: float = 0.1, phi: float = 1.0, *, threads: int = 1
     ) -> None:
@@ -31,29 +37,35 @@ class PSACCF(BatchedAgent):
         self.epsilon = check_number("epsilon", epsilon, 0, math.inf)
         self.phi = check_number("phi", phi, 0, 1)
         check_count("threads", threads, 1, MOST_THREADS)
-        self._threads = threads
+        self.threads = threads
 
-    def _decide(self, seen: Visible) -> Ints:
-        ledgers = open_ledgers(seen)
-        run_split(_decide_all, (self._network, ledgers, self.epsilon, self.phi), seen.size, self._threads)
-        return ledgers.action
+    def policy(self, size: int) -> Policy:
+        csar, target = np.empty((2, size, self.scenario.n_slices))
+        return Policy(_decide, Settings(float(self.epsilon), float(self.phi), csar, target))
+
+
+class Settings(NamedTuple):
+    epsilon: float
+    phi: float
+    csar: Floats  # (B, K) scratch
+    target: Floats  # (B, K) scratch, for the CSARs aimed for
 
 
 @kernel
-def _decide_all(network: Network, ledgers: Ledger, epsilon: float, phi: float, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
     for b in range(first, end):
-        algorithm_1(network, ledger_of(ledgers, b), epsilon, phi)
+        algorithm_1(network, open_ledger(seen, b, settings.csar[b]), settings.epsilon, settings.phi, settings.target[b])
 
 
 @compiled
-def algorithm_1(network: Network, ledger: Ledger, epsilon: float, phi: float) -> None:
+def algorithm_1(network: Network, ledger: Ledger, epsilon: float, phi: float, target: Floats) -> None:
     fix_priority(network, ledger)
     if not priority_holds(ledger.csar):
         return
     while True:
         check_fairness(network, ledger, phi)
-        calculate_target_csar(ledger.csar, network.gap_weights, epsilon, ledger.target)
-        if not approach_target_csar(network, ledger):
+        calculate_target_csar(ledger.csar, network.gap_weights, epsilon, target)
+        if not approach_target_csar(network, ledger, target):
             return
 
 
@@ -105,11 +117,11 @@ def calculate_target_csar(csar: Floats, gap_weights: Floats, epsilon: float, tar
 
 
 @compiled
-def approach_target_csar(network: Network, ledger: Ledger) -> bool:
+def approach_target_csar(network: Network, ledger: Ledger, target: Floats) -> bool:
     """Procedure 4: admit one from the slice furthest below its target. False if none can be admitted."""
     chosen, furthest = NOBODY, 0.0
     for k in range(len(ledger.csar)):
-        distance = ledger.target[k] - ledger.csar[k]
+        distance = target[k] - ledger.csar[k]
         if distance > 0 and distance >= furthest and eligible(network, ledger, k):
             loses_tie = distance == furthest and (
                 resource_efficiency(network, ledger, k) < resource_efficiency(network, ledger, chosen)

@@ -1,19 +1,20 @@
 """Searching PSACCF's ε and φ for a scenario and a reward."""
 
 import functools
+import threading
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.psaccf import PSACCF
-from slice_env.agent import BatchedAgent
-from slice_env.core.state import Ints
-from slice_env.core.view import Visible
-from slice_env.envs.rewards import RewardLike, check_scalar_reward
+from slice_env.agent import CompiledAgent
+from slice_env.core.view import Policy
 from slice_env.evaluation.entrants import Configured
 from slice_env.evaluation.seeds import FIRST_TUNING_SEED, seed_range
 from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
@@ -66,18 +67,21 @@ def search(scenario: Scenario, reward: RewardLike, seeds: int, sweep: Sweep) -> 
 
 def check_tunable(scenario: Scenario, reward: RewardLike) -> None:
     check_scalar_reward(reward)
-    if scenario._log is not None:
-        scenario._log.check_held_out(scenario.horizon)
+    scenario.traffic.check_held_out()
 
 
-_tune_once = functools.lru_cache(maxsize=64)(lambda scenario, reward, log_digest: tune(scenario, reward))
+_tune_once = functools.lru_cache(maxsize=64)(lambda scenario, reward, *traffic: tune(scenario, reward))
+_TUNING: dict[tuple[str, float], threading.Lock] = defaultdict(threading.Lock)
 
 
-class TunedPSACCF(BatchedAgent):
+class TunedPSACCF(CompiledAgent):
     """PSACCF with the ε and φ that `tune` finds for this scenario, at its load, and this reward.
 
     The search takes some seconds, and runs when the agent is first used.
     """
+
+    rests_on = PSACCF.rests_on
+    reads = PSACCF.reads
 
     def __init__(self, scenario: ScenarioLike = "paper", reward: RewardLike = "paper") -> None:
         super().__init__(scenario)
@@ -86,9 +90,12 @@ class TunedPSACCF(BatchedAgent):
 
     @functools.cached_property
     def psaccf(self) -> PSACCF:
-        log = self.scenario._log
-        best = _tune_once(self.scenario, self._reward, log and log.digest)
+        with _TUNING[self.scenario.name, self.scenario.load]:  # jobs on other threads wait for the one search
+            best = _tune_once(self.scenario, self._reward, *self.scenario.traffic.identity.values())
         return PSACCF(self.scenario, best.epsilon, best.phi)
 
-    def _decide(self, seen: Visible) -> Ints:
-        return self.psaccf._decide(seen)
+    def policy(self, size: int) -> Policy:
+        return self.psaccf.policy(size)
+
+    def details(self) -> dict[str, Any]:
+        return {"epsilon": self.psaccf.epsilon, "phi": self.psaccf.phi}

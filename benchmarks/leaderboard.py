@@ -7,7 +7,7 @@ import joblib
 import agents
 import baselines
 from slice_env import PRESETS, Results, benchmark, load_scenario
-from slice_env._tables import Table, plus_minus
+from slice_env.common.tables import Table, plus_minus
 from slice_env.evaluation.statistics import percent_gain
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"

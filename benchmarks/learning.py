@@ -13,8 +13,8 @@ import pandas as pd
 import agents
 import baselines
 from slice_env import benchmark
-from slice_env._figures import image_of, panels, side_legend
-from slice_env._tables import Table
+from slice_env.common.figures import image_of, panels, side_legend
+from slice_env.common.tables import Table
 
 DOCS = Path(__file__).parents[1] / "docs"
 SEEDS = range(5)

@@ -3,47 +3,34 @@
 The names in `__all__` are the public interface. Modules below this package are not.
 """
 
-import importlib
-from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium
 
-from slice_env._errors import InputError
-from slice_env.envs.rewards import Scores
-from slice_env.envs.single import SliceAdmissionEnv
-from slice_env.envs.vector import SliceAdmissionVectorEnv
-from slice_env.logs.export import export_log
-from slice_env.scenario.files import PRESETS, load_scenario
-from slice_env.scenario.model import Scenario, Slice
+from slice_env.common.lazy import load_name
+from slice_env.common.version import VERSION
 
-if TYPE_CHECKING:
-    from slice_env.evaluation.benchmark import benchmark
-    from slice_env.evaluation.results import Results, load_results
-
-__all__ = [
-    "PRESETS",
-    "InputError",
-    "Results",
-    "Scenario",
-    "Scores",
-    "Slice",
-    "SliceAdmissionEnv",
-    "SliceAdmissionVectorEnv",
-    "benchmark",
-    "export_log",
-    "load_results",
-    "load_scenario",
-]
-__version__ = version("slice-env")
-
-_NEED_PANDAS = {"benchmark": "benchmark", "Results": "results", "load_results": "results"}
+_MODULES = {
+    "PRESETS": "scenario.files",
+    "InputError": "common.errors",
+    "Results": "comparison.results",
+    "Scenario": "scenario.model",
+    "Scores": "rewards",
+    "Slice": "scenario.slices",
+    "SliceAdmissionEnv": "envs.single",
+    "SliceAdmissionVectorEnv": "envs.vector",
+    "benchmark": "comparison.benchmark",
+    "export_log": "envs.export",
+    "generate_scenario": "scenario.generate",
+    "load_results": "comparison.results",
+    "load_scenario": "scenario.files",
+}
+__all__ = list(_MODULES)
+__version__ = VERSION
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _NEED_PANDAS:
-        raise AttributeError(f"module 'slice_env' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"slice_env.evaluation.{_NEED_PANDAS[name]}"), name)
+    return load_name(__name__, name, _MODULES)
 
 
 def __dir__() -> list[str]:

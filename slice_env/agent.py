@@ -1,28 +1,42 @@
-"""The base class for agents that decide for a whole batch at once."""
+"""The base classes of the shipped agents. A user's agent needs none."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
-from slice_env.core.state import Ints
-from slice_env.core.view import Network, Visible
+import numpy as np
+
+from slice_env.common.arrays import Ints
+from slice_env.core.threads import run_split
+from slice_env.core.view import Network, Policy, Visible
 from slice_env.scenario.files import ScenarioLike, load_scenario
 
 
 class BatchedAgent(ABC):
-    """Gives the shipped agents `act` and SB3's `predict`. A user's agent needs no base class."""
+    """Decides for a whole batch at once, through `act` or SB3's `predict`."""
 
     batched = True
     needs_preemption = False
+    # The attributes of its scenario that its decisions rest on. The benchmark refuses a scenario where they differ.
+    rests_on: ClassVar[tuple[str, ...]] = ("demand", "capacity", "gap_weights", "earnings", "mean_lifetimes")
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
         self.scenario = load_scenario(scenario)
-        self._network = Network.of(self.scenario)
+        self.network = Network.of(self.scenario)
+        self._network_id = self.scenario.network_id
 
     def act(self, obs: Mapping[str, Any], info: Mapping[str, Any] | None = None) -> Ints:
         """The admission vector for an observation, or a batch of them for a batch."""
-        seen = Visible(self._network, obs, info)
-        admissions = self._decide(seen)
+        seen = Visible(self.network, obs, info)
+        admissions = self.decide(seen)
+        played_on = info.get("network", self._network_id) if info else self._network_id
+        if played_on != self._network_id if seen.single else np.any(played_on != self._network_id):
+            warnings.warn(
+                f"This {type(self).__name__} was built for {self.scenario.name!r}, but the env has other demands or "
+                "capacities, so it misjudges what fits. Build it from env.unwrapped.scenario.",
+                stacklevel=2,
+            )
         return admissions[0] if seen.single else admissions
 
     def predict(
@@ -36,6 +50,38 @@ class BatchedAgent(ABC):
         """Stable-Baselines3's interface. It passes no info, so the env must give the full observation."""
         return self.act(observation), None
 
+    def details(self) -> dict[str, Any]:
+        """What it chose for itself, such as tuned parameters, for the results to record."""
+        return {}
+
     @abstractmethod
-    def _decide(self, seen: Visible) -> Ints:
+    def decide(self, seen: Visible) -> Ints:
         """(B, K) admission vectors."""
+
+
+class CompiledAgent(BatchedAgent):
+    """Decides by one kernel, which `act` calls and which also plays whole episodes without Python."""
+
+    reads: ClassVar[tuple[str, ...]] = ("queue_lengths", "available_resources")  # the fields of `Seen` that it needs
+    threads = 1
+
+    @abstractmethod
+    def policy(self, size: int) -> Policy:
+        """The kernel and its settings for a batch of `size` episodes. Rows on different threads share no scratch."""
+
+    def check(self, seen: Visible) -> None:
+        """Refuse an env whose settings it cannot play under."""
+
+    def decide(self, seen: Visible) -> Ints:
+        self.check(seen)
+        arrays, policy = seen.arrays(self.reads), self.policy(seen.size)
+        run_split(policy.decide, (self.network, arrays, policy.settings), seen.size, self.threads)
+        return arrays.action
+
+
+def plays_compiled(agent: Any) -> bool:
+    """False for a subclass or an instance that has replaced any step on the way from `act` to the kernel."""
+    own = {"act": BatchedAgent.act, "decide": CompiledAgent.decide}
+    return isinstance(agent, CompiledAgent) and all(
+        getattr(getattr(agent, name), "__func__", None) is method for name, method in own.items()
+    )

@@ -18,7 +18,7 @@ def test_accounts_capacity_and_spaces(scenario, preemption, observation, action)
     env = SliceAdmissionEnv(scenario, preemption=preemption, observation=observation, action=action, reward="vector")
     env.action_space.seed(0)
     _, before = env.reset(seed=0)
-    state = env._batch.simulator.state
+    state = env.batch.simulator.state
     arrived = lost = admitted = 0
     for _ in range(scenario.horizon):
         queued = state.slices["queue_length"][0].copy()
@@ -66,7 +66,7 @@ def test_masks_allow_exactly_the_counts_that_work_alone(scenario, preemption):
     env = SliceAdmissionEnv(scenario, preemption=preemption)
     play(env, Random(scenario), slots=15)
     blocks = np.split(env.action_masks(), env.action_space.nvec.cumsum()[:-1])
-    simulator = env._batch.simulator
+    simulator = env.batch.simulator
     for k, block in enumerate(blocks):
         for count, allowed in enumerate(block):
             simulator.state.requested[0] = count * (np.arange(scenario.n_slices) == k)

@@ -20,7 +20,7 @@ def read(tmp_path):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         log = scenario_of(
             {"name": "vidéo"}, {"name": "web"}, arrivals={"process": "log", "path": path, **settings}
-        )._log
+        ).traffic.log
         rows = log.rows[["slot", "lifetime", "patience"]].tolist()
         return [rows[: log.bounds[1]], rows[log.bounds[1] :]]
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from baselines.paper import timing
 from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, PHIS, RIVALS, SLOTS, Policy, Run, Runs, psaccf
-from slice_env._figures import Figure, band, colours, panels, side_legend
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
+from slice_env.common.figures import Figure, band, colours, panels, side_legend
 from slice_env.evaluation.statistics import estimate
 
 

@@ -8,11 +8,12 @@ from baselines.paper.experiments import experiments
 from baselines.paper.percentages import percentages
 from baselines.paper.runs import Runs
 from baselines.paper.timing import decision_times
-from slice_env import _limits
-from slice_env._errors import check_choice, check_count
-from slice_env._figures import image_of
-from slice_env._files import write_atomically
-from slice_env._tables import Table, csv_text, plus_minus
+from slice_env.common import limits
+from slice_env.common.errors import check_choice, check_count
+from slice_env.common.figures import image_of
+from slice_env.common.files import write_atomically
+from slice_env.common.tables import Table, csv_text, plus_minus
+from slice_env.evaluation.seeds import seed_range
 from slice_env.evaluation.sweep import Sweep
 
 _PAGE = """# The paper, reproduced
@@ -56,7 +57,7 @@ class Reproduction:
     """
 
     def __init__(self, seeds: range, sweep: Sweep) -> None:
-        check_count("seeds", len(seeds), 2, _limits.SEEDS)
+        check_count("seeds", len(seeds), 2, limits.SEEDS)
         runs, times = Runs(seeds, sweep), decision_times()
         self._seeds = seeds
         self._experiments = experiments(runs, times)
@@ -69,7 +70,7 @@ class Reproduction:
         check_choice("figure", name, self.data)
         return self._experiments[name].figure()
 
-    def _percentage_table(self) -> Table:
+    def percentage_table(self) -> Table:
         rows = [
             [
                 row.score,
@@ -83,7 +84,7 @@ class Reproduction:
         ]
         return Table(["score", "setting", "over", "paper", "ours", "difference"], rows, 3)
 
-    def _write(self, folder: Path) -> None:
+    def write(self, folder: Path) -> None:
         verdicts = [[c.claim, "holds" if c.holds else "DIFFERS", c.evidence] for c in self.claims.itertuples()]
         distances, inside = self.percentages["difference"].abs(), self.percentages["in_interval"].sum()
         page = _PAGE.format(
@@ -92,7 +93,7 @@ class Reproduction:
             lie="lie" if inside > 1 else "lies",
             median=distances.median(),
             largest=distances.max(),
-            percentages=self._percentage_table().markdown(),
+            percentages=self.percentage_table().markdown(),
             held=self.claims["holds"].sum(),
             claim_count=len(self.claims),
             claims=Table(["claim", "verdict", "evidence"], verdicts, 3).markdown(),
@@ -104,3 +105,8 @@ class Reproduction:
         write_atomically(folder / "percentages.csv", csv_text(self.percentages))
         write_atomically(folder / "claims.csv", csv_text(self.claims))
         write_atomically(folder / "README.md", page)
+
+
+def reproduce(*, seeds: int = 30, jobs: int = 1) -> Reproduction:
+    """Run the paper's experiments. The result has `percentages`, `claims`, `data` and `figure(name)`."""
+    return Reproduction(seed_range(seeds), Sweep(jobs))

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.ahpf import AHPF
 from baselines.mhpf import MHPF
 from baselines.psaccf import PSACCF
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
 from slice_env.evaluation.entrants import Configured
 from slice_env.evaluation.episodes import Episodes, stretch_ends
 from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import typer
 
-from slice_env._errors import InputError
 from slice_env.cli import bench, reproduce, scenario, train, tune
 from slice_env.cli.terminal import complain, show_warning
+from slice_env.common.errors import InputError
 
 app = typer.Typer(
     help="Benchmark, tune and train agents for 5G slice admission control.",

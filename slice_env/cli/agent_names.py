@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from slice_env._errors import InputError, suggest
+from slice_env.common.errors import InputError, suggest
 from slice_env.evaluation.entrants import AgentFile, Configured
 from slice_env.scenario.model import Scenario
 

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from slice_env._errors import InputError
 from slice_env.cli import options
 from slice_env.cli.agent_names import HEURISTICS, parse_agent
 from slice_env.cli.terminal import complain, say, show_table
+from slice_env.common.errors import InputError
 from slice_env.evaluation.seeds import seed_range
 from slice_env.scenario.files import load_scenario
 from slice_env.scenario.model import Scenario
 
 if TYPE_CHECKING:
-    from slice_env.evaluation.results import Results
+    from slice_env.comparison.results import Results
 
 EXAMPLE = "slice-env bench --load 5,9 --agent psaccf:epsilon=0.15 --agent mhpf --agent my_file.py:MyAgent --out results"
 _AGENT_HELP = (
@@ -43,7 +43,7 @@ def bench(
         chosen.replace(load=each)  # so that a mistake shows before the slow imports
 
     from baselines import fluid_frontier
-    from slice_env.evaluation.benchmark import Benchmark
+    from slice_env.comparison.benchmark import Benchmark
 
     plan = Benchmark(_entrants(agent, chosen, reward), chosen, loads, reward, chosen_seeds)
     with options.sweeping("bench", plan.settings, out, jobs, cluster) as sweep:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from slice_env._errors import InputError
 from slice_env.cli.terminal import progress_bar, resumable, say
+from slice_env.common.errors import InputError
 from slice_env.evaluation import store
 from slice_env.evaluation.sweep import Sweep
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from slice_env import _limits
-from slice_env._errors import check_count
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
+from slice_env.common import limits
+from slice_env.common.errors import check_count
 from slice_env.evaluation.seeds import seed_range
 
 EXAMPLE = "slice-env reproduce --out results/paper"
@@ -24,12 +24,12 @@ def reproduce(
     """Run every experiment of the paper, and set its numbers and claims beside ours."""
     from baselines.paper.reproduction import Reproduction
 
-    check_count("seeds", seeds, 2, _limits.SEEDS)  # intervals need two
+    check_count("seeds", seeds, 2, limits.SEEDS)  # intervals need two
     chosen = seed_range(seeds)
     with options.sweeping("reproduce", {"seeds": seeds}, out, jobs, None) as sweep:
         reproduction = Reproduction(chosen, sweep)
-        reproduction._write(out)
-    show_table(reproduction._percentage_table(), "PSACCF's gain in percent")
+        reproduction.write(out)
+    show_table(reproduction.percentage_table(), "PSACCF's gain in percent")
     for claim in reproduction.claims.itertuples():
         say(f"{'holds  ' if claim.holds else 'DIFFERS'} {claim.claim} {claim.evidence}")
     say(f"\nWrote {out / 'README.md'}, with each figure and its data beside it.")

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slice_env._errors import InputError
 from slice_env.cli import options
 from slice_env.cli.terminal import progress_bar, resumable, say
+from slice_env.common.errors import InputError
 
 if TYPE_CHECKING:
     from agents.curve import Checkpoint
@@ -51,7 +51,7 @@ def train(
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Also log to the folder's tensorboard/.")] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3, scoring it against PSACCF as it learns."""
-    from agents._extra import require_rl
+    from agents.extra import require_rl
     from agents.settings import Settings
 
     settings = Settings(

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from slice_env._files import write_atomically
-from slice_env._tables import Table, csv_text
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
+from slice_env.common.files import write_atomically
+from slice_env.common.tables import Table, csv_text
 from slice_env.evaluation.seeds import seed_range
 from slice_env.evaluation.store import scenario_settings
 from slice_env.scenario.files import load_scenario

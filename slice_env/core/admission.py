@@ -1,10 +1,11 @@
 """Turning an admission vector into admitted and evicted requests."""
 
+from slice_env.common.arrays import Floats, Records
+from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.jit import compiled
 from slice_env.core.requests import lifetime_of
 from slice_env.core.service import minimum_rate, work_done
-from slice_env.core.state import Floats, Model, Records, State
-from slice_env.scenario.model import FIT_TOLERANCE
+from slice_env.core.state import Model, State
 
 
 @compiled
@@ -84,7 +85,7 @@ def evict(model: Model, state: State, b: int, k: int) -> float:
         slice_.ongoing -= 1
         slice_.preempted_total += 1
         request = state.ongoing[b, k, slice_.ongoing]
-        paid += spec.price * work_done(spec.elastic, request, slot)
+        paid += spec.price * work_done(spec.elastic, request, slot) + spec.fee
         slice_.total_rate -= minimum_rate(spec.elastic, request, slot)
     if slice_.ongoing == 0:
         slice_.total_rate = 0.0

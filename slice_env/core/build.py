@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from slice_env.common.arrays import Records
 from slice_env.core import state
-from slice_env.core.state import Model, Records, Traffic
-from slice_env.scenario.arrivals import LogArrivals, MarkovArrivals, SineArrivals
+from slice_env.core.levels import constants_of
+from slice_env.core.state import Model
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.model import Scenario
 
@@ -13,14 +14,11 @@ _DISTRIBUTIONS = {"exponential": state.EXPONENTIAL, "fixed": state.FIXED, "logno
 
 def build_model(scenario: Scenario, preemption: bool) -> Model:
     slices = np.zeros(scenario.n_slices, state.SLICE_SPEC)
-    for field in ("elastic", "rate", "balking", "price"):
+    for field in ("elastic", "rate", "balking", "price", "fee"):
         slices[field] = [getattr(s, field) or 0 for s in scenario.slices]
     slices["join_decay"] = np.exp(-slices["balking"])
-    log = np.zeros(0, state.LOGGED)
-    if scenario._log is not None:
-        # A worker may get the rows as a read-only memory map, which numba would compile for anew.
-        log = np.require(scenario._log.rows, requirements=["C", "W", "E"])
-        slices["first_row"], slices["end_row"] = scenario._log.bounds[:-1], scenario._log.bounds[1:]
+    log, bounds = scenario.traffic.logged()
+    slices["first_row"], slices["end_row"] = bounds[:-1], bounds[1:]
     return Model(
         slices=slices,
         lifetimes=_durations([s.lifetime for s in scenario.slices]),
@@ -28,8 +26,10 @@ def build_model(scenario: Scenario, preemption: bool) -> Model:
         demand=scenario.demand,
         capacity=np.array(scenario.capacity),
         gap_weights=np.array(scenario.gap_weights),
-        log=log,
-        traffic=_traffic(scenario),
+        # A worker may get the rows read-only, which numba would compile for anew.
+        log=np.require(log, requirements=["C", "W", "E"]),
+        process=constants_of(scenario.arrivals),
+        replayed=len(log) > 0,
         penalty_ratio=scenario.penalty_ratio,
         preemption=preemption,
     )
@@ -46,16 +46,3 @@ def _durations(durations: list[Duration]) -> Records:
             longest, shortest = np.ceil(slots[:-1] + 1e-6), np.ceil(slots[1:] - 1e-6).clip(min=1)
             record["table"] = np.where((longest == shortest) & (longest < 2**15), longest, 0)
     return records
-
-
-def _traffic(scenario: Scenario) -> Traffic:
-    match scenario.arrivals:
-        case SineArrivals(amplitude=amplitude, period=period):
-            return Traffic(state.SINE, amplitude=amplitude, period=period)
-        case MarkovArrivals(levels=(calm, burst), mean_slots=(calm_slots, burst_slots)):
-            return Traffic(
-                state.MARKOV, calm_level=calm, burst_level=burst, calm_slots=calm_slots, burst_slots=burst_slots
-            )
-        case LogArrivals():
-            return Traffic(state.LOG)
-    return Traffic(state.POISSON)

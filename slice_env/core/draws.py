@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from slice_env import _limits
+from slice_env.common import limits
+from slice_env.common.arrays import Record
 from slice_env.core.jit import compiled
-from slice_env.core.state import EXPONENTIAL, FIXED, TABLE_BITS, Record
+from slice_env.core.state import EXPONENTIAL, FIXED, TABLE_BITS
 
 # What a draw is for. A lognormal duration also takes the purpose after its own.
-BALK, PATIENCE, LIFETIME, ARRIVALS, BURST, STREAM = 0, 1, 3, 5, 6, 7
+BALK, PATIENCE, LIFETIME, ARRIVALS, LEVEL, STREAM = 0, 1, 3, 5, 6, 7
 _PURPOSES = 8
 _POISSON_CHUNK = 200.0  # exp(-mean) must not underflow
 
@@ -68,4 +69,4 @@ def duration(spec: Record, key: int, request: int, purpose: int) -> int:
         radius = math.sqrt(-2 * math.log(uniform(key, request, purpose)))
         normal = radius * math.cos(2 * math.pi * uniform(key, request, purpose + 1))
         slots = spec.scale * math.exp(spec.sigma * (normal - spec.sigma / 2))
-    return max(1, math.ceil(min(slots, _limits.DURATION)))
+    return max(1, math.ceil(min(slots, limits.DURATION)))

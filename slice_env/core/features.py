@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from slice_env.common.arrays import Floats, Ints
 from slice_env.core.admission import how_many_fit
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
-from slice_env.core.state import Floats, Ints
 from slice_env.core.view import Network, Visible
 
 BOUND = 5.0
@@ -34,7 +34,7 @@ def features_of(seen: Visible) -> NDArray[np.float32]:
         seen.counts("ongoing"),
         seen.recent_arrivals,
         seen.scalar("slot"),
-        np.empty(len(seen.network.prices)),
+        np.empty(len(seen.network.earnings)),
         out,
     )
     return out

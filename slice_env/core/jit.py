@@ -1,24 +1,20 @@
-"""How functions are compiled, and where the machine code is kept."""
+"""How functions are compiled."""
 
 import functools
-import hashlib
 import inspect
-import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+
+from slice_env.core.cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reference counting is off, because it would take longer than the simulation itself. So compiled code cannot
 # allocate: Python passes in every array, outputs and scratch space too.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_CORE = Path(__file__).parent
-_CONSTANTS = [_CORE.parent / "_limits.py", _CORE.parent / "scenario" / "model.py"]  # compiled in
 
 
 def compiled(function: F) -> F:
@@ -28,40 +24,40 @@ def compiled(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and its code is cached on disk."""
-    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    if folder and dispatcher is not function:  # the same under NUMBA_DISABLE_JIT
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
+    return _cached(function, function, "")
+
+
+@functools.cache
+def kernel_for(function: F, callee: Callable[..., Any]) -> F:
+    """A copy of a kernel that is handed the kernel `callee`, cached with it because its types are the callee's."""
+    return _cached(function, inspect.unwrap(callee), f"{callee.__module__}.{callee.__name__}")
+
+
+def _cached(function: F, owner: Callable[..., Any], subfolder: str) -> F:
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    if dispatcher is not function:  # the same under NUMBA_DISABLE_JIT
+        keep_on_disk(dispatcher, Path(inspect.getfile(owner)).parent, subfolder)
     return cast(F, dispatcher)
+
+
+class ByAddress:
+    """As an example for `bind`: a kernel with these arguments, which is called where it is and not compiled in."""
+
+    def __init__(self, function: Callable[..., Any], *example: Any) -> None:
+        self.function, self.example = function, example
 
 
 def bind(function: F, *example: Any) -> F:
     """A kernel's machine code for arguments like `example`, which is called without any type check."""
     if not hasattr(function, "compile"):
         return function
-    return cast(F, function.compile(tuple(numba.typeof(argument) for argument in example)))
+    return cast(F, function.compile(tuple(map(_type_of, example))))
 
 
-@functools.cache
-def _cache_folder(package: Path) -> Path | None:
-    """A writable folder named after all the source that a kernel of `package` may inline.
-
-    numba itself only notices changes to the kernel's own file.
-    """
-    digest = hashlib.sha256()
-    for source in sorted({*_CORE.glob("*.py"), *package.glob("*.py"), *_CONSTANTS}):
-        digest.update(source.read_bytes())
-    roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir(), str(_CORE / "__pycache__"))
-    for root in filter(None, roots):
-        folder = Path(root, "slice-env", digest.hexdigest()[:16])
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+def _type_of(argument: Any) -> Any:
+    if not isinstance(argument, ByAddress):
+        return numba.typeof(argument)
+    dispatcher: Any = argument.function
+    types = tuple(map(numba.typeof, argument.example))
+    dispatcher.compile(types)
+    return numba.types.FunctionType(dispatcher.overloads[types].signature)

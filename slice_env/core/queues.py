@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from slice_env.common.arrays import Record, Records
 from slice_env.core.jit import compiled
 from slice_env.core.requests import balk_draw_of, patience_of
-from slice_env.core.state import Model, Record, Records
+from slice_env.core.state import Model
 
 RECENT_SLOTS = 10  # the memory of `recent_arrivals`
 

@@ -2,24 +2,11 @@
 
 import math
 
+from slice_env.common.arrays import Record, Records
 from slice_env.core import draws
 from slice_env.core.jit import compiled, kernel
-from slice_env.core.state import LOG, MARKOV, SINE, Model, Record, Records, State, Traffic
-
-
-@compiled
-def load_level(traffic: Traffic, episode: Record, slot: int) -> float:
-    """The multiple of the base load in a slot. Call it once for each slot, in order."""
-    if traffic.process == SINE:
-        return 1 + traffic.amplitude * math.sin(2 * math.pi * slot / traffic.period)
-    if traffic.process == MARKOV:
-        draw = draws.uniform(episode.key, slot, draws.BURST)
-        if slot == 0:  # start from the long-run distribution
-            episode.bursting = draw < traffic.burst_slots / (traffic.burst_slots + traffic.calm_slots)
-        elif draw < 1 / (traffic.burst_slots if episode.bursting else traffic.calm_slots):
-            episode.bursting = not episode.bursting
-        return traffic.burst_level if episode.bursting else traffic.calm_level
-    return 1.0
+from slice_env.core.levels import load_level
+from slice_env.core.state import Model, State
 
 
 @compiled
@@ -37,10 +24,10 @@ def first_row_from(model: Model, k: int, log_slot: int) -> int:
 
 @compiled
 def count_incoming(model: Model, episode: Record, slices: Records, slot: int) -> None:
-    load = episode.load * load_level(model.traffic, episode, slot)
+    load = episode.load * load_level(model.process[0], episode, slot, draws.uniform(episode.key, slot, draws.LEVEL))
     for k in range(len(slices)):
         slice_ = slices[k]
-        if model.traffic.process == LOG:
+        if model.replayed:
             next_row = slice_.first_row + slice_.arrivals_total
             slice_.incoming = first_row_from(model, k, episode.log_start + slot + 1) - next_row
         else:
@@ -50,7 +37,7 @@ def count_incoming(model: Model, episode: Record, slices: Records, slot: int) ->
 @compiled
 def balk_draw_of(model: Model, slice_: Record, request: int) -> float:
     """The request joins its queue if this is below exp(−β · length)."""
-    if model.traffic.process == LOG:
+    if model.replayed:
         logged = model.log[slice_.first_row + request].balk_draw
         if not math.isnan(logged):
             return logged
@@ -59,14 +46,14 @@ def balk_draw_of(model: Model, slice_: Record, request: int) -> float:
 
 @compiled
 def patience_of(model: Model, slice_: Record, k: int, request: int) -> int:
-    if model.traffic.process == LOG and model.log[slice_.first_row + request].patience:
+    if model.replayed and model.log[slice_.first_row + request].patience:
         return model.log[slice_.first_row + request].patience
     return draws.duration(model.patiences[k], slice_.stream, request, draws.PATIENCE)
 
 
 @compiled
 def lifetime_of(model: Model, slice_: Record, k: int, request: int) -> int:
-    if model.traffic.process == LOG and model.log[slice_.first_row + request].lifetime:
+    if model.replayed and model.log[slice_.first_row + request].lifetime:
         return model.log[slice_.first_row + request].lifetime
     return draws.duration(model.lifetimes[k], slice_.stream, request, draws.LIFETIME)
 

@@ -1,7 +1,7 @@
 """CSAR, priority and fairness."""
 
+from slice_env.common.arrays import Floats
 from slice_env.core.jit import compiled
-from slice_env.core.state import Floats
 
 
 @compiled

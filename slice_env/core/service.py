@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from slice_env.common.arrays import Record, Records
+from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.jit import compiled
-from slice_env.core.state import Model, Record, Records, State
-from slice_env.scenario.model import FIT_TOLERANCE
+from slice_env.core.state import Model, State
 
 _WORK_TOLERANCE = 1e-9  # less than this is rounding, not work left
 

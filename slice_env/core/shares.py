@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.admission import how_many_fit
-from slice_env.core.jit import kernel
-from slice_env.core.state import Floats, Ints
+from slice_env.core.jit import compiled, kernel
 from slice_env.core.view import Network, Visible
-from slice_env.scenario.model import FIT_TOLERANCE
 
 
 def counts_from_shares(network: Network, queues: Ints, available: Floats, shares: Floats) -> Ints:
@@ -20,11 +20,18 @@ def counts_from_shares(network: Network, queues: Ints, available: Floats, shares
 def _take_shares(network: Network, counts: Ints, idle: Floats, shares: Floats) -> None:
     for b in range(len(counts)):
         for k in range(counts.shape[1] - 1, -1, -1):
-            most = how_many_fit(counts[b, k], network.demand[k], idle[b], network.capacity)
-            share = (min(max(shares[b, k], -1.0), 1.0) + 1) / 2
-            counts[b, k] = min(int(share * (most + 1)), most)  # every count gets an equal stretch
-            for n in range(idle.shape[1]):
-                idle[b, n] -= counts[b, k] * network.demand[k, n]
+            counts[b, k] = take_share(network, k, counts[b, k], idle[b], shares[b, k])
+
+
+@compiled
+def take_share(network: Network, k: int, queued: int, idle: Floats, share: float) -> int:
+    """How many of slice k a share admits. What they need is taken out of `idle`."""
+    most = how_many_fit(queued, network.demand[k], idle, network.capacity)
+    fraction = (min(max(share, -1.0), 1.0) + 1) / 2
+    count = min(int(fraction * (most + 1)), most)  # every count gets an equal stretch
+    for n in range(len(idle)):
+        idle[n] -= count * network.demand[k, n]
+    return count
 
 
 def admissible_in_turn(seen: Visible, counts: Ints) -> Ints:

@@ -3,18 +3,17 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from slice_env import _limits
-from slice_env._errors import InputError
+from slice_env.common import limits
+from slice_env.common.arrays import Ints, Mask, Records
+from slice_env.common.errors import InputError
 from slice_env.core import slot, state
 from slice_env.core.build import build_model
 from slice_env.core.jit import bind
-from slice_env.core.state import Ints, Records, State
+from slice_env.core.state import State
 from slice_env.core.threads import run_split
 from slice_env.scenario.model import Scenario
-
-Mask = NDArray[np.bool_]
 
 _FIRST_ROOM = 24
 
@@ -31,7 +30,7 @@ class Simulator:
         self.model = build_model(scenario, preemption)
         self._room = self._needed = _FIRST_ROOM
         shape = (size, scenario.n_slices)
-        self._check_memory(max(self._room, *(round(scenario._likely_queue(s)) for s in scenario.slices)))
+        self._check_memory(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices)))
         self.state = State(
             episodes=np.zeros(size, state.EPISODE),
             slices=np.zeros(shape, state.SLICE),
@@ -78,6 +77,12 @@ class Simulator:
         slot.rehearse(self.model, self.state._replace(outcomes=outcomes))
         return outcomes["admitted"]
 
+    def make_room(self, needed: int) -> None:
+        """Note what the next step needs, after a kernel that this class did not call."""
+        self._needed = needed
+        if needed > self._room:
+            self._grow()
+
     def _grow(self) -> None:
         room = self._needed + self._needed // 2
         self._check_memory(room)
@@ -93,10 +98,10 @@ class Simulator:
     def _check_memory(self, room: int) -> None:
         per_slice = room * (state.WAITING.itemsize + state.ONGOING.itemsize) + state.SLICE.itemsize
         size = self.size * len(self.model.slices) * per_slice
-        if size > _limits.STATE_BYTES:
+        if size > limits.STATE_BYTES:
             raise InputError(
                 f"{self.size:,} episodes with queues of up to {room:,} requests need {size / 2**30:,.0f} GB, past "
-                f"the limit of {_limits.STATE_BYTES >> 30} GB. Use fewer envs, a lower load or less patience."
+                f"the limit of {limits.STATE_BYTES >> 30} GB. Use fewer envs, a lower load or less patience."
             )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -35,11 +35,12 @@ def _open_slot(model: Model, state: State, b: int) -> None:
 def _close_slot(model: Model, state: State, b: int) -> None:
     """Admit, share, score."""
     plan(model, state, b)
-    penalty = 0.0
+    penalty = fees = 0.0
     for k in range(len(model.slices)):
         penalty += evict(model, state, b, k)
         admit(model, state, b, k)
-    _score(model, state, b, serve(model, state, b) - penalty)
+        fees += model.slices[k].fee * state.outcomes[b, k].admitted
+    _score(model, state, b, serve(model, state, b) - penalty + fees)
 
 
 @compiled
@@ -67,7 +68,7 @@ def _score(model: Model, state: State, b: int, profit: float) -> None:
 
 
 @compiled
-def _room_needed(state: State, b: int) -> int:
+def room_needed(state: State, b: int) -> int:
     room = 0
     for k in range(state.slices.shape[1]):
         slice_ = state.slices[b, k]
@@ -87,7 +88,7 @@ def prepare(model: Model, state: State, first: int, end: int) -> int:
                 slices[k].stream = draws.derive_key(episode.key, k, draws.STREAM)
                 slices[k].first_row = first_row_from(model, k, episode.log_start)
             count_incoming(model, episode, slices, 0)
-            room = max(room, _room_needed(state, b))
+            room = max(room, room_needed(state, b))
     return room
 
 
@@ -100,7 +101,7 @@ def advance(model: Model, state: State, first: int, end: int) -> int:
             if state.episodes[b].slot >= 0:
                 _close_slot(model, state, b)
             _open_slot(model, state, b)
-            room = max(room, _room_needed(state, b))
+            room = max(room, room_needed(state, b))
     return room
 
 

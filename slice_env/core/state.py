@@ -1,54 +1,31 @@
 """The data that the compiled code reads and writes. B episodes, K slices, N resources."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Records = NDArray[Any]
-Record = Any  # one element of Records, with its fields as attributes
+from slice_env.common.arrays import Floats, Ints, Records, record
 
 EXPONENTIAL, FIXED, LOGNORMAL = range(3)
-POISSON, SINE, MARKOV, LOG = range(4)
 
-
-def _record(**fields: Any) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-SLICE_SPEC = _record(
+SLICE_SPEC = record(
     elastic=bool,
     rate=float,
     balking=float,
     join_decay=float,  # exp(−balking)
     price=float,
+    fee=float,
     first_row=np.int64,  # this slice's rows of the log
     end_row=np.int64,
 )
 TABLE_BITS = 10
-DURATION = _record(
+DURATION = record(
     distribution=np.int64,
     scale=float,
     sigma=float,
     # The slots that each stretch of uniform draws gives, or 0 where it varies. It saves most logarithms.
     table=(np.int16, 2**TABLE_BITS),
 )
-# What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
-LOGGED = _record(slot=np.int64, lifetime=np.int32, patience=np.int32, balk_draw=float)
-
-
-class Traffic(NamedTuple):
-    """The arrival process. Each reads only its own fields."""
-
-    process: int
-    amplitude: float = 0.0
-    period: float = 1.0
-    calm_level: float = 1.0
-    burst_level: float = 1.0
-    calm_slots: float = 1.0
-    burst_slots: float = 1.0
 
 
 class Model(NamedTuple):
@@ -61,14 +38,15 @@ class Model(NamedTuple):
     capacity: Floats  # (N,)
     gap_weights: Floats  # (K - 1,)
     log: Records  # LOGGED, sorted by slice and then by slot
-    traffic: Traffic
+    process: Records  # (1,) the arrival process and its constants
+    replayed: bool  # requests come from the log
     penalty_ratio: float
     preemption: bool
 
 
-EPISODE = _record(
+EPISODE = record(
     active=bool,  # kernels pass over the others
-    bursting=bool,
+    phase=float,  # what the arrival process remembers
     key=np.int64,  # of every random draw
     load=float,
     log_start=np.int64,  # the log's slot that is this episode's slot 0
@@ -83,7 +61,7 @@ EPISODE = _record(
     min_utilization_total=float,
     profit_total=float,
 )
-SLICE = _record(
+SLICE = record(
     stream=np.int64,  # the key of this slice's draws
     first_row=np.int64,  # the log's row of this episode's first request
     incoming=np.int64,  # the next slot's arrivals, counted early so that Python can make room for them
@@ -106,12 +84,12 @@ SLICE = _record(
     preempted_total=np.int64,
     waited_total=np.int64,  # slots that admitted requests spent in the queue
 )
-OUTCOME = _record(  # of the slot just decided
+OUTCOME = record(  # of the slot just decided
     arrivals=np.int64, balked=np.int64, reneged=np.int64, admitted=np.int64, preempted=np.int64, csar=float
 )
-RESOURCE = _record(available=float, idle=float, utilization=float, utilization_total=float)
-WAITING = _record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
-ONGOING = _record(work=float, lifetime=np.int32, end=np.int32)  # work left is tracked only if elastic
+RESOURCE = record(available=float, idle=float, utilization=float, utilization_total=float)
+WAITING = record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
+ONGOING = record(work=float, lifetime=np.int32, end=np.int32)  # work left is tracked only if elastic
 
 
 class State(NamedTuple):

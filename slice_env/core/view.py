@@ -1,12 +1,13 @@
 """What an agent may see, in the form that compiled policies and features read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from slice_env._errors import InputError
-from slice_env.core.state import Floats, Ints
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
 from slice_env.scenario.model import Scenario
 
 
@@ -17,7 +18,7 @@ class Network(NamedTuple):
     capacity: Floats  # (N,)
     gap_weights: Floats  # (K - 1,)
     rungs: Floats  # (K,) the sum of the gap weights below each slice
-    prices: Floats  # (K,)
+    earnings: Floats  # (K,) for a unit of work, fees included
     mean_lifetimes: Floats  # (K,)
     dominant_shares: Floats  # (K,)
 
@@ -28,10 +29,37 @@ class Network(NamedTuple):
             np.array(scenario.capacity),
             np.array(scenario.gap_weights),
             np.cumsum([0.0, *scenario.gap_weights]),
-            scenario.prices,
+            scenario.earnings,
             scenario.mean_lifetimes,
-            scenario._dominant_shares,
+            scenario.dominant_shares,
         )
+
+
+class Seen(NamedTuple):
+    """What a compiled policy is given of B episodes. These are copies, which it may write to."""
+
+    queue_lengths: Ints  # (B, K)
+    admitted_total: Ints
+    confirmed_total: Ints
+    ongoing: Ints
+    recent_arrivals: Floats
+    available_resources: Floats  # (B, N)
+    slot: Ints  # (B,)
+    action: Ints  # (B, K) zeros, for the policy to fill
+
+    @classmethod
+    def blank(cls, network: Network, size: int) -> "Seen":
+        n_slices, n_resources = network.demand.shape
+        queues, admitted, confirmed, ongoing, action = np.zeros((5, size, n_slices), np.int64)
+        recent, available = np.zeros((size, n_slices)), np.zeros((size, n_resources))
+        return cls(queues, admitted, confirmed, ongoing, recent, available, np.zeros(size, np.int64), action)
+
+
+class Policy(NamedTuple):
+    """A kernel `decide(network, seen, settings, first, end)` that fills rows `first` to `end` - 1 of `seen.action`."""
+
+    decide: Callable[..., None]
+    settings: Any  # whatever it needs: parameters, and scratch space
 
 
 class Visible:
@@ -47,20 +75,28 @@ class Visible:
         self.size = 1 if self.single else len(queues)
 
     def counts(self, key: str) -> Ints:
-        return self.read(key, np.int64, len(self.network.prices))
+        return self.read(key, np.int64, len(self.network.earnings))
 
     @property
     def recent_arrivals(self) -> Floats:
-        return self.read("recent_arrivals", np.float64, len(self.network.prices))
+        return self.read("recent_arrivals", np.float64, len(self.network.earnings))
 
     @property
     def available(self) -> Floats:
         return self.read("available_resources", np.float64, len(self.network.capacity))
 
+    def arrays(self, keys: Collection[str]) -> Seen:
+        """These keys for a compiled policy, and zeros for the others."""
+        seen = Seen.blank(self.network, self.size)
+        for key in keys:
+            array = getattr(seen, key)
+            array.ravel()[:] = self.read(key, array.dtype, array.size // max(self.size, 1)).ravel()
+        return seen
+
     def scalar(self, key: str) -> Ints:
         return self.read(key, np.int64, 1).reshape(-1)
 
-    def read(self, key: str, dtype: type, width: int) -> Any:
+    def read(self, key: str, dtype: DTypeLike, width: int) -> Any:
         if key not in self._values:
             raise InputError(
                 f"This agent needs {key!r}. Call act(obs, info) with the env's info, or make the env with "

@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from slice_env._errors import InputError
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
 from slice_env.core.shares import most_admissible
-from slice_env.core.state import Floats, Ints
 from slice_env.scenario.model import Scenario
 
 ACTIONS = ("counts", "shares")

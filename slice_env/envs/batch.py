@@ -7,20 +7,21 @@ import numpy as np
 from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
-from slice_env import _limits
-from slice_env._errors import InputError, check_choice, check_count
+from slice_env.common import limits
+from slice_env.common.arrays import Floats, Ints, Mask
+from slice_env.common.errors import InputError, check_choice, check_count
+from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
-from slice_env.core.simulator import Mask, Simulator
-from slice_env.core.state import Floats, Ints
+from slice_env.core.simulator import Simulator
 from slice_env.core.threads import MOST_THREADS
 from slice_env.core.view import Network, Visible
 from slice_env.envs import actions, observations
 from slice_env.envs.readout import Readout
-from slice_env.envs.rewards import Reward, RewardLike, Scores
+from slice_env.envs.rewards import Reward
 from slice_env.envs.starts import LoadLike, Start, Starts
+from slice_env.rewards import RewardLike, Scores
 from slice_env.scenario.files import ScenarioLike
-from slice_env.scenario.model import FIT_TOLERANCE
 
 if TYPE_CHECKING:
     from slice_env.rendering.screen import Screen
@@ -48,7 +49,7 @@ class Batch:
         render_mode: str | None = None,
         threads: int = 1,
     ) -> None:
-        check_count("num_envs", 1 if size is None else size, 1, _limits.ENVS)
+        check_count("num_envs", 1 if size is None else size, 1, limits.ENVS)
         check_count("threads", threads, 1, MOST_THREADS)
         check_choice("observation", observation, observations.OBSERVATIONS)
         check_choice("action", action, actions.ACTIONS)
@@ -63,7 +64,7 @@ class Batch:
         self.observation_space = observations.observation_space(observation, self.scenario)
         self.action_space = actions.action_space(action, self.scenario)
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
-        self._network = Network.of(self.scenario)
+        self.network = Network.of(self.scenario)
         self._max_admissions = self.scenario.max_admissions
         self._generators: dict[int, np.random.Generator] = {}
         self._observation = observation
@@ -117,7 +118,7 @@ class Batch:
             return self.readout.basic()
         if self._observation == "full":
             return self.readout.full()
-        features = features_of(Visible(self._network, self.readout.full(), None))
+        features = features_of(Visible(self.network, self.readout.full(), None))
         return features[0] if self.readout.single else features
 
     def rewards(self) -> Floats:
@@ -145,7 +146,7 @@ class Batch:
         """For each episode and slice in turn, which counts are feasible if no other slice is admitted."""
         if self._shares:
             raise InputError('Every shares action is feasible, so there are no masks. Use action="counts".')
-        state, network = self.simulator.state, self._network
+        state, network = self.simulator.state, self.network
         room = (state.resources["available"] + FIT_TOLERANCE * network.capacity)[:, None]
         if self.simulator.model.preemption:
             held = state.slices["total_rate"][:, :, None] * network.demand
@@ -166,8 +167,8 @@ class Batch:
         available = state.resources["available"].copy()
         if self.simulator.model.preemption:
             # What eviction could free is open to a share too. The core clips the rest.
-            available[:] = self._network.capacity
-        return counts_from_shares(self._network, state.slices["queue_length"].copy(), available, shares)
+            available[:] = self.network.capacity
+        return counts_from_shares(self.network, state.slices["queue_length"].copy(), available, shares)
 
     def _refuse_infeasible(self) -> None:
         requested, granted = self.simulator.state.requested, self.simulator.rehearse()

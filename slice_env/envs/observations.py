@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from slice_env import _limits
+from slice_env.common import limits
 from slice_env.core import features
 from slice_env.scenario.model import Scenario
 
@@ -34,6 +34,6 @@ def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]
             "ongoing": counts(_MOST_REQUESTS),
             "preemption": counts(1, size=1),
             "recent_arrivals": spaces.Box(0, _MOST_REQUESTS, (n_slices,), np.float64),
-            "slot": counts(_limits.HORIZON, size=1),
+            "slot": counts(limits.HORIZON, size=1),
         }
     return spaces.Dict(parts)

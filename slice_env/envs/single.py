@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from slice_env._errors import InputError
+from slice_env.common.errors import InputError
 from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
-from slice_env.envs.rewards import RewardLike
 from slice_env.envs.starts import LoadLike
+from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 
 _INT64 = np.dtype(np.int64)
@@ -48,7 +48,7 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
         span: str = "train",
         render_mode: str | None = None,
     ) -> None:
-        self._batch = Batch(
+        self.batch = Batch(
             None,
             scenario=scenario,
             load=load,
@@ -61,12 +61,12 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
             span=span,
             render_mode=render_mode,
         )
-        self.scenario = self._batch.scenario
-        self.observation_space = self._batch.observation_space
-        self.action_space = self._batch.action_space
+        self.scenario = self.batch.scenario
+        self.observation_space = self.batch.observation_space
+        self.action_space = self.batch.action_space
         self.render_mode = render_mode
-        if self._batch.reward.space is not None:
-            self.reward_space = self._batch.reward.space
+        if self.batch.reward.space is not None:
+            self.reward_space = self.batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
         self._slots_left = 0
 
@@ -75,14 +75,14 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
             raise InputError(f"reset takes no options, but got {list(options)}. Pass settings to make instead.")
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
-        self._batch.begin(np.ones(1, bool), [self._batch.starts.draw(self.np_random, seed)])
+        self.batch.begin(np.ones(1, bool), [self.batch.starts.draw(self.np_random, seed)])
         self._slots_left = self.scenario.horizon
-        return self._batch.observe(), self._batch.readout.open_slot()
+        return self.batch.observe(), self.batch.readout.open_slot()
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if not self._slots_left:
             raise ResetNeeded("No episode is in progress. Call reset first.")
-        batch = self._batch
+        batch = self.batch
         readout, reward = batch.readout, batch.reward
         # The usual action is checked here, at a fifth of the cost of the general checks.
         if (
@@ -109,14 +109,14 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """One block of flags for each slice: which counts are feasible if no other slice is admitted."""
-        masks: NDArray[np.bool_] = self._batch.action_masks()[0]
+        masks: NDArray[np.bool_] = self.batch.action_masks()[0]
         return masks
 
     def render(self) -> Any:
-        if not self._batch.screens:
+        if not self.batch.screens:
             gymnasium.logger.warn('Nothing to render. Make the env with a render_mode, such as "rgb_array".')
             return None
-        return self._batch.screens[0].render()
+        return self.batch.screens[0].render()
 
     def close(self) -> None:
-        self._batch.close()
+        self.batch.close()

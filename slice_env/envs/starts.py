@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env._errors import InputError, check_choice
+from slice_env.common.errors import InputError, check_choice
 from slice_env.scenario.files import ScenarioLike, load_scenario
 
 LoadLike = float | Sequence[float] | None
@@ -30,8 +30,7 @@ class Starts:
         self.lowest_load = load_scenario(self.scenario, load=loads[0]).load
         if self.lowest_load > self.scenario.load:
             raise InputError(f"load={load!r} runs backwards. Give it as (low, high).")
-        log = self.scenario._log
-        self._windows = range(1) if log is None else log.windows(span, self.scenario.horizon)
+        self._windows = self.scenario.traffic.windows(span)
         self._in_turn = span == "evaluation"
 
     def draw(self, generator: np.random.Generator, seed: int | None) -> Start:

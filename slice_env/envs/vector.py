@@ -9,9 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from slice_env import _limits
-from slice_env._errors import InputError, check_choice, check_count
-from slice_env.core.simulator import Mask
+from slice_env.common import limits
+from slice_env.common.arrays import Mask
+from slice_env.common.errors import InputError, check_choice, check_count
 from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
 from slice_env.scenario.files import ScenarioLike
 
@@ -42,22 +42,22 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         settings.pop("disable_env_checker", None)  # make_vec passes it on, though it is meant for make
-        self._batch = Batch(num_envs, scenario=scenario, threads=threads, **settings)
+        self.batch = Batch(num_envs, scenario=scenario, threads=threads, **settings)
         self.num_envs = num_envs
-        self.scenario = self._batch.scenario
+        self.scenario = self.batch.scenario
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = settings.get("render_mode")
-        self.single_observation_space = self._batch.observation_space
-        self.single_action_space = self._batch.action_space
+        self.single_observation_space = self.batch.observation_space
+        self.single_action_space = self.batch.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        if self._batch.reward.space is not None:
-            self.reward_space = self._batch.reward.space
+        if self.batch.reward.space is not None:
+            self.reward_space = self.batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
         self._last_slot = self.scenario.horizon
         if max_episode_steps not in (None, -1):
-            check_count("max_episode_steps", max_episode_steps, 1, _limits.HORIZON)
+            check_count("max_episode_steps", max_episode_steps, 1, limits.HORIZON)
             self._last_slot = min(self._last_slot, max_episode_steps or 0)
         self._everyone = np.ones(num_envs, bool)
 
@@ -72,13 +72,13 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
             seeds = list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} envs. Give one each, or one int.")
-        self._batch.reset(rows, seeds)
-        return self._batch.observe(), _masked(self._batch.readout.open_slot(), rows)
+        self.batch.reset(rows, seeds)
+        return self.batch.observe(), _masked(self.batch.readout.open_slot(), rows)
 
     def step(self, actions: Any) -> tuple[Any, Any, Mask, Mask, dict[str, Any]]:
-        if not self._batch.started:
+        if not self.batch.started:
             raise ResetNeeded("No episodes are in progress. Call reset first.")
-        batch, stepped = self._batch, self._everyone
+        batch, stepped = self.batch, self._everyone
         finished = batch.readout.slots >= self._last_slot
         if not finished.any():
             rewards = batch.step(actions)
@@ -107,13 +107,13 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """One row for each env, laid out as `SliceAdmissionEnv.action_masks`."""
-        return self._batch.action_masks()
+        return self.batch.action_masks()
 
     def render(self) -> tuple[Any, ...]:
-        return tuple(screen.render() for screen in self._batch.screens) or (None,) * self.num_envs
+        return tuple(screen.render() for screen in self.batch.screens) or (None,) * self.num_envs
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._batch.close()
+        self.batch.close()
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Mask:
         for name in options:
@@ -123,19 +123,19 @@ class SliceAdmissionVectorEnv(VectorEnv[Any, Any, Any]):
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},), not {rows!r}.")
         if not rows.any():
             raise InputError("reset_mask selects no env. Set at least one entry to True.")
-        if not rows.all() and not self._batch.started:
+        if not rows.all() and not self.batch.started:
             raise ResetNeeded("Reset every env once before resetting only some.")
         return rows
 
     def _final(self, rows: Mask, decided: dict[str, Any]) -> dict[str, Any]:
-        observations = self._batch.observe()
+        observations = self.batch.observe()
         final = np.full(self.num_envs, None, object)
         for b in np.flatnonzero(rows):
             final[b] = row_of(observations, b)
         return {
             "final_obs": final,
             "_final_obs": rows.copy(),
-            "final_info": _masked(self._batch.readout.open_slot() | decided, rows),
+            "final_info": _masked(self.batch.readout.open_slot() | decided, rows),
             "_final_info": rows.copy(),
         }
 

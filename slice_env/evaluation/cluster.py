@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from slice_env._errors import InputError
+from slice_env.common.errors import InputError
 
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS = 10, 60
 _this_thread = threading.local()

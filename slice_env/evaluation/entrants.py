@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from slice_env._errors import InputError, suggest
-from slice_env._files import read_text
+from slice_env.common.errors import InputError, suggest
+from slice_env.common.files import read_text
 from slice_env.envs import actions, observations
-from slice_env.envs.rewards import RewardLike
+from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env.core.state import Floats, Ints, State
-from slice_env.envs.rewards import RewardLike
+from slice_env.common.arrays import Floats, Ints
+from slice_env.core.state import State
 from slice_env.envs.single import SliceAdmissionEnv
 from slice_env.envs.vector import SliceAdmissionVectorEnv
 from slice_env.evaluation.entrants import build_agent
+from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 _MOST_STRETCHES = 100
@@ -102,7 +103,7 @@ class Job:
                 if hasattr(agent, "reset"):
                     agent.reset(*[seed][: len(inspect.signature(agent.reset).parameters)])
                 needs_masks = getattr(agent, "needs_masks", False)
-                simulator, total, marks = env._batch.simulator, 0.0, []
+                simulator, total, marks = env.batch.simulator, 0.0, []
                 for end in stretch_ends(self.scenario.horizon).tolist():
                     while slot < end:
                         if needs_masks:

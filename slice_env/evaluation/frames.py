@@ -31,8 +31,8 @@ def _sums(episodes: Episodes) -> dict[str, np.ndarray]:
 
 def _episodes(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
     columns: dict[str, np.ndarray] = {"seed": episodes.seed}
-    if scenario._log is not None:
-        columns["window"] = episodes.log_start
+    if (windows := scenario.traffic.samples(episodes.log_start)) is not None:
+        columns["window"] = windows
     columns |= {score: sums[:, -1] / scenario.horizon for score, sums in _sums(episodes).items()}
     columns |= {f"csar_{k}": csar for k, csar in enumerate(episodes.csar[:, -1].T, 1)}
     utilization = episodes.utilization[:, -1].T / scenario.horizon
@@ -41,8 +41,8 @@ def _episodes(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
 
 def _slices(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
     columns: dict[str, np.ndarray] = {"seed": episodes.seed.repeat(scenario.n_slices)}
-    if scenario._log is not None:
-        columns["window"] = episodes.log_start.repeat(scenario.n_slices)
+    if (windows := scenario.traffic.samples(episodes.log_start)) is not None:
+        columns["window"] = windows.repeat(scenario.n_slices)
     with np.errstate(invalid="ignore"):
         return columns | {
             "slice": np.tile(scenario.slice_names, len(episodes.seed)),
@@ -61,5 +61,5 @@ def _curves(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
     series |= {f"csar_{k + 1}": episodes.csar[:, :, k] for k in range(scenario.n_slices)}
     columns: dict[str, np.ndarray] = {"slot": ends}
     for name, values in series.items():
-        columns[name], columns[f"{name}_ci95"] = estimate(values, None if scenario._log is None else episodes.log_start)
+        columns[name], columns[f"{name}_ci95"] = estimate(values, scenario.traffic.samples(episodes.log_start))
     return columns

@@ -10,14 +10,15 @@ from typing import Any
 
 import filelock
 
-from slice_env import __version__
-from slice_env._errors import InputError
-from slice_env._files import read_arrays, read_json, write_arrays, write_json
+from slice_env.common.errors import InputError
+from slice_env.common.files import read_arrays, read_json, write_arrays, write_json
+from slice_env.common.version import VERSION
 from slice_env.evaluation.episodes import Episodes, Job
 from slice_env.scenario.model import Scenario
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
+_DEPENDENCIES = ("gymnasium", "numba", "numpy", "scipy")
 # Without run.json beside them we cannot tell whose these files are, so they are not overwritten.
 _OUTPUTS = {
     "bench": ("episodes.csv", "summary.csv", "slices.csv", "curves.csv", "ranking.md", "ranking.tex", "report.html"),
@@ -29,8 +30,7 @@ _OUTPUTS = {
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:
     """What identifies a scenario in run.json: its fields, and the content of its log."""
-    log = {} if scenario._log is None else {"log_digest": scenario._log.digest}
-    return {"scenario": scenario.model_dump(mode="json"), **log}
+    return {"scenario": scenario.model_dump(mode="json"), **scenario.traffic.identity}
 
 
 @contextlib.contextmanager
@@ -48,7 +48,7 @@ def claim(folder: Path, command: str, settings: Mapping[str, Any]) -> Iterator["
         _refuse_other_run(folder, command, settings)
         store = Store(folder)
         if not (folder / RUN_FILE).exists():
-            versions = {name: version(name) for name in ("slice-env", "gymnasium", "numba", "numpy", "scipy")}
+            versions = {"slice-env": VERSION} | {name: version(name) for name in _DEPENDENCIES}
             versions["python"] = platform.python_version()
             run = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
             write_json(folder / RUN_FILE, run | {"versions": versions})
@@ -90,5 +90,5 @@ class Store:
 
     def _path(self, job: Job) -> Path:
         # With the release in the name, jobs finished by another are run again rather than mixed in.
-        identity = (__version__, job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
+        identity = (VERSION, job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
         return self.folder / "parts" / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.npz"

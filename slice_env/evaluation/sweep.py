@@ -8,12 +8,12 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from slice_env._errors import InputError, check_count
-from slice_env.envs.rewards import RewardLike
+from slice_env.common.errors import InputError, check_count
 from slice_env.evaluation import cluster
 from slice_env.evaluation.entrants import build_agent, portable
 from slice_env.evaluation.episodes import Episodes, Job, Played
 from slice_env.evaluation.store import Store
+from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 _SEEDS_PER_BATCH = 32  # fixed, because a matrix product's rounding may depend on the batch's size
@@ -23,8 +23,7 @@ Case = tuple[str, float]  # an agent's name and a load
 
 def plan_jobs(agents: Mapping[str, Any], scenario: Scenario, reward: RewardLike, seeds: range, span: str) -> list[Job]:
     """Split the seeds into jobs. Each agent is built once, so that a mistake shows before any work."""
-    if scenario._log is not None:
-        scenario._log.windows(span, scenario.horizon)
+    scenario.traffic.windows(span)
     jobs = []
     for name, entrant in agents.items():
         try:

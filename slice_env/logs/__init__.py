@@ -1,1 +1,1 @@
-"""Request logs: reading them, deriving scenarios from them, and exporting episodes as logs."""
+"""Reading request logs. A scenario replays one, so nothing here knows of scenarios."""

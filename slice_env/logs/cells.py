@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env import _limits
-from slice_env._errors import InputError, suggest
-from slice_env._files import plain_key, read_text
-from slice_env.scenario.arrivals import LogArrivals
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
+from slice_env.common.errors import InputError, suggest
+from slice_env.common.files import plain_key, read_text
 
 Texts = NDArray[Any]
 Rows = list[list[str]]
@@ -54,7 +54,7 @@ class Cells:
 
 def read_cells(source: LogArrivals, demand_columns: Sequence[str] = ()) -> Cells:
     path = source.path
-    text = read_text(path, _limits.LOG_BYTES, source.encoding, most_lines=_limits.LOG_ROWS)
+    text = read_text(path, limits.LOG_BYTES, source.encoding, most_lines=limits.LOG_ROWS)
     named = source.columns.model_dump(exclude_none=True) | {f"demand {n}": c for n, c in enumerate(demand_columns)}
     stream = io.TextIOWrapper(io.BytesIO(text.content.encode()), encoding="utf-8")
     delimiter, skipped = _find_header(list(itertools.islice(stream, _HEADER_WITHIN)), named, path)

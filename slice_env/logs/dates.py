@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from slice_env._errors import InputError
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError
 from slice_env.logs.cells import Cells
 from slice_env.logs.numbers import missing
 

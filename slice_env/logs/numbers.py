@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
 from slice_env.logs.cells import Cells, Texts
 
 _MISSING = ("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")

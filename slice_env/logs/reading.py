@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from slice_env import _limits
-from slice_env._errors import InputError, suggest
-from slice_env._tables import unguard_cell
-from slice_env.core.state import LOGGED, Floats, Ints
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError, suggest
+from slice_env.common.fields import plain_name
+from slice_env.common.tables import unguard_cell
 from slice_env.logs.cells import Cells, read_cells
 from slice_env.logs.dates import parse_dates
 from slice_env.logs.numbers import decimal_mark, holds_numbers, parse_numbers
-from slice_env.logs.windows import RequestLog
-from slice_env.scenario.arrivals import LogArrivals
-from slice_env.scenario.model import plain_name
+from slice_env.logs.requests import LOGGED, RequestLog
 
 _DEFAULT_TRAIN_SHARE = 0.5
 _SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
@@ -111,10 +111,10 @@ def in_slots(log: ParsedLog, source: LogArrivals, slice_names: Sequence[str]) ->
     rows["slot"] = slots
     rows["balk_draw"] = log.values.get("balk_draw", np.nan)
     for role in ("lifetime", "patience"):
-        rows[role] = np.nan_to_num(np.ceil(log.values[role] / length - slack).clip(1, _limits.DURATION))
-    if np.unique(slots, return_counts=True)[1].max() > _limits.ARRIVALS_PER_SLOT:
+        rows[role] = np.nan_to_num(np.ceil(log.values[role] / length - slack).clip(1, limits.DURATION))
+    if np.unique(slots, return_counts=True)[1].max() > limits.ARRIVALS_PER_SLOT:
         raise InputError(
-            f"{source.path} has more arrivals in one slot than the limit of {_limits.ARRIVALS_PER_SLOT:,}. "
+            f"{source.path} has more arrivals in one slot than the limit of {limits.ARRIVALS_PER_SLOT:,}. "
             "Shorten slot_length."
         )
     slices = slice_numbers(log, slice_names)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
-from slice_env._figures import colours, image_of, label
-from slice_env.core.state import Floats
+from slice_env.common.arrays import Floats
+from slice_env.common.figures import colours, image_of, label
 from slice_env.rendering.snapshot import Snapshot
 from slice_env.scenario.model import Scenario
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from slice_env.core.state import Floats, State
+from slice_env.common.arrays import Floats
+from slice_env.core.state import State
 from slice_env.rendering.snapshot import Snapshot
 from slice_env.rendering.text import as_text
 from slice_env.scenario.model import Scenario

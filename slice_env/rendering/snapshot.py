@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from slice_env.core.state import Floats, Ints
+from slice_env.common.arrays import Floats, Ints
 
 
 class Snapshot(NamedTuple):

@@ -1,6 +1,6 @@
 """The `ansi` frame."""
 
-from slice_env._tables import one_line
+from slice_env.common.tables import one_line
 from slice_env.rendering.snapshot import Snapshot
 from slice_env.scenario.model import Scenario
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
-from slice_env import __version__
-from slice_env._errors import InputError
-from slice_env._figures import image_of
+from slice_env.common.errors import InputError
+from slice_env.common.figures import image_of
+from slice_env.common.version import VERSION
 from slice_env.report import plots
 from slice_env.scenario.describe import describe
 
 if TYPE_CHECKING:
-    from slice_env.evaluation.results import Frontier, Results
+    from slice_env.comparison.results import Frontier, Results
 
 _MOST_LOADS_DRAWN = 8
 
@@ -51,7 +51,7 @@ def report_html(results: "Results", frontier: "Frontier | None") -> str:
         failures=results.failures,
         description=description,
         has_frontier=frontier is not None,
-        version=__version__,
+        version=VERSION,
     )
 
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from slice_env._figures import Figure, band, colours, label, panels, side_legend
+from slice_env.common.figures import Figure, band, colours, label, panels, side_legend
 from slice_env.evaluation.statistics import estimate
 
 if TYPE_CHECKING:
-    from slice_env.evaluation.results import Frontier, Results
+    from slice_env.comparison.results import Frontier, Results
 
 _MOST_SLICES = 24  # drawn, evenly spread over the priorities
 _MOST_FRONTIER_SLICES = 100  # the solver's time grows with their cube

@@ -1,10 +1,9 @@
 """A scenario in words and tables."""
 
 import html
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from slice_env._tables import Table
-from slice_env.scenario.model import Scenario
+from slice_env.common.tables import Table
 
 _NUMBERS = ("arrivals a slot", "mean lifetime", "mean patience", "balking", "price")
 
@@ -21,13 +20,16 @@ class Description(NamedTuple):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def describe(scenario: Scenario) -> Description:
+def describe(scenario: Any) -> Description:
+    """Describe a `Scenario`, which shows itself this way in a notebook."""
+    has_fees = scenario.fees.any()
     slices = [
         [
             s.name,
             "elastic" if s.elastic else "inelastic",
             ", ".join(map(_short, s.demand)),
             *map(_short, (rate, s.lifetime.mean, s.patience.mean, s.balking, s.price)),
+            *([_short(s.fee)] if has_fees else []),
         ]
         for s, rate in zip(scenario.slices, scenario.arrival_rates, strict=True)
     ]
@@ -40,20 +42,15 @@ def describe(scenario: Scenario) -> Description:
     peak = f", and {offered.max() * most / mean:.2f} at the peak" if most > mean > 0 else ""
     notes = [
         f"The bottleneck is {scenario.resources[offered.argmax()]}: admitting every request would take "
-        f"{offered.max():.2f} times its capacity{peak}."
+        f"{offered.max():.2f} times its capacity{peak}.",
+        *scenario.traffic.notes(),
     ]
-    if (log := scenario._log) is not None:
-        windows = log.windows("evaluation", scenario.horizon)
-        notes.append(
-            f"The log has {len(log.rows):,} requests in {log.n_slots:,} slots. Evaluation starts at slot "
-            f"{windows.start:,}, and has {len(windows):,} separate window(s)."
-        )
     title = (
         f"{scenario.name}: {scenario.arrivals.process} arrivals at load {scenario.load:g}, {scenario.horizon:,} slots"
     )
     return Description(
         f"{title}. {scenario.description}".strip(),
-        Table(["slice, lowest priority first", "kind", "demand", *_NUMBERS], slices, 2),
+        Table(["slice, lowest priority first", "kind", "demand", *_NUMBERS, *(["fee"] if has_fees else [])], slices, 2),
         Table(["resource", "capacity", "offered load"], resources),
         notes,
     )

@@ -5,15 +5,15 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from slice_env import _limits
-from slice_env.scenario.fields import Frozen, Number
+from slice_env.common import limits
+from slice_env.common.fields import Frozen, Number
 
 
 class Duration(Frozen):
     """A random time, rounded up to whole slots. A bare number stands for an exponential scale."""
 
     distribution: Literal["exponential", "fixed", "lognormal"] = "exponential"
-    scale: Number = Field(gt=0, le=_limits.DURATION)  # the mean before rounding, in slots
+    scale: Number = Field(gt=0, le=limits.DURATION)  # the mean before rounding, in slots
     sigma: Number | None = Field(default=None, gt=0, le=5)  # of the logarithm; lognormal only
 
     @model_validator(mode="before")

@@ -6,9 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from slice_env import _limits
-from slice_env._errors import InputError, suggest
-from slice_env._files import plain_key, read_text
+from slice_env.common import limits
+from slice_env.common.errors import InputError, suggest
+from slice_env.common.files import plain_key, read_text
 from slice_env.scenario.model import Scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario
@@ -23,9 +23,8 @@ def load_scenario(
     """Return a preset, a TOML file's scenario or a `Scenario`, with its load and horizon overridden."""
     if not isinstance(scenario, Scenario):
         scenario = _read(_locate(scenario))
-    overrides = {"load": load, "horizon": horizon}
-    # Always through `replace`: a Scenario from pydantic's model_copy has not been validated.
-    return scenario.replace(**{key: value for key, value in overrides.items() if value is not None})
+    overrides = {key: value for key, value in {"load": load, "horizon": horizon}.items() if value is not None}
+    return scenario.replace(**overrides) if overrides else scenario.validated()
 
 
 def _locate(name: object) -> Path:
@@ -43,7 +42,7 @@ def _locate(name: object) -> Path:
 
 
 def _read(path: Path) -> Scenario:
-    text = read_text(path, _limits.SCENARIO_BYTES)
+    text = read_text(path, limits.SCENARIO_BYTES)
     try:
         fields = _plain(tomllib.loads(text.content), path)
     except tomllib.TOMLDecodeError as error:
@@ -56,7 +55,7 @@ def _read(path: Path) -> Scenario:
     arrivals = fields.get("arrivals")
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
         arrivals["path"] = (path.parent / Path(arrivals["path"]).expanduser()).resolve()
-    return Scenario._from_dict(fields, str(path))
+    return Scenario.from_dict(fields, str(path))
 
 
 def _plain(value: Any, path: Path) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env import _limits
-from slice_env._errors import InputError, check_choice, check_count
+from slice_env.common import limits
+from slice_env.common.errors import InputError, check_choice, check_count
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.model import Scenario
 
@@ -76,8 +76,8 @@ def generate_scenario(
     drawn_slices, drawn_resources = dice.whole(*counts), dice.whole(2 if "unused" in departures else 1, 4)
     n_slices = drawn_slices if n_slices is None else n_slices
     n_resources = drawn_resources if n_resources is None else n_resources
-    check_count("n_slices", n_slices, 1, _limits.SLICES)
-    check_count("n_resources", n_resources, 1, _limits.RESOURCES)
+    check_count("n_slices", n_slices, 1, limits.SLICES)
+    check_count("n_resources", n_resources, 1, limits.RESOURCES)
 
     shares, room = _demand_shares(dice, departures, n_slices, n_resources)
     queueing = [_queueing(dice, departures) for _ in range(n_slices)]

@@ -5,7 +5,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from slice_env._errors import suggest
+from slice_env.common.errors import suggest
 
 _FIXES = {
     "missing": "this is required; add it",

@@ -1,40 +1,28 @@
 """The scenario: a network, its slices and their traffic."""
 
+import hashlib
 import math
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, ValidationError, model_validator
 
-from slice_env import _limits
-from slice_env._errors import InputError
-from slice_env.scenario.arrivals import Arrivals, LogArrivals, PoissonArrivals
-from slice_env.scenario.durations import Duration
-from slice_env.scenario.fields import Count, Frozen, Name, NonNegative, Positive
+from slice_env.arrivals.poisson import PoissonArrivals
+from slice_env.arrivals.registry import Arrivals
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
+from slice_env.common.fields import Count, Frozen, Name, NonNegative, Positive, plain_name
+from slice_env.common.limits import FIT_TOLERANCE
+from slice_env.logs.requests import RequestLog
+from slice_env.scenario.describe import describe
 from slice_env.scenario.mistakes import explain
-
-if TYPE_CHECKING:
-    from slice_env.logs.windows import RequestLog
-
-FIT_TOLERANCE = 1e-9  # as a share of each resource's capacity
-
-
-class Slice(Frozen):
-    """One kind of request, with a queue of its own."""
-
-    name: Name
-    elastic: bool = False
-    demand: tuple[NonNegative, ...]  # of each resource, at rate 1
-    rate: NonNegative | None = None  # arrivals a slot at load 1; only a replayed log does without
-    lifetime: Duration
-    patience: Duration
-    balking: NonNegative = 0.0  # β: an arrival joins with probability exp(−β · queue length)
-    price: NonNegative = 1.0  # for each unit of work done
+from slice_env.scenario.slices import Slice
+from slice_env.scenario.traffic import DrawnTraffic, ReplayedTraffic, Traffic
 
 
 class Scenario(Frozen):
@@ -44,13 +32,13 @@ class Scenario(Frozen):
     name: Name = "unnamed"
     description: str = ""
     load: NonNegative = 1.0
-    horizon: Count = Field(default=1000, ge=1, le=_limits.HORIZON)
-    capacity: tuple[Positive, ...] = Field(min_length=1, max_length=_limits.RESOURCES)
+    horizon: Count = Field(default=1000, ge=1, le=limits.HORIZON)
+    capacity: tuple[Positive, ...] = Field(min_length=1, max_length=limits.RESOURCES)
     resources: tuple[Name, ...] = ()  # default: "resource 1", "resource 2", ...
     gap_weights: tuple[Positive, ...] = ()  # default: all 1
     penalty_ratio: NonNegative = 1.5
     arrivals: Arrivals = PoissonArrivals()
-    slices: tuple[Slice, ...] = Field(min_length=1, max_length=_limits.SLICES)
+    slices: tuple[Slice, ...] = Field(min_length=1, max_length=limits.SLICES)
 
     @property
     def n_slices(self) -> int:
@@ -65,90 +53,112 @@ class Scenario(Frozen):
         return tuple(s.name for s in self.slices)
 
     @property
-    def demand(self) -> NDArray[np.float64]:
+    def demand(self) -> Floats:
         """(K, N): what one request of each slice holds at rate 1."""
         return np.array([s.demand for s in self.slices])
 
     @property
-    def prices(self) -> NDArray[np.float64]:
+    def prices(self) -> Floats:
         return np.array([s.price for s in self.slices])
 
     @property
-    def mean_lifetimes(self) -> NDArray[np.float64]:
+    def fees(self) -> Floats:
+        return np.array([s.fee for s in self.slices])
+
+    @property
+    def mean_lifetimes(self) -> Floats:
         return np.array([s.lifetime.mean for s in self.slices], dtype=np.float64)
 
     @property
-    def arrival_rates(self) -> NDArray[np.float64]:
+    def earnings(self) -> Floats:
+        """(K,): the pay for a unit of work, with the fee spread over the mean lifetime."""
+        return self.prices + self.fees / self.mean_lifetimes
+
+    @property
+    def arrival_rates(self) -> Floats:
         """(K,): mean arrivals a slot over an episode, or over the whole log."""
-        if self._log is not None:
-            return np.diff(self._log.bounds) / self._log.n_slots
-        return np.array([s.rate or 0 for s in self.slices]) * self.load * self.arrivals.mean(self.horizon)
+        return self.traffic.rates
 
     @property
-    def offered_work(self) -> NDArray[np.float64]:
+    def offered_work(self) -> Floats:
         """(K,): units of work that arrive in a slot. As many requests would be ongoing if all were admitted."""
-        if self._log is not None:
-            return self._log.mean_work(self.mean_lifetimes, self.horizon)
-        return self.arrival_rates * self.mean_lifetimes
+        return self.traffic.work
 
     @property
-    def offered_load(self) -> NDArray[np.float64]:
+    def offered_load(self) -> Floats:
         """(N,): the share of each resource that admitting every request would take."""
         return self.offered_work @ self.demand / np.array(self.capacity)
 
     @property
-    def max_admissions(self) -> NDArray[np.int64]:
+    def max_admissions(self) -> Ints:
         """(K,): how many requests of each slice fit the empty network."""
-        return np.floor((1 + FIT_TOLERANCE) / self._dominant_shares).astype(np.int64)
+        return np.floor((1 + FIT_TOLERANCE) / self.dominant_shares).astype(np.int64)
 
     @property
     def max_profit(self) -> float:
-        """The most that a full network can earn in a slot."""
+        """The most that a full network can earn in a slot, with each fee spread over its mean lifetime."""
         from scipy.optimize import linprog  # slow to import, and only profit rewards need it
 
-        earnings = self.prices / self._dominant_shares
+        earnings = self.earnings / self.dominant_shares
         if not earnings.any():
             return 0.0
-        usage = self.demand / np.array(self.capacity) / self._dominant_shares[:, None]
+        usage = self.demand / np.array(self.capacity) / self.dominant_shares[:, None]
         best = linprog(-earnings / earnings.max(), A_ub=usage.T, b_ub=np.ones(self.n_resources))
         return float(-best.fun * earnings.max())
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        copy = self._from_dict({name: getattr(self, name) for name in type(self).model_fields} | changes)
+        copy = self.from_dict(self._fields_now() | changes)
         if (copy.arrivals, copy.slice_names) == (self.arrivals, self.slice_names):
             vars(copy)["_loaded_logs"] = self._loaded_logs
         return copy
 
+    def validated(self) -> Self:
+        """Itself, unless pydantic's `model_copy` or `model_construct` made it and so skipped the checks."""
+        return self if vars(self).get("_checked") == self._fields_now() else self.replace()
+
+    def _fields_now(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in type(self).model_fields}
+
     @classmethod
-    def _from_dict(cls, fields: Mapping[str, Any], source: str = "The scenario") -> Self:
+    def from_dict(cls, fields: Mapping[str, Any], source: str = "The scenario") -> Self:
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
             raise InputError(explain(error, cls, source)) from None
 
     @property
-    def _dominant_shares(self) -> NDArray[np.float64]:
+    def dominant_shares(self) -> Floats:
         """(K,): the largest share of any resource that one request takes."""
-        shares: NDArray[np.float64] = (self.demand / np.array(self.capacity)).max(axis=1)
+        shares: Floats = (self.demand / np.array(self.capacity)).max(axis=1)
         return shares
 
     @cached_property
-    def _loaded_logs(self) -> "dict[object, RequestLog]":
+    def _loaded_logs(self) -> dict[object, RequestLog]:
         """Shared with copies, so a log is read once; pickled along, so a worker needs no copy of the file."""
         return {}
 
     @property
-    def _log(self) -> "RequestLog | None":
-        """The replayed requests, read on first use."""
+    def traffic(self) -> Traffic:
+        """Where the requests come from. A log is read on first use."""
         if not isinstance(self.arrivals, LogArrivals):
-            return None
+            return DrawnTraffic(self.slices, self.horizon, self.arrivals, self.load)
         key = (self.arrivals, self.slice_names)
         if key not in self._loaded_logs:
             from slice_env.logs.reading import read_requests  # loads pandas
 
-            self._loaded_logs[key] = read_requests(*key)
-        return self._loaded_logs[key]
+            self.adopt_log(read_requests(*key))
+        return ReplayedTraffic(self.slices, self.horizon, self._loaded_logs[key])
+
+    def adopt_log(self, log: RequestLog) -> None:
+        """Take the log as already read, to spare reading it again."""
+        self._loaded_logs[self.arrivals, self.slice_names] = log
+
+    @property
+    def network_id(self) -> int:
+        """A hash of the demands and capacities, by which an agent can tell that it was built for another network."""
+        numbers = np.r_[self.capacity, self.demand.ravel()].astype("<f8")
+        return int.from_bytes(hashlib.sha256(numbers.tobytes()).digest()[:3])  # exact even as a float32
 
     @model_validator(mode="after")
     def _complete_and_check(self) -> Self:
@@ -162,13 +172,14 @@ class Scenario(Frozen):
             self._check_demand(slice_, where)
             self._check_queue(slice_, where)
         peak = self.load * self.arrivals.peak * sum(s.rate or 0 for s in self.slices)
-        if peak > _limits.ARRIVALS_PER_SLOT:
+        if peak > limits.ARRIVALS_PER_SLOT:
             raise ValueError(
                 f"load: {self.load:g} brings up to {peak:.3g} arrivals a slot, past the limit of "
-                f"{_limits.ARRIVALS_PER_SLOT:,}; lower the load or the rates"
+                f"{limits.ARRIVALS_PER_SLOT:,}; lower the load or the rates"
             )
         if isinstance(self.arrivals, LogArrivals) and self.load != 1:
             raise ValueError("load: a log is replayed as it is, so leave load at 1 and change the capacity")
+        vars(self)["_checked"] = self._fields_now()
         return self
 
     def _check_lists(self) -> None:
@@ -200,13 +211,13 @@ class Scenario(Frozen):
                 f"{where}: demand can never fit, being {share:.4g} times the capacity of {resource!r}; "
                 "lower the demand or raise the capacity"
             )
-        if share * _limits.ONGOING < 1 - FIT_TOLERANCE:
+        if share * limits.ONGOING < 1 - FIT_TOLERANCE:
             raise ValueError(
                 f"{where}: demand is so small that {1 / share:.3g} requests fit at once, past the limit of "
-                f"{_limits.ONGOING:,}; raise the demand or lower the capacity"
+                f"{limits.ONGOING:,}; raise the demand or lower the capacity"
             )
 
-    def _likely_queue(self, slice_: Slice) -> float:
+    def likely_queue(self, slice_: Slice) -> float:
         """Roughly how long a slice's queue gets at the peak load if none is admitted."""
         length = self.load * self.arrivals.peak * (slice_.rate or 0) * min(slice_.patience.scale + 1, self.horizon)
         return math.log1p(length * slice_.balking) / slice_.balking if slice_.balking else length
@@ -214,19 +225,12 @@ class Scenario(Frozen):
     def _check_queue(self, slice_: Slice, where: str) -> None:
         if slice_.rate is None and not isinstance(self.arrivals, LogArrivals):
             raise ValueError(f"{where}: rate is required; add its arrivals a slot at load 1")
-        length = self._likely_queue(slice_)
-        if length > _limits.QUEUE_LENGTH:
+        length = self.likely_queue(slice_)
+        if length > limits.QUEUE_LENGTH:
             raise ValueError(
                 f"{where}: its queue could reach {length:.3g} requests, past the limit of "
-                f"{_limits.QUEUE_LENGTH:,}; lower the load, its rate or its patience"
+                f"{limits.QUEUE_LENGTH:,}; lower the load, its rate or its patience"
             )
 
     def _repr_html_(self) -> str:
-        from slice_env.scenario.describe import describe
-
         return describe(self).html()
-
-
-def plain_name(name: str) -> str:
-    """A slice's name without the letter case and spacing that people vary."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())

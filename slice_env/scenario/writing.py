@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from slice_env._files import write_new
+from slice_env.common.files import write_new
 from slice_env.scenario.model import Scenario
 
 _COMMENTS = {
@@ -28,6 +28,7 @@ _COMMENTS = {
     "patience": 'slots that it will wait: as above, or { distribution = "lognormal", scale = 5, sigma = 1 }',
     "balking": "an arrival joins with probability exp(-balking * queue length)",
     "price": "for each slot of work done",
+    "fee": "paid once, on admission",
 }
 
 

@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from slice_env._errors import InputError
-from slice_env.envs.rewards import RewardLike, check_scalar_reward
+from slice_env.common.errors import InputError
+from slice_env.comparison.results import Results
 from slice_env.evaluation.frames import frames_of
-from slice_env.evaluation.results import Results
 from slice_env.evaluation.seeds import seed_range
 from slice_env.evaluation.store import scenario_settings
 from slice_env.evaluation.sweep import Sweep, plan_jobs
+from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 
 

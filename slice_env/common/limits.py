@@ -14,3 +14,5 @@ STATE_BYTES = 8 * 2**30
 SCENARIO_BYTES = 4 * 2**20
 LOG_BYTES = 2**30
 LOG_ROWS = 10_000_000
+
+FIT_TOLERANCE = 1e-9  # how far past a resource's capacity rounding may go, as a share of it

@@ -2,7 +2,7 @@
 
 import importlib
 
-from slice_env._errors import InputError
+from slice_env.common.errors import InputError
 
 
 def require_rl() -> None:

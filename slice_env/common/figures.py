@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from slice_env._tables import one_line
+from slice_env.common.tables import one_line
 
 _LONGEST_LABEL = 40
 

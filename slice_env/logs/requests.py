@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from slice_env._errors import InputError
-from slice_env.core.state import Floats, Ints, Records
-from slice_env.scenario.model import Scenario
+from slice_env.common.arrays import Ints, Records, record
+from slice_env.common.errors import InputError
+
+# What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
+LOGGED = record(slot=np.int64, lifetime=np.int32, patience=np.int32, balk_draw=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,24 +51,3 @@ class RequestLog:
                 "the evaluation. Set train_share above 0 in the scenario's [arrivals]."
             )
         self.windows("train", horizon)
-
-    def mean_work(self, mean_lifetimes: Floats, horizon: int) -> Floats:
-        """(K,): the work that arrives in a slot. No episode sees more of a lifetime than the horizon."""
-        return self._sum_by_slice(self._lifetimes(mean_lifetimes).clip(max=horizon)) / self.n_slots
-
-    def evaluation_work(self, scenario: Scenario) -> Floats:
-        """(K,): the most work a slot that could be done, averaged over the evaluation windows."""
-        windows = self.windows("evaluation", scenario.horizon)
-        window, slot = np.divmod(self.rows["slot"] - windows.start, scenario.horizon)
-        lifetimes = self._lifetimes(scenario.mean_lifetimes)
-        elastic = np.repeat([s.elastic for s in scenario.slices], np.diff(self.bounds))
-        work = np.where(elastic, lifetimes, np.minimum(lifetimes, scenario.horizon - slot))
-        inside = (window >= 0) & (window < len(windows))
-        return self._sum_by_slice(work * inside) / (len(windows) * scenario.horizon)
-
-    def _lifetimes(self, mean_lifetimes: Floats) -> Floats:
-        logged = self.rows["lifetime"]
-        return np.where(logged > 0, logged, np.repeat(mean_lifetimes, np.diff(self.bounds)))
-
-    def _sum_by_slice(self, values: Floats) -> Floats:
-        return np.array([part.sum() for part in np.split(values, self.bounds[1:-1])])

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from slice_env import _limits
-from slice_env._errors import InputError, check_count
-from slice_env._files import write_new
-from slice_env._tables import csv_text
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
+from slice_env.common.errors import InputError, check_count
+from slice_env.common.files import write_new
+from slice_env.common.tables import csv_text
 from slice_env.core.requests import describe_requests
 from slice_env.core.simulator import Simulator
-from slice_env.core.state import LOGGED
-from slice_env.scenario.arrivals import LogArrivals
+from slice_env.logs.requests import LOGGED
 from slice_env.scenario.model import Scenario
 
 
@@ -24,16 +24,14 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
     """
     import pandas as pd
 
-    batch = env.unwrapped._batch
+    batch = env.unwrapped.batch
     check_count("index", index, 0, batch.simulator.size - 1)
     scenario: Scenario = batch.scenario
     episode = batch.simulator.state.episodes[index]
     if not episode["key"]:
         raise InputError("There is no episode to export. Call reset first.")
-    if scenario.arrival_rates.sum() * scenario.horizon > _limits.LOG_ROWS:
-        raise InputError(
-            f"The episode has more requests than a log's limit of {_limits.LOG_ROWS:,}. Lower the horizon."
-        )
+    if scenario.arrival_rates.sum() * scenario.horizon > limits.LOG_ROWS:
+        raise InputError(f"The episode has more requests than a log's limit of {limits.LOG_ROWS:,}. Lower the horizon.")
     simulator = Simulator(scenario, 1)
     simulator.reset(np.ones(1, bool), episode["key"], episode["load"], episode["log_start"])
     arrivals = np.empty((scenario.horizon + 1, scenario.n_slices), np.int64)  # the last observation sees a slot more

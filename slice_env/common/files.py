@@ -1,6 +1,8 @@
 """Reading text as people save it, and writing files that are never left half done."""
 
 import codecs
+import contextlib
+import errno
 import io
 import json
 import os
@@ -14,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env._errors import InputError
+from slice_env.common.errors import InputError
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -24,6 +26,17 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+class DiskFullError(OSError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+
+    def __str__(self) -> str:
+        return (
+            f"The disk is full: no space is left for {self.filename}. Free some, then run the same command again. "
+            "What was already saved is kept."
+        )
 
 
 class Text(NamedTuple):
@@ -76,16 +89,28 @@ def plain_key(key: str) -> str:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that a kill leaves either the old one or the new one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with scratch.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise DiskFullError(path) from None
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete the half-written files of a writer that was killed."""
+    for scratch in folder.glob(".*.tmp"):
+        if re.fullmatch(r"\..+\.\d+\.tmp", scratch.name):
+            scratch.unlink(missing_ok=True)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -131,5 +156,7 @@ def write_new(path: Path, content: str) -> None:
     refuse_existing(path)
     try:
         write_atomically(path, content)
+    except DiskFullError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

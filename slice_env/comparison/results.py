@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from slice_env._errors import InputError
-from slice_env._files import read_json, write_atomically
-from slice_env._tables import Table, csv_text, plus_minus, unguard_cell
+from slice_env.common.errors import InputError
+from slice_env.common.files import read_json, write_atomically
+from slice_env.common.tables import Table, csv_text, plus_minus, unguard_cell
 from slice_env.evaluation import store
 from slice_env.evaluation.episodes import Failure
 from slice_env.evaluation.frames import SCORES
@@ -168,7 +168,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     try:
         frames = {name: _read_table(path / f"{name}.csv") for name in _FRAMES}
         settings, failures = run["settings"], [Failure(**failure) for failure in run["failures"]]
-        results = Results(settings, Scenario._from_dict(settings["scenario"]), failures=failures, **frames)
+        results = Results(settings, Scenario.from_dict(settings["scenario"]), failures=failures, **frames)
         _check_complete(results)
         results.summary  # noqa: B018 - so that a missing column shows now
     except (OSError, KeyError, TypeError, ValueError) as error:

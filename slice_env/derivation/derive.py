@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from slice_env import _limits
-from slice_env._errors import InputError, check_count, check_number, suggest
-from slice_env.core.state import Floats
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
+from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError, check_count, check_number, suggest
+from slice_env.common.fields import plain_name
 from slice_env.logs.reading import ParsedLog, in_slots, parse_log, slice_numbers
-from slice_env.scenario.arrivals import LogArrivals
-from slice_env.scenario.model import Scenario, plain_name
+from slice_env.scenario.model import Scenario
 
 _SPARSE = 0.05  # arrivals a slot, below which a longer slot is chosen
 _LONGEST_DEFAULT_HORIZON, _WINDOWS = 1000, 10
@@ -44,7 +45,7 @@ def derive_scenario(
     if horizon is None:
         whole = requests.n_slots - 1
         horizon = max(whole if log.exported else min(_LONGEST_DEFAULT_HORIZON, whole // _WINDOWS), 1)
-    check_count("horizon", horizon, 1, _limits.HORIZON)
+    check_count("horizon", horizon, 1, limits.HORIZON)
     _warn_of_quiet_start(log)
 
     numbers = slice_numbers(log, names)
@@ -80,8 +81,8 @@ def derive_scenario(
         "arrivals": source.model_copy(update={"columns": source.columns.model_copy(update=_columns_used(log))}),
         "slices": slices,
     }
-    smallest = Scenario._from_dict(fields, f"The scenario of {source.path}")
-    smallest._loaded_logs[smallest.arrivals, smallest.slice_names] = requests
+    smallest = Scenario.from_dict(fields, f"The scenario of {source.path}")
+    smallest.adopt_log(requests)
     if (smallest.offered_load < overload).any():
         warnings.warn("Some capacities were raised to fit one request, so their overload is lower.", stacklevel=2)
     factors = np.maximum(smallest.offered_load / overload, 1)
@@ -117,10 +118,10 @@ def _names_in(log: ParsedLog) -> list[str]:
     counts = np.bincount(codes)
     rarest_first = sorted(range(len(spellings)), key=lambda code: (counts[code], spellings[code]))
     commonest = {plain_name(spellings[code]): spellings[code] for code in rarest_first}
-    if len(commonest) > _limits.SLICES:
+    if len(commonest) > limits.SLICES:
         raise InputError(
             f"Column {log.cells.headers['slice']!r} names {len(commonest):,} slices, past the limit of "
-            f"{_limits.SLICES:,}. Name the column of classes with --slice."
+            f"{limits.SLICES:,}. Name the column of classes with --slice."
         )
     # Padding sorts "slice 2" before "slice 10".
     names = [commonest[key] for key in sorted(commonest, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))]

@@ -1,0 +1,21 @@
+"""The heuristics, by the names that `--agent` takes. A line here is all that a new one needs beside its file."""
+
+from typing import NamedTuple
+
+
+class Heuristic(NamedTuple):
+    module: str
+    class_name: str
+    teaches: bool = False  # whether a warm start may imitate it
+
+
+HEURISTICS = {
+    "psaccf": Heuristic("psaccf", "PSACCF", teaches=True),
+    "mhpf": Heuristic("mhpf", "MHPF", teaches=True),
+    "ahpf": Heuristic("ahpf", "AHPF"),
+    "psaccf-tuned": Heuristic("tuning", "TunedPSACCF"),
+    "fluid": Heuristic("fluid", "Fluid", teaches=True),
+    "greedy": Heuristic("greedy", "Greedy", teaches=True),
+    "random": Heuristic("uniform", "Random"),
+}
+TEACHERS = tuple(name for name, heuristic in HEURISTICS.items() if heuristic.teaches)

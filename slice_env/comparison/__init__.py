@@ -1,0 +1,1 @@
+"""Comparing agents on one scenario: `benchmark` and its `Results`."""

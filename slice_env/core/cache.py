@@ -1,0 +1,63 @@
+"""Where machine code is kept. A cache that cannot be read or written costs only the time to compile."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import FunctionCache
+
+_CORE = Path(__file__).parent
+_COMPILED_IN = [*_CORE.glob("*.py"), *_CORE.parent.glob("arrivals/*.py"), _CORE.parent / "common" / "limits.py"]
+
+
+class _ForgivingCache(FunctionCache):
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged file can fail to load in any way
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def keep_on_disk(dispatcher: Any, package: Path, subfolder: str) -> None:
+    folder = _folder(package)
+    if folder is None:
+        return
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / subfolder)
+    try:
+        with contextlib.suppress(RuntimeError):  # numba found nowhere to write
+            dispatcher._cache = _ForgivingCache(dispatcher.py_func)  # enable_caching takes no class of cache
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@functools.cache
+def _folder(package: Path) -> Path | None:
+    """A writable folder named after all the source that a kernel of `package` may inline.
+
+    numba itself only notices changes to the kernel's own file.
+    """
+    digest = hashlib.sha256()
+    for source in sorted({*_COMPILED_IN, *package.glob("*.py")}):
+        digest.update(source.read_bytes())
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir(), str(_CORE / "__pycache__"))
+    for root in filter(None, roots):
+        folder = Path(root, "slice-env", digest.hexdigest()[:16])
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None

@@ -1,0 +1,135 @@
+"""Whole episodes in compiled code: a policy decides and the simulator steps, with no Python in between.
+
+The loop calls the envs' own `advance` and the agent's own `decide` by address, so neither is compiled twice.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slice_env.common.arrays import Floats, Ints, Records, record
+from slice_env.core import slot
+from slice_env.core.jit import ByAddress, bind, compiled, kernel_for
+from slice_env.core.simulator import Simulator
+from slice_env.core.state import EPISODE, Model, State
+from slice_env.core.view import Network, Policy, Seen
+
+SCORES = record(priority=float, fairness=float, min_utilization=float, profit=float)
+
+
+class Marks(NamedTuple):
+    """B episodes as they stood at the end of each of S stretches of slots."""
+
+    ends: Ints  # (S,) each stretch's last slot, counted from 1
+    episodes: Records  # (B, S) EPISODE
+    utilization_total: Floats  # (B, S, N)
+    csar: Floats  # (B, S, K)
+
+    @classmethod
+    def blank(cls, state: State, ends: Ints) -> "Marks":
+        size, n_slices = state.slices.shape
+        shape = (size, len(ends))
+        utilization, csar = np.zeros((*shape, state.resources.shape[1])), np.zeros((*shape, n_slices))
+        return cls(np.array(ends, np.int64), np.zeros(shape, EPISODE), utilization, csar)
+
+    def take(self, state: State, stretch: int) -> None:
+        """Mark every episode, for code that steps the simulator itself."""
+        self.episodes[:, stretch] = state.episodes
+        self.utilization_total[:, stretch] = state.resources["utilization_total"]
+        self.csar[:, stretch] = state.outcomes["csar"]
+
+
+class Player:
+    """Plays a simulator's episodes with a compiled policy. It serves again after each reset of the simulator.
+
+    `ends` are the slots at which to take `marks`.
+    """
+
+    def __init__(self, simulator: Simulator, network: Network, policy: Policy, ends: Ints | None = None) -> None:
+        self._simulator, self._network, self._policy = simulator, network, policy
+        model, state = simulator.model, simulator.state
+        self._seen = Seen.blank(network, simulator.size)._replace(action=state.requested)
+        self.marks = Marks.blank(state, np.zeros(0, np.int64) if ends is None else ends)
+        self._play = bind(
+            kernel_for(_play, policy.decide),
+            ByAddress(slot.advance, model, state, 0, 0),
+            ByAddress(policy.decide, network, self._seen, policy.settings, 0, 0),
+            *self._arguments(np.zeros((0, 0), SCORES), 0),
+        )
+
+    def play(self, slots: int) -> Records:
+        """Play every episode on by this many slots, and return their (B, slots) SCORES."""
+        simulator = self._simulator
+        scores = np.empty((simulator.size, slots), SCORES)
+        first_slots = simulator.state.episodes["slot"]
+        if (first_slots != first_slots[0]).any():
+            raise ValueError("The episodes must all be at the same slot.")
+        until = int(first_slots[0]) + slots
+        while True:
+            needed = self._play(slot.advance, self._policy.decide, *self._arguments(scores, until))
+            simulator.make_room(needed)
+            if (first_slots == until).all():
+                return scores
+
+    def _arguments(self, scores: Records, until: int) -> tuple[Any, ...]:
+        model, state = self._simulator.model, self._simulator.state
+        return model, state, self._network, self._seen, self._policy.settings, self.marks, scores, until
+
+
+def _play(
+    advance: Callable[..., int],
+    decide: Callable[..., None],
+    model: Model,
+    state: State,
+    network: Network,
+    seen: Seen,
+    settings: Any,
+    marks: Marks,
+    scores: Records,
+    until: int,
+) -> int:
+    """Play each episode up to slot `until`, or stop where the queues must grow. Returns the room needed."""
+    most_needed, first_slot = 0, until - scores.shape[1]
+    for b in range(len(state.episodes)):  # one at a time, so that its requests stay in the processor's cache
+        episode, needed, stretch = state.episodes[b], slot.room_needed(state, b), 0
+        while stretch < len(marks.ends) and marks.ends[stretch] <= episode.slot:
+            stretch += 1
+        while episode.slot < until:
+            if needed > state.queues.shape[2]:
+                return needed
+            score = scores[b, episode.slot - first_slot]
+            _observe(state, b, seen)
+            decide(network, seen, settings, b, b + 1)
+            needed = advance(model, state, b, b + 1)
+            score.priority, score.fairness = episode.priority, episode.fairness
+            score.min_utilization, score.profit = episode.min_utilization, episode.profit
+            if stretch < len(marks.ends) and marks.ends[stretch] == episode.slot:
+                _mark(state, b, marks, stretch)
+                stretch += 1
+        most_needed = max(most_needed, needed)
+    return most_needed
+
+
+@compiled
+def _observe(state: State, b: int, seen: Seen) -> None:
+    for k in range(state.slices.shape[1]):
+        slice_ = state.slices[b, k]
+        seen.queue_lengths[b, k] = slice_.queue_length
+        seen.admitted_total[b, k] = slice_.admitted_total
+        seen.confirmed_total[b, k] = slice_.confirmed_total
+        seen.ongoing[b, k] = slice_.ongoing
+        seen.recent_arrivals[b, k] = slice_.recent_arrivals
+        seen.action[b, k] = 0
+    for n in range(state.resources.shape[1]):
+        seen.available_resources[b, n] = state.resources[b, n].available
+    seen.slot[b] = state.episodes[b].slot
+
+
+@compiled
+def _mark(state: State, b: int, marks: Marks, stretch: int) -> None:
+    marks.episodes[b, stretch] = state.episodes[b]
+    for n in range(state.resources.shape[1]):
+        marks.utilization_total[b, stretch, n] = state.resources[b, n].utilization_total
+    for k in range(state.outcomes.shape[1]):
+        marks.csar[b, stretch, k] = state.outcomes[b, k].csar

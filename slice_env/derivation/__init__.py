@@ -1,0 +1,1 @@
+"""Deriving a scenario from a request log."""
