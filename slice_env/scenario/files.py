@@ -13,7 +13,9 @@ from slice_env.scenario.model import Scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
-PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro")
+_PRESET_FOLDER = Path(__file__).parent / "presets"
+_FIRST_PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro")  # programs may rely on this order
+PRESETS = tuple(dict.fromkeys([*_FIRST_PRESETS, *sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml"))]))
 _KEYWORDS = ("process", "distribution")  # keys whose values are our words, not the user's
 
 
@@ -31,7 +33,7 @@ def _locate(name: object) -> Path:
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"scenario must be a preset's name, a TOML path or a Scenario, not {name!r}.")
     if name in PRESETS:
-        return Path(__file__).parent / "presets" / f"{name}.toml"
+        return _PRESET_FOLDER / f"{name}.toml"
     path = Path(name).expanduser()
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name, PRESETS)

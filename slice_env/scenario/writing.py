@@ -52,7 +52,10 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
         "# One table for each slice, lowest priority first.",
     ]
     for k, slice_ in enumerate(slices):
-        lines += ["[[slices]]", *_lines(slice_, comments=k == 0), ""]
+        lines += ["[[slices]]", *_lines(slice_, comments=k == 0)]
+        if k == 0 and "fee" not in slice_:
+            lines += [f"# {line}" for line in _lines({"fee": 0.0})]
+        lines.append("")
     write_new(path, "\n".join(lines))
 
 
