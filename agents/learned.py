@@ -1,31 +1,23 @@
-"""Trained agents as plain arrays plus JSON. They run with NumPy alone."""
+"""An agent that PPO or A2C trained. It runs with NumPy alone."""
 
 import hashlib
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import flatdim
 from numpy.typing import NDArray
 
+from agents.stored import Arrays
 from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
-from slice_env.common.files import read_arrays, read_json, write_arrays, write_json
 from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
 from slice_env.core.view import Visible
 from slice_env.envs import actions, observations
 from slice_env.scenario.files import ScenarioLike
-
-FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parent / "shipped"
-SHIPPED_REWARDS = ("paper", "fair_profit")
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 class LearnedAgent(BatchedAgent):
@@ -91,29 +83,3 @@ class LearnedAgent(BatchedAgent):
         expected = int((self._max_admissions + 1).sum()) if counts else scenario.n_slices
         if outputs.shape != (1, expected) or not np.isfinite(outputs).all():
             raise ValueError("its layers do not give an action")
-
-
-def load_agent(
-    scenario: ScenarioLike = "paper", reward: str = "paper", *, folder: str | os.PathLike[str] | None = None
-) -> LearnedAgent:
-    """The shipped agent for `reward`, or the one in a `folder` that `train` wrote. Nothing is unpickled."""
-    if folder is None and reward not in SHIPPED_REWARDS:
-        raise InputError(
-            f"No agent ships for the reward {reward!r}, only for {' and '.join(SHIPPED_REWARDS)}. "
-            "Train one with `slice-env train`."
-        )
-    path = SHIPPED / reward if folder is None else Path(folder)
-    if not (path / "agent.json").exists():
-        raise InputError(f"{path} holds no agent.json. Give the folder that `slice-env train` wrote.")
-    description = read_json(path / "agent.json", FORMAT_VERSION)
-    try:
-        return LearnedAgent(scenario, read_arrays(path / "agent.npz"), description)
-    except InputError:
-        raise
-    except (KeyError, IndexError, ValueError, TypeError) as error:
-        raise InputError(f"The agent in {path} is damaged ({error!r}). Copy or train it again.") from None
-
-
-def save_agent(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> None:
-    write_arrays(folder / "agent.npz", arrays)
-    write_json(folder / "agent.json", {"format_version": FORMAT_VERSION, **description})

@@ -163,9 +163,10 @@ def vecenv() -> None:
     from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
     from agents import SliceVecEnv
-    from agents.models import build_model
-    from agents.settings import Case, Settings
-    from agents.training_env import TrainingEnv
+    from agents.ppo.models import build_model
+    from agents.ppo.settings import Settings
+    from agents.ppo.training_env import TrainingEnv
+    from agents.runs.task import Case
 
     def learn(name: str, env: VecEnv, model: Any) -> None:
         step_wait, inside = env.step_wait, []

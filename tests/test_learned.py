@@ -12,9 +12,11 @@ import pytest
 import torch
 
 import agents
-from agents import models
-from agents.learned import SHIPPED, LearnedAgent
-from agents.settings import Settings
+from agents import sb3
+from agents.learned import LearnedAgent
+from agents.ppo import models
+from agents.ppo.settings import Settings
+from agents.stored import SHIPPED
 from baselines import PSACCF, Fluid
 from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
 from slice_env.core.features import features_of
@@ -135,9 +137,9 @@ def test_a_checkpoint_restores_the_weights_and_the_optimizer():
         for seed in (0, 1)
     )
     first.learn(128)
-    models.restore_state(second, models.state_arrays(first))
-    assert_same(models.state_arrays(second), models.state_arrays(first))
-    assert any(key.startswith("optimizer") for key in models.state_arrays(second))
+    sb3.restore_state(second, sb3.state_arrays(first))
+    assert_same(sb3.state_arrays(second), sb3.state_arrays(first))
+    assert any(key.startswith("optimizer") for key in sb3.state_arrays(second))
 
 
 @pytest.mark.slow

@@ -8,9 +8,10 @@ import torch
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 import baselines
-from agents.models import actor_modules
-from agents.settings import Case, Settings
-from agents.training_env import make_batches
+from agents.ppo.models import actor_modules
+from agents.ppo.settings import Settings
+from agents.ppo.training_env import make_batches
+from agents.runs.task import Case
 from baselines.names import HEURISTICS
 from slice_env.core.shares import admissible_in_turn
 from slice_env.core.view import Visible

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.settings import Case, Settings
+from agents.ppo.settings import Settings
+from agents.runs.task import Case
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError

@@ -1,39 +1,15 @@
-"""What a training run is asked to do."""
+"""The settings of PPO, MaskablePPO and A2C."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
-import numpy as np
-
+from agents.runs.task import MOST_SEEDS
 from baselines.names import TEACHERS
 from slice_env.common.errors import InputError, check_choice, check_count, check_number
 from slice_env.envs.actions import ACTIONS
 from slice_env.envs.observations import OBSERVATIONS
-from slice_env.envs.starts import LoadLike, Starts
 from slice_env.rewards import SCALAR_FORMULAS
-from slice_env.scenario.files import ScenarioLike
-from slice_env.scenario.model import Scenario
 
-ALGORITHMS = ("ppo", "a2c", "maskable-ppo")
-MOST_SEEDS = 2**16
-
-
-class Case(NamedTuple):
-    """A scenario to train on, and the range that each episode's load is drawn from."""
-
-    scenario: Scenario
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, scenario: ScenarioLike, load: LoadLike, horizon: int | None) -> "Case":
-        starts = Starts(scenario, load, horizon, "train")
-        starts.scenario.traffic.check_held_out()
-        return cls(starts.scenario, starts.lowest_load, starts.scenario.load)
-
-    def validation_scenarios(self) -> Sequence[Scenario]:
-        return [self.scenario.replace(load=float(load)) for load in np.unique(np.linspace(self.low, self.high, 3))]
+ON_POLICY = ("ppo", "a2c", "maskable-ppo")
 
 
 @dataclass(frozen=True)
@@ -56,7 +32,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice("reward", self.reward, SCALAR_FORMULAS)
-        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("algorithm", self.algorithm, ON_POLICY)
         check_choice("observation", self.observation, OBSERVATIONS)
         if self.action is None:
             vars(self)["action"] = "counts" if self.masked else "shares"
@@ -75,12 +51,6 @@ class Settings:
         check_count("width", self.width, 1, 4096)
         check_count("envs", self.envs, 1, 4096)
         check_count("validation_seeds", self.validation_seeds, 1, 1000)
-
-    @classmethod
-    def of(cls, settings: dict[str, Any]) -> "Settings":
-        for name in settings:
-            check_choice("setting", name, [field.name for field in fields(cls)])
-        return cls(**settings)
 
     @property
     def masked(self) -> bool:

@@ -1,0 +1,13 @@
+"""The shipped learned agents, by the names that `--agent` takes. Each is imported only when it is built."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+def _ppo(scenario: Any, reward: str) -> Any:
+    from agents.loading import load_agent
+
+    return load_agent(scenario, reward)
+
+
+LEARNED: dict[str, Callable[[Any, str], Any]] = {"ppo": _ppo}

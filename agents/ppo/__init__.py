@@ -1,0 +1,1 @@
+"""PPO, MaskablePPO and A2C, which choose a whole admission vector."""

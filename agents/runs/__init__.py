@@ -1,0 +1,1 @@
+"""A training run, whatever the algorithm. Nothing here needs torch."""

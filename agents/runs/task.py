@@ -1,0 +1,92 @@
+"""What a run is asked to do."""
+
+import dataclasses
+import difflib
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from slice_env.common.errors import InputError
+from slice_env.envs.starts import LoadLike, Starts
+from slice_env.evaluation import store
+from slice_env.scenario.files import PRESETS, ScenarioLike
+from slice_env.scenario.model import Scenario
+
+MOST_SEEDS = 2**16
+_Settings = TypeVar("_Settings")
+
+
+class Case(NamedTuple):
+    """A scenario to train on, and the range that each episode's load is drawn from."""
+
+    scenario: Scenario
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, scenario: ScenarioLike, load: LoadLike, horizon: int | None) -> "Case":
+        starts = Starts(scenario, load, horizon, "train")
+        starts.scenario.traffic.check_held_out()
+        return cls(starts.scenario, starts.lowest_load, starts.scenario.load)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What run.json holds of it."""
+        return store.scenario_settings(self.scenario) | {"loads": [self.low, self.high]}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What agent.json holds of it."""
+        return {"scenario": self.scenario.name, "loads": [self.low, self.high]}
+
+    def validation_scenarios(self) -> Sequence[Scenario]:
+        return [self.scenario.replace(load=float(load)) for load in np.unique(np.linspace(self.low, self.high, 3))]
+
+
+class Source(NamedTuple):
+    """A scenario, a folder of scenario files, or None where the user named neither."""
+
+    scenario: ScenarioLike | None
+    load: LoadLike
+
+
+class Task(NamedTuple):
+    """The user's words. `options` holds only those that were given, so each algorithm has its own defaults."""
+
+    algorithm: str
+    sources: Sequence[Source]
+    horizon: int | None
+    options: Mapping[str, Any]
+
+    @property
+    def names_a_scenario(self) -> bool:
+        return any(source.scenario is not None for source in self.sources)
+
+    def cases(self, default: ScenarioLike = "paper") -> list[Case]:
+        return [
+            Case.of(scenario, source.load, self.horizon)
+            for source in self.sources
+            for scenario in _scenarios_in(default if source.scenario is None else source.scenario)
+        ]
+
+    def settings(self, kind: type[_Settings]) -> _Settings:
+        """The options as the dataclass `kind`, which has a field `algorithm`. One that it lacks is refused."""
+        known = [field.name for field in dataclasses.fields(kind) if field.name != "algorithm"]  # type: ignore[arg-type]
+        for name in self.options:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+                hint = f"Did you mean {close[0]!r}?" if close else f"Leave it out, or choose from: {', '.join(known)}."
+                raise InputError(f"The algorithm {self.algorithm} has no setting {name!r}. {hint}")
+        return kind(**{"algorithm": self.algorithm, **self.options})
+
+
+def _scenarios_in(source: ScenarioLike) -> Sequence[ScenarioLike]:
+    if not isinstance(source, str | os.PathLike) or source in PRESETS or not Path(source).is_dir():
+        return [source]
+    files = sorted(path for path in Path(source).iterdir() if path.suffix.lower() == ".toml" and path.name[0] != ".")
+    if not files:
+        raise InputError(f"The folder {source} holds no .toml file. Put the scenarios to train on in it.")
+    return files

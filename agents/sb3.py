@@ -1,0 +1,91 @@
+"""What the learners that run on Stable-Baselines3 share."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common import logger
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from agents.runs.learner import Checkpoint, Learner
+from agents.runs.task import MOST_SEEDS, Case
+from agents.stored import Arrays, under
+from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
+
+_CHECKPOINTS, _MOST_STEPS_BETWEEN = 20, 1_000_000
+
+
+class SB3Learner(Learner):
+    has_tensorboard = True
+    model: BaseAlgorithm
+
+    def __init__(self, cases: Sequence[Case], settings: Any) -> None:
+        self.cases, self.reward, self.total = cases, settings.reward, settings.steps
+        self.identity = dataclasses.asdict(settings) | {"cases": [case.identity for case in cases]}
+        self.description = {"settings": dataclasses.asdict(settings), "trained_on": [case.summary for case in cases]}
+        self._seed, self._seeded = int(settings.seed), False
+
+    @contextlib.contextmanager
+    def working(self, tensorboard: Path | None) -> Iterator[None]:
+        self._logger = logger.Logger(None, [logger.TensorBoardOutputFormat(str(tensorboard))] if tensorboard else [])
+        # Networks this small gain nothing from more threads, and results then do not depend on the number of cores.
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+            self._logger.close()
+
+    def learn(self, stage: int) -> None:
+        model = self.model
+        if not self._seeded:
+            # A resumed run meets new episodes, and explores with new noise, rather than repeating its first.
+            model.set_random_seed(self._seed + MOST_SEEDS * (stage % MOST_SEEDS))
+            model.env.seed(self.first_seed(stage))  # type: ignore[union-attr]
+            model.set_logger(self._logger)
+            model.num_timesteps, self._seeded = self.done, True
+        stretch = min(-(-self.total // _CHECKPOINTS), _MOST_STEPS_BETWEEN, self.total - self.done)
+        model.learn(stretch, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        self.done = model.num_timesteps
+
+    def first_seed(self, stage: int) -> int:
+        """Env i gets this plus i, so each training seed, and each stage of it, has a wide range of its own."""
+        return FIRST_TRAINING_SEED + (self._seed << 48) + (stage << 24)
+
+    def log(self, checkpoint: Checkpoint) -> None:
+        self._logger.record("validation/reward", checkpoint.reward)
+        self._logger.record("validation/psaccf", checkpoint.psaccf)
+        self._logger.dump(checkpoint.steps)
+
+
+def layer_arrays(modules: torch.nn.Module) -> dict[str, NDArray[Any]]:
+    """A copy of the linear layers, as `weight_i` and `bias_i`."""
+    layers = [module for module in modules.modules() if isinstance(module, torch.nn.Linear)]
+    return {
+        f"{name}_{i}": tensor.detach().numpy().copy()
+        for i, layer in enumerate(layers)
+        for name, tensor in layer.named_parameters()
+    }
+
+
+def state_arrays(model: BaseAlgorithm) -> dict[str, NDArray[Any]]:
+    """All weights and the optimizer's moments. SB3's own files would need unpickling."""
+    arrays = {f"policy/{name}": tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+    for index, moments in model.policy.optimizer.state_dict()["state"].items():
+        arrays |= {f"optimizer/{index}/{name}": tensor.numpy() for name, tensor in moments.items()}
+    return arrays
+
+
+def restore_state(model: BaseAlgorithm, arrays: Arrays) -> None:
+    model.policy.load_state_dict({name: torch.tensor(array) for name, array in under("policy", arrays).items()})
+    moments: dict[int, dict[str, torch.Tensor]] = {}
+    for key, array in under("optimizer", arrays).items():
+        index, name = key.split("/")
+        moments.setdefault(int(index), {})[name] = torch.tensor(array)
+    optimizer = model.policy.optimizer
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
