@@ -9,6 +9,7 @@ from baselines.names import HEURISTICS
 from slice_env.common.lazy import load_name
 
 _MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.values()} | {
+    "exact_optimum": "exact.solver",
     "fluid_frontier": "optimum",
     "fluid_optimum": "optimum",
     "profit_bound": "optimum",

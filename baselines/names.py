@@ -16,6 +16,7 @@ HEURISTICS = {
     "psaccf-tuned": Heuristic("tuning", "TunedPSACCF"),
     "fluid": Heuristic("fluid", "Fluid", teaches=True),
     "greedy": Heuristic("greedy", "Greedy", teaches=True),
+    "optimal": Heuristic("optimal", "Optimal"),
     "random": Heuristic("uniform", "Random"),
 }
 TEACHERS = tuple(name for name, heuristic in HEURISTICS.items() if heuristic.teaches)
