@@ -3,31 +3,25 @@
 import ast
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from baselines.names import HEURISTICS
 from slice_env.common.errors import InputError, suggest
-from slice_env.evaluation.entrants import AgentFile, Configured
-from slice_env.scenario.model import Scenario
 
-HEURISTICS = {
-    "psaccf": "PSACCF",
-    "mhpf": "MHPF",
-    "ahpf": "AHPF",
-    "psaccf-tuned": "TunedPSACCF",
-    "fluid": "Fluid",
-    "greedy": "Greedy",
-    "random": "Random",
-}
+if TYPE_CHECKING:
+    from slice_env.scenario.model import Scenario
 
 
-def parse_agent(text: str, scenario: Scenario, reward: str) -> Any:
+def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
     """A name with `:key=value` options, `file.py:Class` with the same, or a folder that `train` wrote."""
     import agents
     import baselines
+    from slice_env.evaluation.agent_files import AgentFile
+    from slice_env.evaluation.entrants import Configured
 
     name, *options = text.split(":")
     if name.lower() in HEURISTICS:
-        return Configured(getattr(baselines, HEURISTICS[name.lower()]), _options(options, text))
+        return Configured(getattr(baselines, HEURISTICS[name.lower()].class_name), _options(options, text))
     if text.lower() == "ppo":
         return agents.load_agent(scenario, reward)
     if Path(text).is_dir():

@@ -23,10 +23,11 @@ def reproduce(
 ) -> None:
     """Run every experiment of the paper, and set its numbers and claims beside ours."""
     from baselines.paper.reproduction import Reproduction
+    from slice_env.evaluation.sweep import Sweep
 
     check_count("seeds", seeds, 2, limits.SEEDS)  # intervals need two
-    chosen = seed_range(seeds)
-    with options.sweeping("reproduce", {"seeds": seeds}, out, jobs, None) as sweep:
+    chosen, sweep = seed_range(seeds), Sweep(jobs)
+    with options.sweeping("reproduce", {"seeds": seeds}, out, sweep):
         reproduction = Reproduction(chosen, sweep)
         reproduction.write(out)
     show_table(reproduction.percentage_table(), "PSACCF's gain in percent")

@@ -4,13 +4,11 @@ from typing import Annotated
 
 import typer
 
+import slice_env
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
-from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, csv_text
 from slice_env.evaluation.seeds import seed_range
-from slice_env.evaluation.store import scenario_settings
-from slice_env.scenario.files import load_scenario
 
 EXAMPLE = "slice-env tune --load 5,9 --reward fair_profit --out tuned"
 
@@ -27,16 +25,20 @@ def tune(
 ) -> None:
     """Search PSACCF's epsilon and phi for a scenario, load and reward."""
     seed_range(seeds)
-    base = load_scenario(scenario, horizon=horizon)
+    base = slice_env.load_scenario(scenario, horizon=horizon)
     scenarios = {each: base.replace(load=each) for each in options.parse_loads(load) or [base.load]}
 
     import pandas as pd
 
     from baselines.tuning import check_tunable, search
+    from slice_env.common.files import write_atomically
+    from slice_env.evaluation.store import scenario_settings
+    from slice_env.evaluation.sweep import Sweep
 
     check_tunable(base, reward)
     settings = scenario_settings(base) | {"loads": list(scenarios), "reward": reward, "seeds": seeds}
-    with options.sweeping("tune", settings, out, jobs, cluster) as sweep:
+    sweep = Sweep(jobs, cluster)
+    with options.sweeping("tune", settings, out, sweep):
         tried = pd.DataFrame(
             {"load": each, **candidate._asdict()}
             for each, at_load in scenarios.items()

@@ -1,17 +1,21 @@
 """Comparing agents on the same requests."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from slice_env.common.errors import InputError
 from slice_env.comparison.results import Results
 from slice_env.evaluation.frames import frames_of
+from slice_env.evaluation.scoreboard import Findings
 from slice_env.evaluation.seeds import seed_range
 from slice_env.evaluation.store import scenario_settings
 from slice_env.evaluation.sweep import Sweep, plan_jobs
 from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
+from slice_env.scenario.model import Scenario
+
+Optimum = Callable[[Scenario], Any]  # such as baselines.exact_optimum
 
 
 def benchmark(
@@ -25,6 +29,9 @@ def benchmark(
     horizon: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    timeout: float | None = None,
+    deterministic: bool = True,
+    optimum: Optimum | None = None,
 ) -> Results:
     """Run every agent on the same seeds, at each load.
 
@@ -33,13 +40,18 @@ def benchmark(
             returns an agent, an agent (copied afresh for each episode or batch), or a Stable-Baselines3 model.
         load: One load or several. The default is the scenario's own.
         seeds: How many episodes, from `first_seed` up. Seed s is the episode of `env.reset(seed=s)`.
-        jobs: How many local processes to use; -1 is one for each core.
+        jobs: How many local cores to use; -1 is all of them.
         cluster: The address of a Dask scheduler to use instead.
+        timeout: The seconds that one decision may take. Giving it puts your agents in a process of their own, as
+            more than one job or a cluster does, where the default is 60.
+        deterministic: Whether a model takes its likeliest action, or samples one.
+        optimum: `baselines.exact_optimum`, to show each agent's share of it.
 
-    An episode in which an agent raises is left out with a warning, and listed in `Results.failures`.
+    An episode in which an agent fails is left out with a warning, and listed in `Results.failures`.
     """
-    plan = Benchmark(agents, load_scenario(scenario, horizon=horizon), load, reward, seed_range(seeds, first_seed))
-    results = plan.run(Sweep(jobs, cluster))
+    chosen, sweep = load_scenario(scenario, horizon=horizon), Sweep(jobs, cluster, timeout)
+    plan = Benchmark(agents, chosen, load, reward, seed_range(seeds, first_seed), sweep, deterministic)
+    results = plan.run([optimum(each).profit for each in plan.scenarios] if optimum else None)
     if results.failures:
         warnings.warn(f"{len(results.failures)} episode(s) failed. {results.failures[0]}", stacklevel=2)
     return results
@@ -51,36 +63,57 @@ class Benchmark:
     def __init__(
         self,
         agents: Mapping[str, Any] | Sequence[Any],
-        scenario: ScenarioLike,
+        scenario: Scenario,
         load: float | Iterable[float] | None,
         reward: RewardLike,
         seeds: range,
+        sweep: Sweep,
+        deterministic: bool = True,
     ) -> None:
         check_scalar_reward(reward)
-        named = _by_name(agents)
-        self._scenario = load_scenario(scenario)
+        if not isinstance(deterministic, bool):
+            raise InputError(f"deterministic must be True or False, not {deterministic!r}.")
+        named = by_name(agents)
+        self._scenario, self._sweep = scenario, sweep
         loads = load if isinstance(load, Iterable) and not isinstance(load, str) else [load]
-        scenarios = {s.load: s for s in (load_scenario(self._scenario, load=each) for each in loads)}
-        if not scenarios:
+        by_load = {s.load: s for s in (scenario if each is None else scenario.replace(load=each) for each in loads)}
+        if not by_load:
             raise InputError("load is an empty list. Give at least one, or leave it out.")
-        self._jobs = [job for s in scenarios.values() for job in plan_jobs(named, s, reward, seeds, "evaluation")]
-        self.settings = scenario_settings(self._scenario) | {
+        self.scenarios = list(by_load.values())
+        self._jobs = [
+            job
+            for s in self.scenarios
+            for job in plan_jobs(named, s, reward, seeds, "evaluation", sweep, deterministic)
+        ]
+        self.settings = scenario_settings(scenario) | {
             "agents": list(named),
             "agent_contents": [getattr(agent, "fingerprint", "") for agent in named.values()],
-            "loads": list(scenarios),
+            "loads": list(by_load),
             "reward": reward if isinstance(reward, str) else getattr(reward, "__name__", "custom"),
             "seeds": len(seeds),
             "first_seed": seeds.start,
         }
+        if any(job.traits.predicts for job in self._jobs):
+            self.settings["deterministic"] = deterministic
 
-    def run(self, sweep: Sweep) -> Results:
-        played = sweep.run(self._jobs)
+    def run(self, optima: list[float] | None = None) -> Results:
+        """Play the jobs. `optima` are the exact optimum's profits in `scenarios`."""
+        played = self._sweep.run(self._jobs)
         finished = {case: outcome.episodes for case, outcome in played.items() if outcome.episodes}
         failures = [failure for outcome in played.values() for failure in outcome.failures]
-        return Results(self.settings, self._scenario, failures=failures, **frames_of(finished, self._scenario))
+        details = [
+            {"agent": agent, "load": load, **own.details} for (agent, load), own in played.items() if own.details
+        ]
+        windows = len(self._scenario.traffic.windows("evaluation"))
+        findings = Findings(details, windows if windows > 1 else None, optima if optima and all(optima) else None)
+        frames = frames_of(finished, self._scenario)
+        results = Results(self.settings, self._scenario, failures=failures, findings=findings, **frames)
+        if unplayed := results.unplayed_windows():
+            warnings.warn(unplayed, stacklevel=3)
+        return results
 
 
-def _by_name(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+def by_name(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
     if isinstance(agents, Mapping):
         named = {str(name): agent for name, agent in agents.items()}
     elif isinstance(agents, list | tuple):

@@ -1,73 +1,98 @@
-"""Running jobs on a Dask cluster.
+"""Running calls on a Dask cluster.
 
-A Dask worker's threads share the global random generators, and its own timers draw from them. An agent that
-uses them would not repeat there, so each worker thread hands its jobs to a process of its own.
+A Dask worker's threads share the global random generators, its own timers draw from them, and it keeps every module
+that it has imported. So each of its threads hands calls to a process that serves one sweep only.
 """
 
 import contextlib
-import functools
-import os
-import pickle
-import subprocess
-import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+import uuid
+import warnings
 from typing import Any
 
 from slice_env.common.errors import InputError
+from slice_env.evaluation.progress import Report, Stage
+from slice_env.evaluation.worker import Lost, Worker
 
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS = 10, 60
+_REPORT_SECONDS, _IDLE_SECONDS = 0.5, 5
 _this_thread = threading.local()
 
 
-@contextlib.contextmanager
-def connected(address: str) -> Iterator[None]:
-    """Send joblib's work to the scheduler at `address`."""
-    import joblib
-    from distributed import Client
+class Cluster:
+    """A connection to the scheduler at `address`. Any number of threads may call `run`."""
 
+    def __init__(self, address: str, timeout: float) -> None:
+        from distributed import Client
+
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`, and give the "
+                "address that it prints."
+            ) from None
+        try:
+            self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+        except TimeoutError:
+            self.close()
+            raise InputError(f"The scheduler has no workers. Start some with `dask worker {address}`.") from None
+        self.threads = sum(self._client.nthreads().values())
+        self._timeout = timeout
+        self._topic = f"slice-env-{uuid.uuid4().hex}"
+        self._slots: dict[str, int] = {}
+        self._client.subscribe_topic(self._topic, lambda event: self._slots.update(event[1]))
+
+    def run(self, name: str, pickled_call: bytes, report: Report) -> Any:
+        from distributed import KilledWorker
+
+        key = f"slice-env-job-{uuid.uuid4().hex}"
+        future = self._client.submit(_run_on_worker, name, pickled_call, self._timeout, self._topic, key, key=key)
+        try:
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    outcome, notes = future.result(timeout=_REPORT_SECONDS)
+                    break
+                report(self._slots.get(key, 0), Stage.DECIDING)
+        except KilledWorker:
+            return Lost("Every Dask worker that ran it died. The workers' logs say why.")
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return outcome
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class _AbandonedError(Exception):
+    """The command that wanted this call has ended."""
+
+
+def _run_on_worker(name: str, pickled_call: bytes, timeout: float, topic: str, key: str) -> tuple[Any, list[str]]:
+    from distributed import get_worker
+
+    dask_worker, last = get_worker(), time.monotonic()
+
+    def report(slots: int, stage: Stage) -> None:
+        nonlocal last
+        if time.monotonic() - last > _REPORT_SECONDS:
+            last = time.monotonic()
+            if getattr(dask_worker.state.tasks.get(key), "state", None) == "cancelled":
+                raise _AbandonedError
+            dask_worker.log_event(topic, {key: slots})
+
+    if closing := getattr(_this_thread, "closing", None):
+        closing.cancel()
+        closing.join()
+    if getattr(_this_thread, "topic", None) != topic:
+        _this_thread.topic, _this_thread.worker = topic, Worker(timeout)
+    notes: list[str] = []
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`, and give the "
-            "address that it prints."
-        ) from None
-    with client, joblib.parallel_config("dask", wait_for_workers_timeout=_WAIT_FOR_WORKERS_SECONDS):
-        yield
-
-
-def isolated(call: Callable[[], Any]) -> Callable[[], Any]:
-    import cloudpickle
-
-    return functools.partial(_run_in_helper, cloudpickle.dumps(call))
-
-
-def _run_in_helper(call: bytes) -> Any:
-    helper = getattr(_this_thread, "helper", None)
-    if helper is None or helper.poll() is not None:
-        # Not multiprocessing, which a worker's daemon process may not use.
-        line = [sys.executable, "-P", "-c", f"import {__name__} as cluster; cluster._serve()"]
-        helper = _this_thread.helper = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    assert helper.stdin and helper.stdout
-    try:
-        pickle.dump((sys.path, call), helper.stdin)
-        helper.stdin.flush()
-        return pickle.load(helper.stdout)
-    except (EOFError, BrokenPipeError):
-        raise ChildProcessError(
-            "A job's process on the cluster died; the worker's log says why. Check that the workers have the same "
-            "packages, then run the same command again: what was saved to --out is not repeated."
-        ) from None
-
-
-def _serve() -> None:
-    """The helper's loop. It ends with its worker, which closes the pipes."""
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what an agent prints must not mix with the replies
-    with contextlib.suppress(EOFError, BrokenPipeError):
-        while True:
-            worker_path, call = pickle.load(sys.stdin.buffer)
-            sys.path += [entry for entry in worker_path if entry not in sys.path]
-            pickle.dump(pickle.loads(call)(), replies)
-            replies.flush()
+        return _this_thread.worker.run(name, pickled_call, report, notes.append), notes
+    except _AbandonedError:
+        return None, notes
+    finally:
+        _this_thread.closing = threading.Timer(_IDLE_SECONDS, _this_thread.worker.close)
+        _this_thread.closing.daemon = True
+        _this_thread.closing.start()

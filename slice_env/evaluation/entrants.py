@@ -1,34 +1,64 @@
 """The forms in which an agent may be handed to the benchmark, and how each is built."""
 
 import copy
-import hashlib
+import functools
 import inspect
 import sys
-import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from slice_env.common.errors import InputError, suggest
-from slice_env.common.files import read_text
-from slice_env.envs import actions, observations
+from slice_env.common.installation import is_ours
+from slice_env.evaluation.models import Predictor, portable
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 
-def build_agent(entrant: Any, scenario: Scenario, reward: RewardLike) -> Any:
+def build_agent(entrant: Any, scenario: Scenario, reward: RewardLike, deterministic: bool = True) -> Any:
     """A fresh agent from a class, a factory, an instance, or a Stable-Baselines3 model."""
     if not isinstance(entrant, type) and hasattr(entrant, "act"):
-        return copy.deepcopy(entrant)
-    if not isinstance(entrant, type) and hasattr(entrant, "predict"):
-        return _Predictor(entrant, scenario)
-    agent = construct(entrant, scenario, reward, {}) if callable(entrant) else entrant
+        agent = copy.deepcopy(entrant)
+    elif not callable(entrant) or (not isinstance(entrant, type) and hasattr(entrant, "predict")):
+        agent = entrant
+    else:
+        agent = construct(entrant, scenario, reward, {})
+    _check_built_for(agent, scenario)
     if hasattr(agent, "act"):
         return agent
     if hasattr(agent, "predict"):
-        return _Predictor(agent, scenario)
+        return Predictor(portable(agent), scenario, deterministic)
     raise InputError(f"{agent!r} is not an agent. Give it a method act(self, obs, info).")
+
+
+def _check_built_for(agent: Any, scenario: Scenario) -> None:
+    own = getattr(agent, "scenario", None)
+    if own is scenario or not isinstance(own, Scenario):
+        return
+    names = getattr(agent, "rests_on", ("demand", "capacity"))
+    if differing := [name for name in names if not np.array_equal(getattr(own, name), getattr(scenario, name))]:
+        raise InputError(
+            f"It was built for the scenario {own.name!r}, but the one played differs in: {', '.join(differing)}. "
+            f"Give its class, or a function such as lambda scenario: {type(agent).__name__}(scenario, ...), so that "
+            "it is built for what it plays."
+        )
+
+
+def declared(agent: Any, name: str, default: str) -> str:
+    """The kind of observation or action that an agent asks for."""
+    value = getattr(agent, name, None)  # an agent may use the same word for its last action
+    return value if isinstance(value, str) else default
+
+
+def is_shipped(entrant: Any) -> bool:
+    """Whether building and playing it runs only this distribution's code."""
+    if isinstance(entrant, Configured | functools.partial):
+        return is_shipped(entrant.factory if isinstance(entrant, Configured) else entrant.func)
+    if isinstance(entrant, type) or inspect.isfunction(entrant):
+        return is_ours(getattr(sys.modules.get(entrant.__module__), "__file__", None))
+    return inspect.ismethod(getattr(entrant, "act", None)) and is_shipped(type(entrant))
 
 
 def construct(factory: Callable[..., Any], scenario: Scenario, reward: RewardLike, options: Mapping[str, Any]) -> Any:
@@ -61,72 +91,3 @@ class Configured:
 
     def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
         return construct(self.factory, scenario, reward, self.options)
-
-
-class AgentFile:
-    """A class in a user's Python file.
-
-    The source travels with this object, so a worker needs no copy. It is run afresh for each agent, so
-    module-level state cannot make results depend on how episodes are spread over processes.
-    """
-
-    def __init__(self, path: Path, name: str, options: Mapping[str, Any]) -> None:
-        self._path = path.resolve()
-        self._name = name
-        self._options = options
-        self._source = read_text(path, 2**24).content
-        self.fingerprint = hashlib.sha256(self._source.encode()).hexdigest()
-
-    def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
-        module = types.ModuleType(f"_slice_env_agent_{self.fingerprint[:12]}")
-        module.__file__ = str(self._path)
-        sys.modules[module.__name__] = module  # dataclasses look their module up
-        if str(self._path.parent) not in sys.path:
-            sys.path.append(str(self._path.parent))  # for the modules beside it
-        exec(compile(self._source, self._path, "exec"), vars(module))
-        if not callable(getattr(module, self._name, None)):
-            classes = [name for name, value in vars(module).items() if hasattr(value, "act")]
-            hint = suggest(self._name, classes) if classes else "Define it, with a method act(self, obs, info)."
-            raise InputError(f"{self._path.name} has no class {self._name!r}. {hint}")
-        return construct(getattr(module, self._name), scenario, reward, self._options)
-
-
-def portable(entrant: Any) -> Any:
-    """Of a Stable-Baselines3 model, only the policy: the rest holds envs and open files."""
-    is_model = hasattr(entrant, "learn") and hasattr(getattr(entrant, "policy", None), "predict")
-    return entrant.policy if is_model else entrant
-
-
-class _Predictor:
-    """Runs anything that has Stable-Baselines3's `predict`, on the spaces that it was trained on."""
-
-    batched = True
-
-    def __init__(self, model: Any, scenario: Scenario) -> None:
-        self._model = portable(model)
-        self._state = None
-        self.needs_masks = "action_masks" in inspect.signature(model.predict).parameters
-        self.needs_preemption = getattr(model, "needs_preemption", False)
-        self.observation, self.action = "full", "counts"
-        if hasattr(model, "observation_space"):
-            observed = {o: observations.observation_space(o, scenario) for o in observations.OBSERVATIONS}
-            self.observation = _matching(model.observation_space, observed, scenario)
-            acted = {a: actions.action_space(a, scenario) for a in actions.ACTIONS}
-            self.action = _matching(model.action_space, acted, scenario)
-
-    def act(self, obs: Any, info: Mapping[str, Any]) -> Any:
-        masks = {"action_masks": info["action_masks"]} if self.needs_masks else {}
-        action, self._state = self._model.predict(
-            obs, state=self._state, episode_start=info["slot"] == 0, deterministic=True, **masks
-        )
-        return action
-
-
-def _matching(space: Any, candidates: Mapping[str, Any], scenario: Scenario) -> str:
-    for name, candidate in candidates.items():
-        if candidate == space:
-            return name
-    raise InputError(
-        f"The model's space {space} is none of those of scenario {scenario.name!r} ({', '.join(candidates)}). "
-        "Train it on this scenario, without wrappers that change the spaces."
-    )

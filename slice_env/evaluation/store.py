@@ -1,7 +1,9 @@
 """An output folder that belongs to one run, and keeps its finished jobs across a kill."""
 
 import contextlib
+import errno
 import hashlib
+import json
 import platform
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
@@ -9,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 
 from slice_env.common.errors import InputError
-from slice_env.common.files import read_arrays, read_json, write_arrays, write_json
+from slice_env.common.files import DiskFullError, read_arrays, read_json, remove_leftovers, write_arrays, write_json
 from slice_env.common.version import VERSION
-from slice_env.evaluation.episodes import Episodes, Job
+from slice_env.evaluation.episodes import Episodes, Played
+from slice_env.evaluation.jobs import Job
 from slice_env.scenario.model import Scenario
 
 FORMAT_VERSION = 1
@@ -43,9 +47,13 @@ def claim(folder: Path, command: str, settings: Mapping[str, Any]) -> Iterator["
     except filelock.Timeout:
         raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise DiskFullError(folder) from None
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
     with lock:
         _refuse_other_run(folder, command, settings)
+        for written in (folder, folder / "parts"):
+            remove_leftovers(written)
         store = Store(folder)
         if not (folder / RUN_FILE).exists():
             versions = {"slice-env": VERSION} | {name: version(name) for name in _DEPENDENCIES}
@@ -78,15 +86,19 @@ class Store:
         """Add to run.json."""
         write_json(self.folder / RUN_FILE, read_json(self.folder / RUN_FILE, FORMAT_VERSION) | entries)
 
-    def load(self, job: Job) -> Episodes | None:
-        """A job's saved episodes, or None if it has yet to be run."""
+    def load(self, job: Job) -> Played | None:
+        """A job's saved outcome, or None if it has yet to be run."""
         try:
-            return Episodes(**read_arrays(self._path(job)))
-        except (InputError, TypeError):
+            arrays = read_arrays(self._path(job))
+            details = json.loads(str(arrays.pop("details", "{}")))
+            return Played(Episodes(**arrays), [], details)
+        except (InputError, TypeError, ValueError):
             return None
 
-    def save(self, job: Job, episodes: Episodes) -> None:
-        write_arrays(self._path(job), episodes._asdict())
+    def save(self, job: Job, played: Played) -> None:
+        assert played.episodes
+        details = {"details": np.array(json.dumps(played.details))} if played.details else {}
+        write_arrays(self._path(job), played.episodes._asdict() | details)
 
     def _path(self, job: Job) -> Path:
         # With the release in the name, jobs finished by another are run again rather than mixed in.

@@ -2,7 +2,7 @@
 
 import base64
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -10,16 +10,14 @@ import numpy as np
 from slice_env.common.errors import InputError
 from slice_env.common.figures import image_of
 from slice_env.common.version import VERSION
+from slice_env.evaluation.scoreboard import Frontier, Scoreboard
 from slice_env.report import plots
 from slice_env.scenario.describe import describe
-
-if TYPE_CHECKING:
-    from slice_env.comparison.results import Frontier, Results
 
 _MOST_LOADS_DRAWN = 8
 
 
-def report_html(results: "Results", frontier: "Frontier | None") -> str:
+def report_html(results: Scoreboard, frontier: Frontier | None) -> str:
     loads = list(results.episodes["load"].unique())
     drawn = {loads[i] for i in np.linspace(0, len(loads) - 1, _MOST_LOADS_DRAWN).round().astype(int)} if loads else ()
     try:
@@ -29,8 +27,8 @@ def report_html(results: "Results", frontier: "Frontier | None") -> str:
     sections = [
         {
             "load": f"{load:g}",
-            "table": results._table(results.summary[results.summary["load"] == load]),
-            "figures": results.figures(load, frontier) if load in drawn else None,
+            "table": results.table(results.summary[results.summary["load"] == load]),
+            "figures": plots.figures_of(results, float(load), frontier) if load in drawn else None,
         }
         for load in loads
     ]
@@ -41,9 +39,11 @@ def report_html(results: "Results", frontier: "Frontier | None") -> str:
     several = len(loads) > 1
     return environment.get_template("report.html.jinja").render(
         name=results.scenario.name,
-        method=results._method(),
+        method=results.method(),
+        remarks=results.remarks(),
+        unplayed=results.unplayed_windows(),
         reference=results.reference,
-        ranking=results._table(results.ranking),
+        ranking=results.table(results.ranking),
         overview=plots.ranking(results, results.ranking) if len(results.ranking) else None,
         by_load=plots.by_load(results) if several else None,
         several=several,

@@ -1,21 +1,19 @@
 """The figures of a benchmark at one load."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from slice_env.common.figures import Figure, band, colours, label, panels, side_legend
+from slice_env.evaluation.scoreboard import Frontier, Scoreboard
 from slice_env.evaluation.statistics import estimate
-
-if TYPE_CHECKING:
-    from slice_env.comparison.results import Frontier, Results
 
 _MOST_SLICES = 24  # drawn, evenly spread over the priorities
 _MOST_FRONTIER_SLICES = 100  # the solver's time grows with their cube
 
 
-def figures_of(results: "Results", load: float, frontier: "Frontier | None") -> dict[str, Any]:
+def figures_of(results: Scoreboard, load: float, frontier: Frontier | None) -> dict[str, Any]:
     summary, curves, slices = (f[f["load"] == load] for f in (results.summary, results.curves, results.slices))
     return {
         "ranking": ranking(results, summary),
@@ -26,17 +24,17 @@ def figures_of(results: "Results", load: float, frontier: "Frontier | None") -> 
     }
 
 
-def _agent_colours(results: "Results") -> dict[str, Any]:
+def _agent_colours(results: Scoreboard) -> dict[str, Any]:
     agents = results.settings["agents"]
     return dict(zip(agents, colours(len(agents)), strict=True))
 
 
-def _drawn_slices(results: "Results") -> dict[int, str]:
+def _drawn_slices(results: Scoreboard) -> dict[int, str]:
     names = results.scenario.slice_names
     return {int(k): names[k] for k in np.unique(np.linspace(0, len(names) - 1, _MOST_SLICES).round().astype(int))}
 
 
-def ranking(results: "Results", summary: pd.DataFrame) -> Figure:
+def ranking(results: Scoreboard, summary: pd.DataFrame) -> Figure:
     summary = summary.sort_values("reward", kind="stable")
     figure = Figure(10, 0.9 + 0.3 * len(summary))
     left, right = figure.subplots(1, 2, sharey=True)
@@ -53,7 +51,7 @@ def ranking(results: "Results", summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def by_load(results: "Results") -> Figure:
+def by_load(results: Scoreboard) -> Figure:
     figure, (left, right) = panels(2, width=4.2, height=3)
     colour = _agent_colours(results)
     for agent, own in results.summary.sort_values("load", kind="stable").groupby("agent", sort=False):
@@ -66,7 +64,7 @@ def by_load(results: "Results") -> Figure:
     return figure
 
 
-def _csar(results: "Results", curves: pd.DataFrame) -> Figure:
+def _csar(results: Scoreboard, curves: pd.DataFrame) -> Figure:
     agents, drawn = curves.groupby("agent", sort=False), _drawn_slices(results)
     figure, grid = panels(len(agents), 4, 2.6, max(2.6, 0.19 * len(drawn) / -(-len(agents) // 4)), sharey=True)
     for axes, (agent, own) in zip(grid, agents, strict=True):
@@ -79,7 +77,7 @@ def _csar(results: "Results", curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def _scores(results: "Results", curves: pd.DataFrame) -> Figure:
+def _scores(results: Scoreboard, curves: pd.DataFrame) -> Figure:
     titles = {"priority": "priority", "fairness": "fairness", "utilization": "smallest utilization"}
     figure, grid = panels(len(titles))
     colour = _agent_colours(results)
@@ -92,7 +90,7 @@ def _scores(results: "Results", curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def _tradeoff(results: "Results", summary: pd.DataFrame, load: float, frontier: "Frontier | None") -> Figure:
+def _tradeoff(results: Scoreboard, summary: pd.DataFrame, load: float, frontier: Frontier | None) -> Figure:
     figure, (axes,) = panels(1, width=7, height=3.4)
     colour = _agent_colours(results)
     if frontier and results.scenario.n_slices <= _MOST_FRONTIER_SLICES:
@@ -109,7 +107,7 @@ def _tradeoff(results: "Results", summary: pd.DataFrame, load: float, frontier: 
     return figure
 
 
-def _slices(results: "Results", slices: pd.DataFrame) -> Figure:
+def _slices(results: Scoreboard, slices: pd.DataFrame) -> Figure:
     titles = {
         "waiting_time": "slots waited if admitted",
         "balked": "share balked",

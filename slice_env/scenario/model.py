@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -97,14 +97,11 @@ class Scenario(Frozen):
     @property
     def max_profit(self) -> float:
         """The most that a full network can earn in a slot, with each fee spread over its mean lifetime."""
-        from scipy.optimize import linprog  # slow to import, and only profit rewards need it
-
         earnings = self.earnings / self.dominant_shares
         if not earnings.any():
             return 0.0
         usage = self.demand / np.array(self.capacity) / self.dominant_shares[:, None]
-        best = linprog(-earnings / earnings.max(), A_ub=usage.T, b_ub=np.ones(self.n_resources))
-        return float(-best.fun * earnings.max())
+        return _most_earned(tuple(earnings), tuple(map(tuple, usage)))
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -234,3 +231,11 @@ class Scenario(Frozen):
 
     def _repr_html_(self) -> str:
         return describe(self).html()
+
+
+@lru_cache(maxsize=1024)  # every job of a benchmark asks
+def _most_earned(earnings: tuple[float, ...], usage: tuple[tuple[float, ...], ...]) -> float:
+    from scipy.optimize import linprog  # slow to import, and only profit rewards need it
+
+    best = linprog(-np.array(earnings) / max(earnings), A_ub=np.transpose(usage), b_ub=np.ones(len(usage[0])))
+    return float(-best.fun * max(earnings))

@@ -1,0 +1,101 @@
+"""What stood between a Stable-Baselines3 model and our env while it was trained. Only a model's user imports this."""
+
+import copy
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import gymnasium
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
+
+from slice_env.common.errors import InputError
+
+# These change neither what the model sees nor what its action does.
+_HARMLESS = {
+    *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "Monitor", "ActionMasker"),
+    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics", "RecordVideo"),
+    *("RenderCollection", "HumanRendering", "NormalizeReward", "TransformReward", "ClipReward"),
+}
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
+_WAYS_OUT = (
+    "Give benchmark a class whose act(obs, info) does what they did and calls the model. If they change neither "
+    "observations nor actions, set model.ignore_wrappers = True."
+)
+
+
+class Surroundings(NamedTuple):
+    normalizers: list[VecNormalize]  # innermost first
+    preemption: bool
+
+
+def surroundings_of(model: Any) -> Surroundings:
+    """What it takes to play the model as it was trained. Wrappers that cannot be replayed are refused."""
+    envs, normalizers, unknown = model.get_env(), [], []
+    while isinstance(envs, VecEnvWrapper):
+        if _acts_as(envs, VecNormalize, ("reset", "step", "step_async", "step_wait")):
+            normalizers.insert(0, _without_envs(envs))
+        elif not _is_harmless(envs):
+            unknown.append(type(envs).__name__)
+        envs = envs.venv
+    if not getattr(model, "ignore_wrappers", False):
+        if unknown := [*unknown, *_unknown_inside(envs)]:
+            names = ", ".join(dict.fromkeys(unknown))
+            raise InputError(f"The model was trained under wrappers that cannot be replayed: {names}. {_WAYS_OUT}")
+        if not normalizers and _saw_normalized(model):
+            raise InputError(
+                "The model was trained under VecNormalize, whose statistics are not saved with it. Load it with "
+                "them: load(path, env=VecNormalize.load(statistics, envs)). If only rewards were normalized, set "
+                "model.ignore_wrappers = True."
+            )
+    return Surroundings(normalizers, _had_preemption(envs))
+
+
+def _acts_as(wrapper: Any, base: type, methods: tuple[str, ...]) -> bool:
+    return isinstance(wrapper, base) and all(getattr(type(wrapper), m) is getattr(base, m) for m in methods)
+
+
+def _is_harmless(wrapper: Any) -> bool:
+    kind = type(wrapper)
+    listed = kind.__name__ in _HARMLESS and kind.__module__.startswith(_LIBRARIES)
+    bases = (gymnasium.Wrapper, gymnasium.RewardWrapper)
+    return listed or any(_acts_as(wrapper, base, ("reset", "step")) for base in bases)
+
+
+def _unknown_inside(envs: Any) -> list[str]:
+    unknown = []
+    if isinstance(envs, DummyVecEnv):
+        for env in envs.envs:
+            while isinstance(env, gymnasium.Wrapper):
+                unknown += [] if _is_harmless(env) else [type(env).__name__]
+                env = env.env
+    elif isinstance(envs, SubprocVecEnv) and envs.closed:
+        warnings.warn("The model's SubprocVecEnv is closed, so wrappers inside it go unchecked.", stacklevel=2)
+    elif isinstance(envs, SubprocVecEnv):
+        for text in envs.env_method("__str__"):  # like <Monitor<OrderEnforcing<Env<id>>>>
+            names = re.findall(r"<(\w+)", text)
+            ours = next((i for i, name in enumerate(names) if re.fullmatch(r"Slice\w+Env", name)), len(names))
+            unknown += [name for name in names[:ours] if name not in _HARMLESS]
+    return unknown
+
+
+def _without_envs(normalizer: VecNormalize) -> VecNormalize:
+    return copy.deepcopy(normalizer)  # its __getstate__ leaves the envs out
+
+
+def _saw_normalized(model: Any) -> bool:
+    """A saved model keeps its last observation, and an on-policy one the raw form only if there were two."""
+    saved = vars(model)
+    if saved.get("_last_original_obs") is None:
+        return False
+    last = saved["_last_obs"] if saved.get("_last_obs") is not None else saved["_last_original_obs"]
+    first_env = {key: value[0] for key, value in last.items()} if isinstance(last, dict) else last[0]
+    return isinstance(model, OnPolicyAlgorithm) or first_env not in model.observation_space
+
+
+def _had_preemption(envs: Any) -> bool:
+    if envs is None:
+        return False
+    if not getattr(envs, "closed", False) and envs.has_attr("preemption"):
+        return any(envs.get_attr("preemption"))
+    return any(info.get("preemption") for info in envs.reset_infos)
