@@ -106,7 +106,7 @@ def test_a_folder_with_another_run_is_left_alone(cli):
         ("bench --scenario nope.toml", "No preset or file"),
         ("bench --out mine.py", "Cannot write"),
         ("tune --reward vector", "Unknown reward"),
-        ("train --algorithm dqn", "Unknown algorithm"),
+        ("train --algorithm sarsa", "Unknown algorithm"),
         ("train --algorithm maskable-ppo --action shares", "masks counts"),
         ("train --scenario paper --scenario metro", "separately"),
         ("train --load 9:5", "backwards"),

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import agents
+from agents.stored import SHIPPED
 from baselines import AHPF, PSACCF
 from slice_env import InputError, benchmark, load_results, load_scenario
 from tests.helpers import ROOT
@@ -68,7 +69,7 @@ def test_any_agent_name_survives_saving(tmp_path):
 
 
 def test_an_agent_with_an_unknown_action_is_refused(tmp_path):
-    shutil.copytree(agents.learned.SHIPPED / "paper", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(SHIPPED / "paper", tmp_path, dirs_exist_ok=True)
     description = tmp_path / "agent.json"
     description.write_text(description.read_text().replace('"shares"', '"Shares"'))
     with pytest.raises(InputError, match="unknown observation or action"):

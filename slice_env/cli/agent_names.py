@@ -5,11 +5,14 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agents.names import LEARNED
 from baselines.names import HEURISTICS
 from slice_env.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from slice_env.scenario.model import Scenario
+
+AGENT_NAMES = (*HEURISTICS, *LEARNED)
 
 
 def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
@@ -22,8 +25,8 @@ def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
     name, *options = text.split(":")
     if name.lower() in HEURISTICS:
         return Configured(getattr(baselines, HEURISTICS[name.lower()].class_name), _options(options, text))
-    if text.lower() == "ppo":
-        return agents.load_agent(scenario, reward)
+    if text.lower() in LEARNED:
+        return LEARNED[text.lower()](scenario, reward)
     if Path(text).is_dir():
         return agents.load_agent(scenario, folder=text)
     if found := re.fullmatch(r"(.+?\.py)(?::(.*))?", text):
@@ -36,9 +39,9 @@ def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
             f"{text} would have to be unpickled, which can run code. If you trust it, load it in Python and hand "
             "the model to slice_env.benchmark."
         )
-    if name.lower() == "ppo":
-        raise InputError("The shipped agent takes no options. Write --agent ppo.")
-    hint = suggest(name, [*HEURISTICS, "ppo"])
+    if name.lower() in LEARNED:
+        raise InputError(f"The shipped agent takes no options. Write --agent {name}.")
+    hint = suggest(name, AGENT_NAMES)
     raise InputError(f"Unknown agent {text!r}. {hint} Your own is file.py:Class, or a folder that `train` wrote.")
 
 

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import slice_env
-from baselines.names import HEURISTICS
 from slice_env.cli import options
-from slice_env.cli.agent_names import parse_agent
+from slice_env.cli.agent_names import AGENT_NAMES, parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
 from slice_env.common.errors import InputError
 from slice_env.evaluation.seeds import seed_range
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "slice-env bench --load 5,9 --agent psaccf:epsilon=0.15 --agent mhpf --agent my_file.py:MyAgent --out results"
 _AGENT_HELP = (
-    f"Repeat for each: {', '.join(HEURISTICS)}, ppo, a folder that train wrote, or file.py:Class. "
+    f"Repeat for each: {', '.join(AGENT_NAMES)}, a folder that train wrote, or file.py:Class. "
     "Add options as :key=value."
 )
 _TIMEOUT_HELP = "Seconds that one decision of your agent may take before it counts as hung; inf for no limit."
