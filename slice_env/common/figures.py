@@ -1,7 +1,6 @@
 """What all Matplotlib figures share. They are made without pyplot, so they need no display."""
 
 import io
-import warnings
 from typing import Any
 
 import matplotlib
@@ -10,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from slice_env.common.fonts import fit_fonts, no_glyph_warnings
 from slice_env.common.tables import one_line
 
 _LONGEST_LABEL = 40
@@ -19,6 +19,11 @@ class Figure(matplotlib.figure.Figure):
     def __init__(self, width: float, height: float, layout: Any = "constrained") -> None:
         super().__init__(figsize=(width, height), layout=layout)
 
+    def draw(self, renderer: Any) -> None:
+        fit_fonts(self)
+        with no_glyph_warnings():
+            super().draw(renderer)
+
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure even though pyplot was never imported."""
         return image_of(self, "png")
@@ -26,9 +31,9 @@ class Figure(matplotlib.figure.Figure):
 
 def image_of(figure: matplotlib.figure.Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
+    fit_fonts(figure)
     # An SVG keeps its text as text, so a browser finds fonts for scripts that Matplotlib has none for.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "slice-env"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "slice-env"}), no_glyph_warnings():
         figure.savefig(buffer, format=kind, dpi=100, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
 
