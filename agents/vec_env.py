@@ -1,6 +1,6 @@
 """A Stable-Baselines3 VecEnv over the batched simulator."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gymnasium
@@ -9,30 +9,37 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from slice_env.common.arrays import Floats
-from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
-from slice_env.envs.vector import row_of
+from slice_env.common.errors import check_choice
+from slice_env.envs.batch import Batch
+from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES
+from slice_env.envs.observations import row_of
+from slice_env.envs.settings import check_arguments, defaults_of, fixed_error, is_setting
+from slice_env.envs.starts import LoadLike
 from slice_env.rewards import check_scalar_reward
 from slice_env.scenario.files import ScenarioLike
+
+_SETTINGS = defaults_of(Batch)
 
 
 class SliceVecEnv(VecEnv):
     """Many episodes in one compiled call, step for step equal to a DummyVecEnv of single envs.
 
     `settings` are those of `SliceAdmissionEnv`. Wrap it in VecMonitor to log episode returns.
+    A subclass can `adopt` several batches, move `last_slots`, and override `step_batch`, `restart` and `step_infos`.
     """
 
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "paper", **settings: Any) -> None:
+        check_arguments(settings, _SETTINGS)
         check_scalar_reward(settings.get("reward", "paper"))
-        self._adopt([Batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
+        self.adopt([Batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
 
-    def _adopt(self, batches: list[Batch], render_mode: str | None) -> None:
+    def adopt(self, batches: list[Batch], render_mode: str | None) -> None:
         """Lay equally large batches with the same spaces end to end."""
-        self._batches = batches
-        self._size = batches[0].simulator.size
+        self.batches = batches
+        self.batch_size = batches[0].simulator.size
         self._attributes: list[dict[str, Any]] = [
             {
-                "scenario": batch.scenario,
+                **batch.starts.settings,
                 "observation_space": batch.observation_space,
                 "action_space": batch.action_space,
                 "render_mode": render_mode,
@@ -40,18 +47,21 @@ class SliceVecEnv(VecEnv):
                 "spec": None,
             }
             for batch in batches
-            for _ in range(self._size)
+            for _ in range(self.batch_size)
         ]
-        self._last_slots = np.array([attributes["scenario"].horizon for attributes in self._attributes])
+        self.last_slots = np.array([attributes["scenario"].horizon for attributes in self._attributes])
         super().__init__(len(self._attributes), batches[0].observation_space, batches[0].action_space)
         self.metadata = self._attributes[0]["metadata"]
 
     def reset(self) -> Any:
-        options = any(self._options)
+        options = self._options
         self._reset_options()
-        if options:
-            raise InputError("reset takes no options. Pass settings to SliceVecEnv instead.")
-        self._restart(np.ones(self.num_envs, bool), self._seeds)
+        for name in {name for each in options for name in each}:
+            check_choice("option", name, ["load"])
+        for i, each in enumerate(options):
+            if each:
+                self._set_load(each["load"], [i])
+        self.restart(np.ones(self.num_envs, bool), self._seeds)
         self._reset_seeds()
         return self._observe()
 
@@ -59,25 +69,27 @@ class SliceVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
-        if not self._batches[0].started:
+        if not self.batches[0].started:
             raise gymnasium.error.ResetNeeded("No episodes are in progress. Call reset first.")
-        parts = [self._actions] if len(self._batches) == 1 else np.split(self._actions, len(self._batches))
-        rewards = np.concatenate([self._step(batch, part) for batch, part in zip(self._batches, parts, strict=True)])
-        dones = np.concatenate([batch.readout.slots for batch in self._batches]) >= self._last_slots
-        observations, infos = self._observe(), self._infos()
+        parts = [self._actions] if len(self.batches) == 1 else np.split(self._actions, len(self.batches))
+        rewards = np.concatenate(
+            [self.step_batch(batch, part) for batch, part in zip(self.batches, parts, strict=True)]
+        )
+        dones = np.concatenate([batch.readout.slots for batch in self.batches]) >= self.last_slots
+        observations, infos = self._observe(), self.step_infos()
         if dones.any():
             for i in np.flatnonzero(dones):
                 infos[i] |= {"TimeLimit.truncated": True, "terminal_observation": row_of(observations, i)}
-            self._restart(dones, [None] * self.num_envs)
+            self.restart(dones, [None] * self.num_envs)
             observations = self._observe()
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
-        for batch in self._batches:
+        for batch in self.batches:
             batch.close()
 
     def get_images(self) -> Sequence[Any]:
-        return [screen.render() for batch in self._batches for screen in batch.screens] or [None] * self.num_envs
+        return [screen.render() for batch in self.batches for screen in batch.screens] or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = list(self._get_indices(indices))
@@ -88,50 +100,63 @@ class SliceVecEnv(VecEnv):
         return [self._attributes[i][attr_name] for i in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name in ("scenario", "load", "horizon", "render_mode"):
-            raise InputError(f"{attr_name} is fixed when the envs are made. Make a new SliceVecEnv.")
+        if attr_name == "load":
+            self._set_load(value, self._get_indices(indices))
+            return
+        if attr_name in _SETTINGS and is_setting(attr_name, value):
+            raise fixed_error(attr_name)
         for i in self._get_indices(indices):
             self._attributes[i][attr_name] = value
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        check_choice("method", method_name, ("action_masks", "render"))
+        check_choice("method", method_name, ("action_masks", "render", "set_wrapper_attr"))
+        if method_name == "set_wrapper_attr":
+            name, value = method_args
+            self.set_attr(name, value, indices)
+            return [True for _ in self._get_indices(indices)]
         if method_name == "render":
             results = self.get_images()
         else:
-            results = list(np.concatenate([batch.action_masks() for batch in self._batches]))
+            results = list(np.concatenate([batch.action_masks() for batch in self.batches]))
         return [results[i] for i in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _step(self, batch: Batch, actions: Any) -> Floats:
+    def step_batch(self, batch: Batch, actions: Any) -> Floats:
         return batch.step(actions)
 
-    def _restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
-        for first, batch in zip(range(0, self.num_envs, self._size), self._batches, strict=True):
-            part = slice(first, first + self._size)
+    def restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
+        for first, batch in zip(range(0, self.num_envs, self.batch_size), self.batches, strict=True):
+            part = slice(first, first + self.batch_size)
             if rows[part].any():
                 batch.reset(rows[part], seeds[part])
-                infos = _one_each(batch.readout.open_slot())
+                infos = _one_each(batch.info())
                 for b in np.flatnonzero(rows[part]):
                     self.reset_infos[first + b] = infos[b]
 
+    def step_infos(self) -> list[dict[str, Any]]:
+        infos = []
+        for batch in self.batches:
+            infos += _one_each(batch.info() | {"TimeLimit.truncated": np.zeros(self.batch_size, bool)})
+        return infos
+
+    def _set_load(self, load: LoadLike, indices: Iterable[int]) -> None:
+        """From each env's next episode on."""
+        for i in indices:
+            number, b = divmod(range(self.num_envs)[i], self.batch_size)
+            self.batches[number].set_load(load, [b])
+            self._attributes[i] |= self.batches[number].row_starts[b].settings
+
     def _observe(self) -> Any:
-        parts = [batch.observe() for batch in self._batches]
+        parts = [batch.observe() for batch in self.batches]
         if len(parts) == 1:
             return parts[0]
         if isinstance(parts[0], dict):
             return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return np.concatenate(parts)
-
-    def _infos(self) -> list[dict[str, Any]]:
-        infos = []
-        for batch in self._batches:
-            info = batch.readout.add_decided_slot(batch.readout.open_slot())
-            infos += _one_each(info | {"TimeLimit.truncated": np.zeros(self._size, bool)})
-        return infos
 
 
 def _one_each(info: dict[str, Any]) -> list[dict[str, Any]]:

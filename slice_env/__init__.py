@@ -19,6 +19,8 @@ _MODULES = {
     "Slice": "scenario.slices",
     "SliceAdmissionEnv": "envs.single",
     "SliceAdmissionVectorEnv": "envs.vector",
+    "SliceRequestEnv": "envs.request.single",
+    "SliceRequestVectorEnv": "envs.request.vector",
     "benchmark": "comparison.benchmark",
     "export_log": "envs.export",
     "generate_scenario": "scenario.generate",
@@ -42,4 +44,10 @@ gymnasium.register(
     entry_point="slice_env:SliceAdmissionEnv",
     vector_entry_point="slice_env:SliceAdmissionVectorEnv",
     disable_env_checker=True,  # it would warn of the vector reward
+)
+gymnasium.register(
+    "SliceRequest-v0",
+    entry_point="slice_env:SliceRequestEnv",
+    vector_entry_point="slice_env:SliceRequestVectorEnv",
+    disable_env_checker=True,
 )

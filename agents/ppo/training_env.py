@@ -46,24 +46,24 @@ class TrainingEnv(SliceVecEnv):
     """Mixes scenarios, staggers the episodes, shapes the rewards, and builds no infos that go unread."""
 
     def __init__(self, cases: Sequence[Case], settings: Settings, typical_rewards: Sequence[float]) -> None:
-        self._adopt(make_batches(cases, settings), None)
-        self._horizons = self._last_slots.copy()
-        self._typical = dict(zip(self._batches, typical_rewards, strict=True))
+        self.adopt(make_batches(cases, settings), None)
+        self._horizons = self.last_slots.copy()
+        self._typical = dict(zip(self.batches, typical_rewards, strict=True))
         self._credits_fairness = settings.reward == "fair_profit"
 
     def reset(self) -> Any:
         observations = super().reset()
         # In step with each other, the envs would fill each update with one stage of the episode, and the
         # network would forget the others. So the first episodes are cut to different lengths.
-        share = (np.arange(self.num_envs) % self._size + 1) / self._size
-        self._last_slots = np.ceil(self._horizons * share).astype(np.int64)
+        share = (np.arange(self.num_envs) % self.batch_size + 1) / self.batch_size
+        self.last_slots = np.ceil(self._horizons * share).astype(np.int64)
         return observations
 
-    def _restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
-        super()._restart(rows, seeds)
-        self._last_slots[rows] = self._horizons[rows]
+    def restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
+        super().restart(rows, seeds)
+        self.last_slots[rows] = self._horizons[rows]
 
-    def _step(self, batch: Batch, actions: Any) -> Floats:
+    def step_batch(self, batch: Batch, actions: Any) -> Floats:
         episodes, typical = batch.simulator.state.episodes, self._typical[batch]
         before, slots = episodes["fairness"].copy(), episodes["slot"].copy()
         # Nothing terminates, so a constant shift changes no ranking of policies. It keeps values near zero.
@@ -76,5 +76,5 @@ class TrainingEnv(SliceVecEnv):
             rewards += typical * lasting.clip(-_MOST_CREDIT, _MOST_CREDIT)
         return rewards
 
-    def _infos(self) -> list[dict[str, Any]]:
+    def step_infos(self) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

@@ -37,19 +37,30 @@ def as_counts(array: NDArray[Any]) -> Ints:
     if array.dtype.kind == "f":
         wrong = ~np.isfinite(array) | (array != np.floor(array))
         if wrong.any():
-            raise InputError(f"Admission counts must be whole numbers, not {array[wrong][0]}. Round them.")
+            raise InputError(f"Admission counts must be whole numbers, not {array[wrong][0]}. Round them{_or(array)}.")
     if array.min() < 0:
-        raise InputError(f"Admission counts cannot be negative, but one is {array.min()}. Use 0 to admit none.")
+        raise InputError(
+            f"Admission counts cannot be negative, but one is {array.min()}. Use 0 to admit none{_or(array)}."
+        )
     if array.dtype.kind == "i":
         return array
     counts: Ints = np.minimum(array.astype(np.float64), _MORE_THAN_ANY_QUEUE).astype(np.int64)
     return counts
 
 
+def _or(array: NDArray[Any]) -> str:
+    return ', or if these are shares, make the env with action="shares"' if (abs(array) <= 1).all() else ""
+
+
 def as_shares(array: NDArray[Any]) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"Shares must be finite numbers, from -1 (admit none) to 1 (all), not {array}.")
     return np.array(array, np.float64, order="C")
+
+
+def look_like_counts(shares: Floats) -> bool:
+    """A policy may overshoot 1, but hardly with nothing but whole numbers."""
+    return bool(shares.max() > 1 and shares.min() >= 0 and (shares == np.floor(shares)).all())
 
 
 def masks(demand: Floats, queues: Ints, room: Floats, max_admissions: Ints) -> NDArray[np.bool_]:

@@ -37,3 +37,10 @@ def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]
             "slot": counts(limits.HORIZON, size=1),
         }
     return spaces.Dict(parts)
+
+
+def row_of(observations: Any, b: Any) -> Any:
+    """One env's part of a batch of observations, or several envs'."""
+    if isinstance(observations, dict):
+        return {key: values[b] for key, values in observations.items()}
+    return observations[b]

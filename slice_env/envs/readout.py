@@ -10,8 +10,8 @@ from slice_env.core.simulator import Simulator
 class Readout:
     """Keeps a view of each field, because looking fields up on every step would cost more than the step."""
 
-    def __init__(self, simulator: Simulator, single: bool) -> None:
-        self._simulator = simulator
+    def __init__(self, simulator: Simulator, single: bool, network_id: int) -> None:
+        self._simulator, self._network_id = simulator, network_id
         self.single = single
         self._preemption = simulator.model.preemption
         state, rows = simulator.state, 0 if single else slice(None)
@@ -39,7 +39,7 @@ class Readout:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied view would no longer follow the copied state.
-        return Readout, (self._simulator, self.single)
+        return Readout, (self._simulator, self.single, self._network_id)
 
     def basic(self) -> dict[str, Any]:
         return {
@@ -62,27 +62,25 @@ class Readout:
             "slot": self.slots.copy().reshape(shape),
         }
 
-    def open_slot(self) -> dict[str, Any]:
-        """The info that goes with every observation."""
+    def info(self) -> dict[str, Any]:
+        """Of the open slot, and of the one just decided. After a reset there is none, and those entries are 0."""
+        single, size = self.single, len(self.slots)
         return {
             "admitted_total": self._admitted_total.copy(),
             "confirmed_total": self._confirmed_total.copy(),
             "ongoing": self._ongoing.copy(),
             "recent_arrivals": self._recent_arrivals.copy(),
-            "slot": self.slots.item() if self.single else self.slots.copy(),
-            "preemption": self._preemption if self.single else np.full(len(self.slots), self._preemption),
+            "slot": self.slots.item() if single else self.slots.copy(),
+            "preemption": self._preemption if single else np.full(size, self._preemption),
+            "network": self._network_id if single else np.full(size, self._network_id),
+            "arrivals": self._arrivals.copy(),
+            "balked": self._balked.copy(),
+            "reneged": self._reneged.copy(),
+            "admitted": self._admitted.copy(),
+            "preempted": self._preempted.copy(),
+            "csar": self._csar.copy(),
+            "utilization": self._utilization.copy(),
+            "priority": self._priority.item() if single else self._priority.copy(),
+            "fairness": self._fairness.item() if single else self._fairness.copy(),
+            "profit": self._profit.item() if single else self._profit.copy(),
         }
-
-    def add_decided_slot(self, info: dict[str, Any]) -> dict[str, Any]:
-        """Add what a step tells of the slot that it decided."""
-        info["arrivals"] = self._arrivals.copy()
-        info["balked"] = self._balked.copy()
-        info["reneged"] = self._reneged.copy()
-        info["admitted"] = self._admitted.copy()
-        info["preempted"] = self._preempted.copy()
-        info["csar"] = self._csar.copy()
-        info["utilization"] = self._utilization.copy()
-        info["priority"] = self._priority.item() if self.single else self._priority.copy()
-        info["fairness"] = self._fairness.item() if self.single else self._fairness.copy()
-        info["profit"] = self._profit.item() if self.single else self._profit.copy()
-        return info

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError, check_choice
 from slice_env.rewards import SCALAR_FORMULAS, RewardLike, Scores
 from slice_env.scenario.model import Scenario
@@ -35,6 +36,12 @@ class Reward:
             # Penalties have no floor and fees no ceiling, and rounding can lift a full network's profit a hair above 1.
             low, high = [0, 0, 0, -np.inf if preemption else 0], [1, 1, 1, np.inf if scenario.fees.any() else 1 + 1e-6]
             self.space = spaces.Box(np.array(low, float), np.array(high), dtype=np.float64)
+
+    def of(self, slots: Records) -> Floats:
+        """The formula for records of slots' scores."""
+        profit = slots["profit"] / self.profit_scale
+        rewards: Floats = self.formula(slots["priority"], slots["fairness"], slots["min_utilization"], profit)
+        return rewards
 
     def apply_function(self, scores: Scores) -> float:
         assert self.function is not None

@@ -1,22 +1,24 @@
-"""The Gymnasium environment."""
+"""SliceAdmission-v0."""
 
+import dataclasses
 from typing import Any
 
-import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
-from slice_env.common.errors import InputError
-from slice_env.envs.batch import RENDER_FPS, RENDER_MODES, Batch
+from slice_env.envs.batch import Batch
+from slice_env.envs.live import LiveEnv
+from slice_env.envs.settings import Setting, check_arguments, defaults_of
 from slice_env.envs.starts import LoadLike
+from slice_env.envs.time_limits import Horizon, horizon_under_make
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 
 _INT64 = np.dtype(np.int64)
 
 
-class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
+class SliceAdmissionEnv(LiveEnv[Batch]):
     """Each slot, choose how many requests to admit from the head of each slice's queue.
 
     Args:
@@ -32,7 +34,8 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
         render_mode: None, "ansi", "rgb_array" or "human".
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    action, on_infeasible = Setting(), Setting()
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -47,12 +50,14 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
         on_infeasible: str = "clip",
         span: str = "train",
         render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
-        self.batch = Batch(
-            None,
+        check_arguments(unknown, defaults_of(SliceAdmissionEnv))
+        super().__init__(
+            Batch,
             scenario=scenario,
             load=load,
-            horizon=horizon,
+            horizon=horizon_under_make(type(self), scenario, horizon),
             observation=observation,
             action=action,
             reward=reward,
@@ -61,23 +66,23 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
             span=span,
             render_mode=render_mode,
         )
-        self.scenario = self.batch.scenario
-        self.observation_space = self.batch.observation_space
-        self.action_space = self.batch.action_space
-        self.render_mode = render_mode
-        if self.batch.reward.space is not None:
-            self.reward_space = self.batch.reward.space
-            self.reward_dim = self.reward_space.shape[0]
         self._slots_left = 0
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Its `max_episode_steps` is the horizon, which wrappers such as TimeAwareObservation look for there."""
+        if self._spec is not None and self._spec.max_episode_steps != self.horizon:
+            self._spec = dataclasses.replace(self._spec, max_episode_steps=Horizon(self.horizon))
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        if options:
-            raise InputError(f"reset takes no options, but got {list(options)}. Pass settings to make instead.")
-        seed = int(seed) if isinstance(seed, np.integer) else seed
-        super().reset(seed=seed)
-        self.batch.begin(np.ones(1, bool), [self.batch.starts.draw(self.np_random, seed)])
-        self._slots_left = self.scenario.horizon
-        return self.batch.observe(), self.batch.readout.open_slot()
+        first = super().reset(seed=seed, options=options)
+        self._slots_left = self.batch.scenario.horizon
+        return first
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if not self._slots_left:
@@ -99,24 +104,10 @@ class SliceAdmissionEnv(gymnasium.Env[Any, Any]):
         self._slots_left -= 1
         if batch.screens:
             batch.record()
-        info = readout.add_decided_slot(readout.open_slot())
+        info = readout.info()
         if reward.function is None:
             profit = info["profit"] / reward.profit_scale
             value = reward.formula(info["priority"], info["fairness"], readout.min_utilization.item(), profit)
         else:
             value = reward.apply_function(batch.scores(0))
         return batch.observe(), value, False, not self._slots_left, info
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """One block of flags for each slice: which counts are feasible if no other slice is admitted."""
-        masks: NDArray[np.bool_] = self.batch.action_masks()[0]
-        return masks
-
-    def render(self) -> Any:
-        if not self.batch.screens:
-            gymnasium.logger.warn('Nothing to render. Make the env with a render_mode, such as "rgb_array".')
-            return None
-        return self.batch.screens[0].render()
-
-    def close(self) -> None:
-        self.batch.close()

@@ -31,7 +31,17 @@ class Starts:
         if self.lowest_load > self.scenario.load:
             raise InputError(f"load={load!r} runs backwards. Give it as (low, high).")
         self._windows = self.scenario.traffic.windows(span)
-        self._in_turn = span == "evaluation"
+        self._span, self._in_turn = span, span == "evaluation"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The env's arguments that give these starts."""
+        scenario = self.scenario
+        load = scenario.load if self.lowest_load == scenario.load else (self.lowest_load, scenario.load)
+        return {"scenario": scenario, "load": load, "horizon": scenario.horizon}
+
+    def at_load(self, load: LoadLike) -> "Starts":
+        return self if load is None else Starts(self.scenario, load, None, self._span)
 
     def draw(self, generator: np.random.Generator, seed: int | None) -> Start:
         key = int(generator.integers(2**63))

@@ -99,7 +99,7 @@ class Picture:
 
     def _update(self, snapshot: Snapshot, history: Mapping[int, Floats]) -> None:
         scenario = self._scenario
-        self._title.set_text(f"{label(scenario.name)}, slot {snapshot.slot} of {scenario.horizon}\n{snapshot.scores}")
+        self._title.set_text(f"{snapshot.title(scenario, label)}\n{snapshot.scores}")
         for bar, length in zip(self._queues, snapshot.queues, strict=True):
             bar.set_width(length)
         # The scale only grows within an episode, so that bars can be compared from frame to frame.

@@ -7,7 +7,7 @@ from gymnasium.error import ResetNeeded
 
 from slice_env.common.arrays import Floats
 from slice_env.core.state import State
-from slice_env.rendering.snapshot import Snapshot
+from slice_env.rendering.snapshot import Offer, Snapshot
 from slice_env.rendering.text import as_text
 from slice_env.scenario.model import Scenario
 
@@ -24,17 +24,24 @@ class Screen:
         self._stride = -(-scenario.horizon // _MOST_POINTS)
         self._history: dict[int, Floats] = {}
         self._state: State | None = None
+        self._offer: Offer | None = None
         self._picture: Picture | None = None
 
-    def record(self, state: State) -> None:
+    def record(self, state: State, offer: Offer | None = None) -> None:
+        """Take note of a reset or a step."""
+        self.follow(state)
+        self._offer = offer
+        if self._mode == "human" and self._row == 0:  # Gymnasium's convention: it shows itself on every step
+            self.render()
+
+    def follow(self, state: State) -> None:
+        """Take note of a slot."""
         self._state = state
         slot = int(state.episodes["slot"][self._row])
         if slot == 0:
             self._history.clear()
         elif slot % self._stride == 0:
             self._history[slot] = state.outcomes["csar"][self._row].copy()
-        if self._mode == "human" and self._row == 0:  # Gymnasium's convention: it shows itself on every step
-            self.render()
 
     def render(self) -> Any:
         snapshot = self._snapshot()
@@ -61,12 +68,15 @@ class Screen:
             f"priority {'kept' if episode['priority'] else 'violated'}   fairness {episode['fairness']:.3f}   "
             f"smallest utilization {episode['min_utilization']:.0%}   profit {episode['profit']:.1f}"
         )
+        admitted = 0 if self._offer is None else self._offer.admissions
+        confirmed = slices["confirmed_total"] + admitted
         return Snapshot(
             slot=int(episode["slot"]),
-            queues=slices["queue_length"].copy(),
-            held=slices["total_rate"][:, None] * self._shares,
-            csar=slices["initial_csar"].copy(),
+            queues=slices["queue_length"] - admitted,
+            held=(slices["total_rate"] + admitted)[:, None] * self._shares,
+            csar=np.where(confirmed, (slices["admitted_total"] + admitted) / confirmed.clip(min=1), 1.0),
             scores=scores if episode["slot"] else "no slot decided yet",
+            offer=self._offer,
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ _BAR = 24
 def as_text(scenario: Scenario, snapshot: Snapshot) -> str:
     width = max(len(name) for name in (*scenario.slice_names, *scenario.resources, "resource"))
     longest = max(snapshot.queues.max(), _BAR)
-    lines = [f"{one_line(scenario.name)}, slot {snapshot.slot} of {scenario.horizon}", snapshot.scores, ""]
+    lines = [snapshot.title(scenario, one_line), snapshot.scores, ""]
     lines.append(f"{'slice':{width}}   CSAR  queue")
     for name, csar, queue in reversed(list(zip(scenario.slice_names, snapshot.csar, snapshot.queues, strict=True))):
         lines.append(f"{one_line(name):{width}}  {csar:.3f}  {queue:5} {'#' * round(_BAR * queue / longest)}".rstrip())

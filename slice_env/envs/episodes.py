@@ -1,0 +1,121 @@
+"""What every env is built on: a simulator, how its episodes start, their reward and their screens."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import seeding
+from numpy.typing import NDArray
+
+from slice_env.common import limits
+from slice_env.common.arrays import Floats, Mask
+from slice_env.common.errors import InputError, check_choice, check_count
+from slice_env.core.simulator import Simulator
+from slice_env.core.threads import MOST_THREADS
+from slice_env.core.view import Network
+from slice_env.envs.rewards import Reward
+from slice_env.envs.starts import LoadLike, Start, Starts
+from slice_env.rewards import RewardLike, Scores
+
+if TYPE_CHECKING:
+    from slice_env.rendering.screen import Screen
+
+RENDER_MODES = ["ansi", "human", "rgb_array"]
+RENDER_FPS = 10
+
+
+class Episodes(ABC):
+    """`size` episodes, or with a size of None, one episode whose arrays have no batch axis."""
+
+    observation_space: spaces.Space[Any]
+    action_space: spaces.Space[Any]
+
+    def __init__(
+        self,
+        size: int | None,
+        starts: Starts,
+        reward: RewardLike,
+        preemption: bool,
+        render_mode: str | None,
+        threads: int,
+    ) -> None:
+        check_count("num_envs", 1 if size is None else size, 1, limits.ENVS)
+        check_count("threads", threads, 1, MOST_THREADS)
+        if not isinstance(preemption, bool | np.bool_):
+            raise InputError(f"preemption must be True or False, not {preemption!r}.")
+        self.starts = starts
+        self.scenario = starts.scenario
+        self.simulator = Simulator(self.scenario, size or 1, bool(preemption), threads)
+        self.reward = Reward(reward, self.scenario, preemption)
+        self.network = Network.of(self.scenario)
+        self.row_starts = [starts] * self.simulator.size  # they differ from `starts` only in their load
+        self._generators: dict[int, np.random.Generator] = {}
+        self.screens: list[Screen] = []
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, RENDER_MODES)
+            from slice_env.rendering import screen
+
+            self.screens = [screen.Screen(self.scenario, render_mode, b) for b in range(size or 1)]
+
+    @abstractmethod
+    def step(self, action: Any, ignored: Mask | None = None) -> Floats:
+        """Step every episode but the `ignored`, and return the rewards."""
+
+    @abstractmethod
+    def finished(self, most_steps: int | None) -> Mask: ...
+
+    @abstractmethod
+    def observe(self) -> Any: ...
+
+    @abstractmethod
+    def info(self) -> dict[str, Any]:
+        """With the same keys, shapes and types after a reset as after a step."""
+
+    @abstractmethod
+    def action_masks(self) -> NDArray[np.bool_]: ...
+
+    @property
+    def started(self) -> bool:
+        return bool(self._generators)
+
+    def set_load(self, load: LoadLike, rows: Sequence[int]) -> None:
+        """Give these rows another load, from their next episodes on."""
+        starts = self.starts.at_load(load)
+        for b in rows:
+            self.row_starts[b] = starts
+
+    def reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
+        """Start new episodes in `rows`. Each row has a generator of its own, as a single env does."""
+        chosen = {b: seeds[b] if seeds else None for b in np.flatnonzero(rows).tolist()}
+        self._generators |= {
+            b: seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
+            for b, seed in chosen.items()
+            if seed is not None or b not in self._generators
+        }
+        self.begin(rows, [self.row_starts[b].draw(self._generators[b], seed) for b, seed in chosen.items()])
+
+    def begin(self, rows: Mask, starts: Sequence[Start]) -> None:
+        self.simulator.reset(rows, *zip(*starts, strict=True))
+        self.record(rows)
+
+    def scores(self, b: int) -> Scores:
+        state = self.simulator.state
+        episode = state.episodes[b]
+        return Scores(
+            priority=float(episode["priority"]),
+            fairness=float(episode["fairness"]),
+            utilization=state.resources["utilization"][b].copy(),
+            profit=float(episode["profit"]),
+            csar=state.outcomes["csar"][b].copy(),
+        )
+
+    def record(self, rows: Mask | None = None) -> None:
+        for b, screen in enumerate(self.screens):
+            if rows is None or rows[b]:
+                screen.record(self.simulator.state)
+
+    def close(self) -> None:
+        for screen in self.screens:
+            screen.close()

@@ -1,0 +1,91 @@
+"""What both single envs share: resets, rendering, and settings that can change between episodes."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from slice_env.common.errors import InputError, check_choice
+from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES, Episodes
+from slice_env.envs.settings import Setting, take_from_wrappers
+
+E = TypeVar("E", bound=Episodes)
+
+
+class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
+    """Each argument is an attribute. An assignment is checked at once, and takes effect at the next reset."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    scenario, load, horizon, span = Setting(), Setting(), Setting(), Setting()
+    observation, reward, preemption = Setting(), Setting(), Setting()
+    render_mode: Any = Setting()
+
+    def __init__(self, batch_class: Callable[..., E], **settings: Any) -> None:
+        self._batch_class, self._settings = batch_class, settings
+        self.batch = self._upcoming = batch_class(None, **settings)
+        self.observation_space = self.batch.observation_space
+        self.action_space = self.batch.action_space
+        if self.batch.reward.space is not None:
+            self.reward_space = self.batch.reward.space
+            self.reward_dim = self.reward_space.shape[0]
+
+    def setting(self, name: str) -> Any:
+        """As the next episode will have it."""
+        return (self._settings | self._upcoming.row_starts[0].settings)[name]
+
+    def assign(self, name: str, value: Any) -> None:
+        changes = {name: value}
+        if name == "load":
+            self._upcoming.set_load(value, [0])
+            changes = {"load": self.load}
+        else:
+            if name == "scenario":  # it comes whole, with its own load and horizon
+                changes |= {"load": None, "horizon": None}
+            kept = self._settings | self._upcoming.row_starts[0].settings
+            upcoming = self._batch_class(None, **kept | changes)
+            for kind, now, then in (
+                ("observation", self.batch.observation_space, upcoming.observation_space),
+                ("action", self.batch.action_space, upcoming.action_space),
+                ("reward", self.batch.reward.space, upcoming.reward.space),
+            ):
+                if now != then:
+                    raise InputError(
+                        f"That {name} would change the {kind} space, on which wrappers and models rely. Make a new env."
+                    )
+            self._upcoming = upcoming
+        self._settings |= changes
+        if self.spec is not None:  # so that it still makes this env
+            self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | changes)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode. `options={"load": ...}` sets the load of this episode and of the later ones."""
+        for name in options or ():
+            check_choice("option", name, ["load"])
+        for name, value in take_from_wrappers(self, self._settings):
+            setattr(self, name, value)
+        if options:
+            self.load = options["load"]
+        seed = int(seed) if isinstance(seed, np.integer) else seed
+        super().reset(seed=seed)
+        if self._upcoming is not self.batch:
+            self.batch.close()
+            self.batch = self._upcoming
+        self.batch.begin(np.ones(1, bool), [self.batch.row_starts[0].draw(self.np_random, seed)])
+        return self.batch.observe(), self.batch.info()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are feasible, in the layout of MaskablePPO."""
+        masks: NDArray[np.bool_] = self.batch.action_masks()[0]
+        return masks
+
+    def render(self) -> Any:
+        if not self.batch.screens:
+            gymnasium.logger.warn('Nothing to render. Make the env with a render_mode, such as "rgb_array", and reset.')
+            return None
+        return self.batch.screens[0].render()
+
+    def close(self) -> None:
+        self.batch.close()

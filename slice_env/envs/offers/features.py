@@ -1,0 +1,183 @@
+"""The flat observation of an offer. It has no units, and the same size on every network.
+
+A slice is *better* than another if it earns more for each share of the network that it holds.
+docs/requests.md lists the features in order.
+"""
+
+import math
+
+import numpy as np
+
+from slice_env.common.arrays import Floats, Record, Records, record
+from slice_env.common.limits import FIT_TOLERANCE
+from slice_env.core.jit import compiled
+from slice_env.core.scores import csar_of, fairness_of, priority_holds
+from slice_env.core.view import Network, Seen
+from slice_env.envs.offers.rules import Offers
+from slice_env.scenario.model import Scenario
+
+BOUND = 5.0
+NAMES = (
+    *("fits", "pay", "pay_rank", "whole_pay", "priority", "size", "lifetime", "elastic"),
+    *("idle", "idle_after", "mean_idle", "room", "best_room_after", "shut_out"),
+    *("load", "better_load", "recent_better_load", "mean_pay", "waiting", "better_waiting"),
+    *("held", "better_held", "turnover", "income"),
+    *("csar", "gap_above", "gap_below", "unevenness", "priority_holds", "fairness", "fairness_gain", "slot"),
+)
+FEATURES = record(**dict.fromkeys(NAMES, np.float32))
+TERMS = record(  # of a slice. Money is counted in what the best slice would earn in a slot on the whole network.
+    pay=float,  # for a slot of the whole network, fees included
+    pay_rank=float,  # 1 less the share of the other slices that are better
+    whole_pay=float,  # for one request, over the most that any slice's request pays
+    price=float,
+    fee=float,
+    lifetime=float,  # the logarithm of its mean over the slices' geometric mean
+    elastic=bool,
+)
+
+
+def terms_of(scenario: Scenario) -> Records:
+    terms = np.zeros(scenario.n_slices, TERMS)
+    earnings, lifetimes = scenario.earnings, scenario.mean_lifetimes
+    pay = earnings / scenario.dominant_shares
+    unit = pay.max() or 1.0
+    terms["pay"] = (pay / unit).round(9)  # or the choice of units would decide which of two equal slices is better
+    terms["pay_rank"] = 1 - (terms["pay"] > terms["pay"][:, None]).sum(axis=1) / max(len(terms) - 1, 1)
+    terms["whole_pay"] = earnings * lifetimes / ((earnings * lifetimes).max() or 1.0)
+    terms["price"], terms["fee"] = scenario.prices / unit, scenario.fees / unit
+    terms["lifetime"] = np.log(lifetimes) - np.log(lifetimes).mean()
+    terms["elastic"] = [s.elastic for s in scenario.slices]
+    return terms
+
+
+@compiled
+def describe(network: Network, terms: Records, seen: Seen, offers: Offers, b: int) -> None:
+    """Fill episode b's CSARs and features. No offer reads as a request of the lowest slice that does not fit."""
+    turn, csar = offers.turns[b], offers.csar[b]
+    for j in range(len(terms)):
+        admitted = seen.action[b, j]
+        csar[j] = csar_of(seen.admitted_total[b, j] + admitted, seen.confirmed_total[b, j] + admitted)
+    if len(offers.features):
+        out, k = offers.features[b], max(turn.slice, 0)
+        _request(network, terms[k], k, turn.fits, out)
+        _room(network, offers.idle[b], k, turn.fits, out)
+        _rivals(network, terms, seen, offers, b, k)
+        _ongoing(network, terms, seen, b, k, out)
+        _fairness(network, seen, csar, b, k, out)
+
+
+@compiled
+def _squash(x: float) -> float:
+    """Linear near zero and logarithmic far from it, up to 1 less than the bound."""
+    return math.copysign(min(math.log1p(abs(x)), BOUND - 1), x)
+
+
+@compiled
+def _centred(share: float) -> float:
+    return 2.0 * share - 1
+
+
+@compiled
+def _request(network: Network, term: Record, k: int, fits: bool, out: Record) -> None:
+    out.fits = _centred(fits)
+    out.pay = _centred(term.pay)
+    out.pay_rank = _centred(term.pay_rank)
+    out.whole_pay = _centred(term.whole_pay)
+    out.priority = _centred(k / max(len(network.earnings) - 1, 1))
+    out.size = 1 + math.log(network.dominant_shares[k]) / 3
+    out.lifetime = _squash(term.lifetime)
+    out.elastic = term.elastic
+
+
+@compiled
+def _room_for(network: Network, idle: Floats, j: int, k: int, taken: int) -> float:
+    """How many requests of slice j fit after `taken` more of slice k."""
+    room = math.inf
+    for n in range(len(idle)):
+        if network.demand[j, n] > 0:
+            left = idle[n] - taken * network.demand[k, n] + FIT_TOLERANCE * network.capacity[n]
+            room = min(room, left / network.demand[j, n])
+    return max(np.floor(room), 0.0)
+
+
+@compiled
+def _room(network: Network, idle: Floats, k: int, fits: bool, out: Record) -> None:
+    before, after, mean = 1.0, 1.0, 0.0
+    for n in range(len(idle)):
+        mean += idle[n] / network.capacity[n] / len(idle)
+        if network.demand[k, n] > 0:
+            before = min(before, idle[n] / network.capacity[n])
+            after = min(after, (idle[n] - fits * network.demand[k, n]) / network.capacity[n])
+    out.idle, out.idle_after, out.mean_idle = _centred(before), _centred(after), _centred(mean)
+    out.room = _squash(_room_for(network, idle, k, k, 0)) - 1
+
+
+@compiled
+def _rivals(network: Network, terms: Records, seen: Seen, offers: Offers, b: int, k: int) -> None:
+    """The traffic that competes for the room, as far as the episode has shown it."""
+    idle, fits, out = offers.idle[b], offers.turns[b].fits, offers.features[b]
+    load = better_load = recent_better_load = better_waiting = offered_pay = shut_out = 0.0
+    best_room = math.inf
+    for j in range(len(terms)):
+        work = network.mean_lifetimes[j] * network.dominant_shares[j]
+        # Over a lifetime more than has passed, or the first request would look like a flood.
+        own_load = (seen.confirmed_total[b, j] + seen.queue_lengths[b, j]) * work
+        own_load /= max(seen.slot[b] + 1, network.mean_lifetimes[j])
+        load += own_load
+        offered_pay += own_load * terms[j].pay
+        room = _room_for(network, idle, j, k, fits)
+        if terms[j].pay_rank == 1:
+            best_room = min(best_room, room)
+        if terms[j].pay > terms[k].pay:
+            better_load += own_load
+            recent_better_load += seen.recent_arrivals[b, j] * work
+            if room == 0 and _room_for(network, idle, j, k, 0) > 0:
+                shut_out += own_load * terms[j].pay
+            if j < k:  # not yet offered
+                better_waiting += seen.queue_lengths[b, j] * network.dominant_shares[j]
+    out.best_room_after = _squash(best_room) - 1
+    out.shut_out = shut_out / offered_pay if offered_pay else 0.0
+    out.load, out.better_load = _squash(load) - 1, _squash(better_load)
+    out.recent_better_load = _squash(recent_better_load) / 2
+    out.mean_pay = _centred(offered_pay / load if load else 0.0)
+    out.waiting = _squash(max(seen.queue_lengths[b, k] - seen.action[b, k] - 1, 0)) / 2
+    out.better_waiting = _squash(4 * better_waiting)
+
+
+@compiled
+def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, out: Record) -> None:
+    better_held = turnover = income = 0.0
+    for j in range(len(terms)):
+        ongoing = seen.ongoing[b, j] + seen.action[b, j]
+        held = ongoing * network.dominant_shares[j]
+        turnover += held / network.mean_lifetimes[j]
+        # Fees reach the reward only when the slot is scored, which may be some steps later.
+        income += ongoing * terms[j].price + seen.action[b, j] * terms[j].fee
+        if j == k:
+            out.held = 2 * _squash(held) - 1
+        elif terms[j].pay > terms[k].pay:
+            better_held += held
+    out.better_held = _squash(better_held)
+    out.turnover = _squash(turnover * network.mean_lifetimes[k]) - 0.5
+    out.income = _squash(income)
+
+
+@compiled
+def _fairness(network: Network, seen: Seen, csar: Floats, b: int, k: int, out: Record) -> None:
+    """Gaps are counted in requests of the offered slice, since one admission moves a late CSAR very little."""
+    top, weights = len(csar) - 1, network.gap_weights
+    admitted, confirmed = seen.admitted_total[b, k] + seen.action[b, k], seen.confirmed_total[b, k] + seen.action[b, k]
+    own, fairness = csar[k], fairness_of(csar, weights)
+    out.csar = _centred(own)
+    out.gap_above = _squash((csar[k + 1] - own) * confirmed) / 4 if k < top else 0.0
+    out.gap_below = _squash((own - csar[k - 1]) * confirmed) / 4 if k > 0 else 0.0
+    even_gap = (csar[top] - csar[0]) / network.rungs[top] if top else 0.0
+    above = (csar[k + 1] - own) / weights[k] if k < top else even_gap
+    below = (own - csar[k - 1]) / weights[k - 1] if k > 0 else even_gap
+    out.unevenness = _squash((above - below) * network.rungs[top] / max(top, 1) * confirmed) / 4
+    out.priority_holds = _centred(priority_holds(csar)) / 2
+    out.fairness = fairness - 0.5
+    csar[k] = csar_of(admitted + 1, confirmed + 1)
+    out.fairness_gain = _squash((fairness_of(csar, weights) - fairness) * (confirmed + 1)) / 2
+    csar[k] = own
+    out.slot = math.log1p(seen.slot[b]) / 6 - 1

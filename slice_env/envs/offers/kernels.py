@@ -1,0 +1,84 @@
+"""The same turns, taken on the simulator for the env, and on an observation for an agent."""
+
+import numpy as np
+
+from slice_env.common.arrays import Records, record
+from slice_env.core import slot
+from slice_env.core.jit import compiled, kernel
+from slice_env.core.state import Model, State
+from slice_env.core.view import Network, Seen
+from slice_env.envs.offers.features import describe
+from slice_env.envs.offers.rules import NEW_SLOT, OFFERED, PASSING, Offers, take_turn
+
+SCORED = record(row=np.int64, priority=float, fairness=float, min_utilization=float, profit=float)
+
+
+def seen_in(state: State) -> Seen:
+    """What agents may see of the state, as views."""
+    slices = state.slices
+    return Seen(
+        slices["queue_length"],
+        slices["admitted_total"],
+        slices["confirmed_total"],
+        slices["ongoing"],
+        slices["recent_arrivals"],
+        state.resources["available"],
+        state.episodes["slot"],
+        state.requested,
+    )
+
+
+_seen_in = compiled(seen_in)
+
+
+@kernel
+def play_to_offers(
+    model: Model,
+    state: State,
+    network: Network,
+    terms: Records,
+    offers: Offers,
+    scored: Records,
+    horizon: int,
+    one_slot: bool,
+) -> tuple[int, int]:
+    """Play each episode on to its next offer or its horizon, and list the slots in `scored`.
+
+    Returns how many it listed, and 0 if it is done. Otherwise that is the room which the queues need for the next
+    call: it stopped because they must grow, `scored` is full, or an episode has played its `one_slot`.
+    """
+    seen, count, needed = _seen_in(state), 0, 0
+    for b in range(len(offers.turns)):
+        turn, episode, first = offers.turns[b], state.episodes[b], count
+        while turn.stage != OFFERED:
+            if turn.stage != PASSING:
+                take_turn(network, seen, turn, offers.idle[b], b)
+            if turn.stage == OFFERED or episode.slot >= horizon:
+                turn.stage = OFFERED
+                describe(network, terms, seen, offers, b)
+                break
+            room = slot.room_needed(state, b)
+            if room > state.queues.shape[2] or count == len(scored) or (one_slot and count > first):
+                needed = max(needed, room, 1)
+                break
+            # A call by address, as in core/playing.py, would take Python longer to set up than a whole step.
+            slot.advance(model, state, b, b + 1)
+            score = scored[count]
+            score.row, score.priority, score.fairness = b, episode.priority, episode.fairness
+            score.min_utilization, score.profit = episode.min_utilization, episode.profit
+            count += 1
+            turn.slots += 1
+            turn.profit += episode.profit
+            turn.stage = NEW_SLOT
+    return count, needed
+
+
+@kernel
+def next_offers(network: Network, terms: Records, seen: Seen, offers: Offers) -> None:
+    """Take a turn in each slot that is still open. A slot with no offer left stays at PASSING."""
+    for b in range(len(offers.turns)):
+        turn = offers.turns[b]
+        if turn.stage != PASSING:
+            take_turn(network, seen, turn, offers.idle[b], b)
+            if turn.stage == OFFERED:
+                describe(network, terms, seen, offers, b)

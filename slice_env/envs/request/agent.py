@@ -1,0 +1,56 @@
+"""A policy of SliceRequest-v0 as an agent of SliceAdmission-v0."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from slice_env.agent import BatchedAgent
+from slice_env.common.arrays import Ints
+from slice_env.common.errors import check_choice
+from slice_env.core.view import Seen, Visible
+from slice_env.envs.observations import OBSERVATIONS, row_of
+from slice_env.envs.offers.features import terms_of
+from slice_env.envs.offers.kernels import next_offers
+from slice_env.envs.offers.rules import NEW_SLOT, OFFERED
+from slice_env.envs.request.observations import OfferReadout, as_answers, blank_offers
+from slice_env.scenario.files import ScenarioLike
+
+RequestPolicy = Callable[[Any, NDArray[np.bool_]], ArrayLike]
+_READS = [key for key in Seen._fields if key != "action"]
+
+
+class RequestAgent(BatchedAgent):
+    """Offers a slot's requests to a policy as SliceRequest-v0 would, and gives the admission vector that results.
+
+    Args:
+        scenario: The scenario that it will play.
+        policy: `policy(observations, masks)` gives 0 or 1 for each of a batch of offers. The batch holds only the
+            episodes that have an offer left in the slot. The masks are bools of shape (offers, 2).
+        observation: What the policy reads: "features", "basic" or "full".
+    """
+
+    rests_on = (*BatchedAgent.rests_on, "fees")
+
+    def __init__(self, scenario: ScenarioLike, policy: RequestPolicy, observation: str = "features") -> None:
+        check_choice("observation", observation, OBSERVATIONS)
+        super().__init__(scenario)
+        self.request_policy, self.request_observation = policy, observation
+        self._terms, self._shown_id = terms_of(self.scenario), self.scenario.network_id
+
+    def decide(self, seen: Visible) -> Ints:
+        arrays, offers = seen.arrays(_READS), blank_offers(self.network, seen.size, self.request_observation)
+        readout = OfferReadout(self.request_observation, arrays, offers, slice(None), self._shown_id)
+        stages = offers.turns["stage"]
+        stages[:] = NEW_SLOT
+        while True:
+            next_offers(self.network, self._terms, arrays, offers)
+            rows = np.flatnonzero(stages == OFFERED)
+            if not len(rows):
+                return arrays.action
+            stages[rows] = as_answers(self.answer(readout, rows), rows.shape)
+
+    def answer(self, offers: OfferReadout, rows: Ints) -> ArrayLike:
+        """0 or 1 for the offer in each of these rows of the batch. Override it to read `offers.info()` or `rows`."""
+        return self.request_policy(row_of(offers.observe(), rows), offers.masks()[rows])

@@ -1,0 +1,102 @@
+"""What is shown of an offer. The env and `RequestAgent` both read it from here."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from slice_env.common.errors import InputError
+from slice_env.core.view import Network, Seen
+from slice_env.envs import observations
+from slice_env.envs.offers import features
+from slice_env.envs.offers.rules import TURN, Offers
+from slice_env.scenario.model import Scenario
+
+_MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
+
+
+def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
+    if observation == "features":
+        return spaces.Box(-features.BOUND, features.BOUND, (len(features.NAMES),), np.float32)
+    slot: Any = observations.observation_space("full", scenario)
+    keys = ["available_resources", "ongoing", "queue_lengths"]
+    if observation == "full":
+        keys += ["admitted_total", "confirmed_total", "recent_arrivals", "slot"]
+    parts = {key: slot[key] for key in keys} | {"csar": slot["initial_csar"]}
+    return spaces.Dict(parts | {"fits": spaces.Discrete(2), "slice": spaces.Discrete(scenario.n_slices)})
+
+
+def blank_offers(network: Network, size: int, observation: str) -> Offers:
+    n_slices, n_resources = network.demand.shape
+    described = np.zeros(size if observation == "features" else 0, features.FEATURES)
+    return Offers(np.zeros(size, TURN), np.zeros((size, n_resources)), np.zeros((size, n_slices)), described)
+
+
+def as_answers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    try:
+        array = np.asarray(action)
+    except ValueError:  # ragged
+        array = np.asarray(None)
+    if array.shape != shape or array.dtype.kind not in "biuf" or ((array != 0) & (array != 1)).any():
+        wanted = f"an array of shape {shape}, with 0 or 1 for each offer" if shape else "0 or 1"
+        raise InputError(
+            f"The action must be {wanted}: 1 admits the offered request. Got {action!r}. "
+            "Admission vectors are for SliceAdmission-v0."
+        )
+    return array
+
+
+class OfferReadout:
+    """Copies of the offers of some `rows`: an index, for arrays with no batch axis, or a slice."""
+
+    def __init__(self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_id: int) -> None:
+        self._observation, self._network_id = observation, network_id
+        self._single = isinstance(rows, int)
+        self._seen = Seen(*(array[rows] if array.ndim > 1 else array for array in seen))
+        self._idle, self._csar = offers.idle[rows], offers.csar[rows]
+        self._slice, self._fits = offers.turns["slice"], offers.turns["fits"]
+        if observation == "features":
+            self._features = offers.features.view(np.float32).reshape(-1, len(features.NAMES))[rows]
+
+    def observe(self) -> Any:
+        if self._observation == "features":
+            return self._features.copy()
+        seen, single = self._seen, self._single
+        observation = {
+            "available_resources": self._idle.copy(),
+            "csar": self._csar.copy(),
+            "fits": np.int64(self._fits.item()) if single else self._fits.astype(np.int64),
+            "ongoing": seen.ongoing + seen.action,
+            "queue_lengths": seen.queue_lengths - seen.action,
+            "slice": np.int64(max(self._slice.item(), 0)) if single else np.maximum(self._slice, 0),
+        }
+        if self._observation == "basic":
+            return observation
+        observation["admitted_total"] = seen.admitted_total + seen.action
+        observation["confirmed_total"] = seen.confirmed_total + seen.action
+        observation["recent_arrivals"] = seen.recent_arrivals.copy()
+        observation["slot"] = seen.slot.copy() if single else seen.slot[:, None].copy()
+        return dict(sorted(observation.items()))
+
+    def info(self) -> dict[str, Any]:
+        """The info that goes with an offer."""
+        if self._single:
+            return {
+                "action_mask": _MASKS[1 if self._fits.item() else 0].copy(),
+                "csar": self._csar.copy(),
+                "network": self._network_id,
+                "slice": max(self._slice.item(), 0),
+                "slot": self._seen.slot.item(),
+            }
+        return {
+            "action_mask": _MASKS[self._fits.astype(np.intp)],
+            "csar": self._csar.copy(),
+            "network": np.full(len(self._fits), self._network_id),
+            "slice": np.maximum(self._slice, 0),
+            "slot": self._seen.slot.copy(),
+        }
+
+    def masks(self) -> NDArray[np.bool_]:
+        """(B, 2): declining is always allowed, and admitting if the request fits."""
+        return _MASKS[self._fits.astype(np.intp)].astype(bool)

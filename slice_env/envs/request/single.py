@@ -1,0 +1,87 @@
+"""SliceRequest-v0."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from slice_env.envs.live import LiveEnv
+from slice_env.envs.request.batch import RequestBatch
+from slice_env.envs.settings import check_arguments, defaults_of
+from slice_env.envs.starts import LoadLike
+from slice_env.envs.time_limits import LimitWatch, checked_limit, limits_of_make
+from slice_env.rewards import RewardLike
+from slice_env.scenario.files import ScenarioLike
+
+_WHOLE = (int, np.integer)
+
+
+class SliceRequestEnv(LiveEnv[RequestBatch]):
+    """Each step, admit (1) or decline (0) the request at the head of the highest queue that is still open.
+
+    Declining, or admitting a request that does not fit, closes its slice until the next slot. When no queue is
+    open the slot is scored. A step's reward is the sum over the slots that it closed.
+
+    Args:
+        scenario: A preset's name, a TOML path or a `Scenario`.
+        load: Overrides the base load. With (low, high), each episode draws its own.
+        horizon: Overrides the episode's length in slots, not steps. It truncates; nothing terminates.
+        observation: "features", "basic" or "full".
+        reward: "paper", "profit", "fair_profit", "vector", or a function of a slot's `Scores`.
+        preemption: Must be False.
+        span: Which part of a request log episodes come from, "train" or "evaluation".
+        render_mode: None, "ansi", "rgb_array" or "human".
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        load: LoadLike = None,
+        horizon: int | None = None,
+        observation: str = "features",
+        reward: RewardLike = "paper",
+        preemption: bool = False,
+        span: str = "train",
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        check_arguments(unknown, defaults_of(SliceRequestEnv))
+        super().__init__(
+            RequestBatch,
+            scenario=scenario,
+            load=load,
+            horizon=horizon,
+            observation=observation,
+            reward=reward,
+            preemption=preemption,
+            span=span,
+            render_mode=render_mode,
+        )
+        given, registered = limits_of_make(type(self))
+        self._watch = LimitWatch(checked_limit(registered if given is None else given), horizon)
+        self._steps, self._running = 0, False
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        first = super().reset(seed=seed, options=options)
+        self._steps, self._running = 0, True
+        return first
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded("No episode is in progress. Call reset first.")
+        batch = self.batch
+        if type(action) is np.ndarray and not action.shape:  # as `predict` returns it
+            action = action.item()
+        reward: Any
+        if self._steps and batch.has_shortcut and isinstance(action, _WHOLE) and 0 <= action <= 1:
+            reward = batch.shortcut(action)
+        else:
+            rewards = batch.step(action)
+            reward = rewards.item() if rewards.ndim == 1 else rewards[0]
+        self._steps += 1
+        info = batch.info()
+        if info["slot"] >= batch.horizon:
+            self._running = False
+            self._watch.ended(self._steps, batch.horizon)
+        return batch.observe(), reward, False, not self._running, info

@@ -1,0 +1,77 @@
+"""An env's arguments: checking their names, and catching assignments to them."""
+
+import inspect
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any
+
+import gymnasium
+
+from slice_env.common.errors import InputError, suggest
+
+# A subclass may well keep its last step's values under these names.
+_ALSO_VALUES = ("observation", "action", "reward")
+# No wrapper of these has an attribute of its own under the name of a setting.
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
+_PASSED_ON = ("reset", "step")  # an autoreset comes through `step`
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """Also a TypeError, which is what Python raises for one."""
+
+
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    return {name: p.default for name, p in inspect.signature(function).parameters.items() if p.default is not p.empty}
+
+
+def check_arguments(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise UnknownArgumentError(f"Unknown argument {name!r}. {suggest(name, known)}")
+
+
+def is_setting(name: str, value: Any) -> bool:
+    return name not in _ALSO_VALUES or isinstance(value, str) or callable(value)
+
+
+def fixed_error(name: str) -> InputError:
+    return InputError(
+        f"{name} is fixed when a vector env is made, because its episodes share one simulator. Make a new one. "
+        "Only load can change."
+    )
+
+
+class Setting:
+    """An argument as an attribute. It is read through the env's `setting`, and assigned through its `assign`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        if env is None:
+            return self
+        return vars(env)[self._name] if self._name in vars(env) else env.setting(self._name)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if "batch" in vars(env) and is_setting(self._name, value):
+            env.assign(self._name, value)
+            vars(env).pop(self._name, None)
+        else:
+            vars(env)[self._name] = value
+
+
+def take_from_wrappers(env: Any, names: Collection[str]) -> Iterator[tuple[str, Any]]:
+    """The settings that were assigned to the library wrappers through which `env` is being reset.
+
+    `gymnasium.make` returns a wrapper, and SB3's `set_attr` assigns to the outermost one. Wrappers pass no
+    assignment on and an env has no link to them, so they are found among the callers.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name not in _PASSED_ON:
+        frame = frame.f_back
+    while frame is not None and frame.f_code.co_name in _PASSED_ON:
+        wrapper, frame = frame.f_locals.get("self"), frame.f_back
+        ours = isinstance(wrapper, gymnasium.Wrapper | gymnasium.vector.VectorWrapper) and wrapper.unwrapped is env
+        if ours and type(wrapper).__module__.partition(".")[0] in _LIBRARIES:
+            for name, value in list(vars(wrapper).items()):
+                if name in names and is_setting(name, value):
+                    yield name, vars(wrapper).pop(name)

@@ -1,0 +1,80 @@
+"""Gymnasium's `max_episode_steps`, beside the horizon."""
+
+import inspect
+import warnings
+from typing import Any
+
+import gymnasium
+
+from slice_env.common import limits
+from slice_env.common.errors import InputError, check_count
+from slice_env.scenario.files import ScenarioLike, load_scenario
+
+
+class Horizon(int):
+    """An env's horizon in its spec. If it comes back as a limit, the user did not ask for one."""
+
+
+def checked_limit(max_episode_steps: int | None) -> int | None:
+    if max_episode_steps in (None, -1) or isinstance(max_episode_steps, Horizon):  # -1 is Gymnasium's "no limit"
+        return None
+    check_count("max_episode_steps", max_episode_steps, 1, limits.HORIZON)
+    return max_episode_steps
+
+
+def horizon_under(limit: int | None, scenario: ScenarioLike, horizon: int | None) -> int | None:
+    """The `horizon` argument with which an episode of a step a slot reaches the limit."""
+    if limit is None:
+        return horizon
+    if load_scenario(scenario, horizon=horizon).horizon >= limit:
+        return horizon
+    if horizon is not None:
+        raise InputError(
+            f"max_episode_steps={limit} would never be reached, because horizon={horizon} ends the episode first. "
+            "Give only one of them."
+        )
+    return limit
+
+
+def limits_of_make(env_class: type) -> tuple[Any, Any]:
+    """The given and the registered `max_episode_steps` of the `gymnasium.make` that is building such an env.
+
+    Gymnasium keeps them from the env and adds a TimeLimit, which cannot lengthen an episode. Its other hook, a
+    registered wrapper, would bar the native vector env. So they are read from the call itself.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not gymnasium.make.__code__:
+        frame = frame.f_back
+    call = {} if frame is None else frame.f_locals
+    if call.get("env_creator") is not env_class:
+        return None, None
+    return call.get("max_episode_steps"), getattr(call.get("env_spec"), "max_episode_steps", None)
+
+
+def horizon_under_make(env_class: type, scenario: ScenarioLike, horizon: int | None) -> int | None:
+    given, registered = limits_of_make(env_class)
+    if given is None and isinstance(registered, Horizon):
+        if load_scenario(scenario, horizon=horizon).horizon > registered:
+            warnings.warn(
+                f"The spec is that of an env with a horizon of {registered}, and ends the episodes there. "
+                "Pass max_episode_steps=-1 to play the whole horizon.",
+                stacklevel=4,
+            )
+        return horizon
+    return horizon_under(checked_limit(registered if given is None and horizon is None else given), scenario, horizon)
+
+
+class LimitWatch:
+    """Warns once if the horizon ends an episode of SliceRequest-v0 before a limit on its steps, given alone."""
+
+    def __init__(self, limit: int | None, horizon: int | None) -> None:
+        self._limit = limit if horizon is None else None
+
+    def ended(self, steps: int, horizon: int) -> None:
+        if self._limit is not None and steps < self._limit:
+            warnings.warn(
+                f"The horizon of {horizon} slots ended an episode after {steps} offers, short of "
+                f"max_episode_steps={self._limit}. For longer episodes, give a longer horizon.",
+                stacklevel=3,
+            )
+            self._limit = None
