@@ -16,6 +16,7 @@ HEURISTICS = {
     "psaccf-tuned": Heuristic("tuning", "TunedPSACCF"),
     "fluid": Heuristic("fluid", "Fluid", teaches=True),
     "greedy": Heuristic("greedy", "Greedy", teaches=True),
+    "reserve": Heuristic("reserve", "Reserve"),
     "optimal": Heuristic("optimal", "Optimal"),
     "random": Heuristic("uniform", "Random"),
 }

@@ -1,13 +1,12 @@
 """Searching PSACCF's ε and φ for a scenario and a reward."""
 
 import functools
-import threading
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.once import once
 from baselines.psaccf import PSACCF
 from slice_env.agent import CompiledAgent
 from slice_env.core.view import Policy
@@ -44,15 +43,14 @@ def tune(
 def search(scenario: Scenario, reward: RewardLike, seeds: int, sweep: Sweep) -> list[Candidate]:
     """Every setting tried, best first: a coarse grid, then ever closer to the best so far."""
     check_tunable(scenario, reward)
-    tuning_seeds = seed_range(seeds, block=FIRST_TUNING_SEED)
     scores: dict[tuple[float, float], float] = {}
 
     def best_after(settings: Iterable[tuple[float, float]]) -> tuple[float, float]:
         rounded = dict.fromkeys((float(f"{epsilon:.3g}"), phi) for epsilon, phi in settings)
         new = {f"psaccf:epsilon={e}:phi={phi}": (e, phi) for e, phi in rounded if (e, phi) not in scores}
         agents = {name: Configured(PSACCF, {"epsilon": e, "phi": phi}) for name, (e, phi) in new.items()}
-        for (name, _), played in sweep.run(plan_jobs(agents, scenario, reward, tuning_seeds, "train")).items():
-            scores[new[name]] = float(np.mean(finished_episodes(played).reward[:, -1])) / scenario.horizon
+        for name, score in tuning_rewards(agents, scenario, reward, seeds, sweep).items():
+            scores[new[name]] = score
         return max(scores, key=scores.__getitem__)
 
     total_weight = sum(scenario.gap_weights) or 1.0
@@ -65,13 +63,25 @@ def search(scenario: Scenario, reward: RewardLike, seeds: int, sweep: Sweep) -> 
     return sorted((Candidate(*setting, score) for setting, score in scores.items()), key=lambda c: -c.reward)
 
 
+def tuning_rewards(
+    agents: Mapping[str, Any], scenario: Scenario, reward: RewardLike, seeds: int, sweep: Sweep
+) -> dict[str, float]:
+    """Each agent's mean reward a slot on the first tuning seeds, and the training span of a log."""
+    jobs = plan_jobs(agents, scenario, reward, seed_range(seeds, block=FIRST_TUNING_SEED), "train")
+    return {
+        name: float(np.mean(finished_episodes(played).reward[:, -1])) / scenario.horizon
+        for (name, _), played in sweep.run(jobs).items()
+    }
+
+
 def check_tunable(scenario: Scenario, reward: RewardLike) -> None:
     check_scalar_reward(reward)
     scenario.traffic.check_held_out()
 
 
-_tune_once = functools.lru_cache(maxsize=64)(lambda scenario, reward, *traffic: tune(scenario, reward))
-_TUNING: dict[tuple[str, float], threading.Lock] = defaultdict(threading.Lock)
+@once
+def _tune_once(scenario: Scenario, reward: RewardLike, *traffic: str) -> Candidate:
+    return tune(scenario, reward)
 
 
 class TunedPSACCF(CompiledAgent):
@@ -90,8 +100,7 @@ class TunedPSACCF(CompiledAgent):
 
     @functools.cached_property
     def psaccf(self) -> PSACCF:
-        with _TUNING[self.scenario.name, self.scenario.load]:  # jobs on other threads wait for the one search
-            best = _tune_once(self.scenario, self._reward, *self.scenario.traffic.identity.values())
+        best = _tune_once(self.scenario, self._reward, *self.scenario.traffic.identity.values())
         return PSACCF(self.scenario, best.epsilon, best.phi)
 
     def policy(self, size: int) -> Policy:
