@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,14 @@ def assert_same(ours, theirs):
             assert_same(*pair)
     else:
         np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def run_python(code, **options):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -18,26 +19,35 @@ from tests.helpers import ROOT, run_python
 PACKAGES = ("slice_env", "baselines", "agents")
 
 
-def imports_of(path):
-    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    return modules + [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+def test_imports_run_one_way():
+    done = subprocess.run(
+        [Path(sys.executable).with_name("lint-imports"), "--no-cache"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("slice_env", ("agents", "baselines", "slice_env.cli")),
-        ("baselines", ("agents", "slice_env.cli")),
-        ("agents", ("slice_env.cli",)),
-        ("slice_env/core", ("gymnasium", "slice_env.envs", "slice_env.evaluation")),
-        ("slice_env/envs", ("slice_env.evaluation", "slice_env.report")),
-    ],
-)
-def test_imports_run_one_way(folder, forbidden):
-    for path in (ROOT / folder).rglob("*.py"):
-        if path.parent.name != "cli" and path.name != "__main__.py":
-            assert not [module for module in imports_of(path) if module.startswith(forbidden)], path
+def test_no_module_uses_anothers_private_names():
+    foreign = {"_asdict", "_fields", "_replace", "_exit", "_cache"}  # of named tuples, os and numba
+    for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        used = {node.attr for node in attributes if isinstance(node.ctx, ast.Load)}
+        used |= {part for node in nodes if isinstance(node, ast.ImportFrom) for part in node.module.split(".")}
+        used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+        private = {name for name in used - own - foreign if name.startswith("_") and not name.endswith("__")}
+        assert not private, path
+
+
+def test_help_loads_nothing_slow():
+    code = "import sys, slice_env.cli.app; print(*sys.modules)"
+    assert not {"numba", "pydantic", "scipy", "pandas", "rich"} & set(run_python(code).split())
 
 
 def test_every_public_name_is_in_the_reference():
@@ -49,7 +59,9 @@ def test_every_public_name_is_in_the_reference():
 
 
 def test_importing_is_light():
-    loaded = run_python("import sys, slice_env, baselines, agents; print(*sys.modules)").split()
+    loaded = run_python(
+        "import sys, slice_env, baselines, agents; slice_env.SliceAdmissionEnv, baselines.PSACCF, agents.load_agent; print(*sys.modules)"
+    ).split()
     assert not {"torch", "pandas", "matplotlib"} & set(loaded)
 
 

@@ -2,12 +2,11 @@
 
 import os
 import subprocess
-import time
 
 import pytest
 from distributed import LocalCluster
 
-from tests.helpers import COMMAND
+from tests.helpers import COMMAND, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -41,14 +40,6 @@ def sweep(cli, tmp_path):
     assert cli(f"{BENCH} --out serial").code == 0
     trace.write_text("")
     return (tmp_path / "serial/episodes.csv").read_text(), lambda: trace.read_text().split()
-
-
-def wait_until(condition, process):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_local_cores(sweep, tmp_path):
@@ -102,3 +93,26 @@ def test_a_cluster_that_loses_a_worker(sweep, tmp_path):
                 worker.wait()
     assert (tmp_path / "out/episodes.csv").read_text() == expected
     assert {int(ids.split("/")[0]) for ids in begun()} == {worker.pid for worker in workers}
+
+
+def test_a_cluster_of_one_thread_runs_the_jobs_and_never_a_stale_helper(cli, tmp_path):
+    agent = """
+import os, knobs
+class A:
+    def act(self, obs, info):
+        assert os.environ["WHERE"] == "cluster"
+        return [knobs.N] * 4
+"""
+    (tmp_path / "a.py").write_text(agent)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, env={"WHERE": "cluster"}, **settings) as cluster:
+        profits = []
+        for count in (0, 9):
+            (tmp_path / "knobs.py").write_text(f"N = {count}")
+            done = cli(
+                f"bench --agent a.py:A --seeds 2 --horizon 9 --timeout inf --cluster {cluster.scheduler_address}"
+            )
+            assert done.code == 0, done.err
+            row = next(line for line in done.out.splitlines() if "±" in line)
+            profits.append(float(row.split()[-3]))
+    assert profits[0] == 0 < profits[1]
