@@ -13,7 +13,7 @@ from slice_env.common.errors import check_choice
 from slice_env.envs.batch import Batch
 from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES
 from slice_env.envs.observations import row_of
-from slice_env.envs.settings import check_arguments, defaults_of, fixed_error, is_setting
+from slice_env.envs.settings import Setting, check_arguments, defaults_of, fixed_error, is_setting
 from slice_env.envs.starts import LoadLike
 from slice_env.rewards import check_scalar_reward
 from slice_env.scenario.files import ScenarioLike
@@ -28,6 +28,8 @@ class SliceVecEnv(VecEnv):
     A subclass can `adopt` several batches, move `last_slots`, and override `step_batch`, `restart` and `step_infos`.
     """
 
+    scenario, load, horizon, preemption = Setting(), Setting(), Setting(), Setting()
+
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "paper", **settings: Any) -> None:
         check_arguments(settings, _SETTINGS)
         check_scalar_reward(settings.get("reward", "paper"))
@@ -40,6 +42,7 @@ class SliceVecEnv(VecEnv):
         self._attributes: list[dict[str, Any]] = [
             {
                 **batch.starts.settings,
+                "preemption": batch.simulator.model.preemption,
                 "observation_space": batch.observation_space,
                 "action_space": batch.action_space,
                 "render_mode": render_mode,
@@ -52,6 +55,15 @@ class SliceVecEnv(VecEnv):
         self.last_slots = np.array([attributes["scenario"].horizon for attributes in self._attributes])
         super().__init__(len(self._attributes), batches[0].observation_space, batches[0].action_space)
         self.metadata = self._attributes[0]["metadata"]
+        self.takes_settings = True
+
+    def setting(self, name: str) -> Any:
+        """As the first env's next episode will have it."""
+        return self._attributes[0][name]
+
+    def assign(self, name: str, value: Any) -> None:
+        if name == "load" or value != self.setting(name):
+            self.set_attr(name, value)
 
     def reset(self) -> Any:
         options = self._options
@@ -145,10 +157,11 @@ class SliceVecEnv(VecEnv):
 
     def _set_load(self, load: LoadLike, indices: Iterable[int]) -> None:
         """From each env's next episode on."""
-        for i in indices:
-            number, b = divmod(range(self.num_envs)[i], self.batch_size)
-            self.batches[number].set_load(load, [b])
-            self._attributes[i] |= self.batches[number].row_starts[b].settings
+        places = [divmod(range(self.num_envs)[i], self.batch_size) for i in indices]
+        for number, batch in enumerate(self.batches):
+            batch.set_load(load, [b for owner, b in places if owner == number])
+        for number, b in places:
+            self._attributes[number * self.batch_size + b] |= self.batches[number].row_starts[b].settings
 
     def _observe(self) -> Any:
         parts = [batch.observe() for batch in self.batches]

@@ -107,6 +107,8 @@ class Network:
                     break
                 request = self.queues[k].pop(0)
                 request.started, request.work = self.slot, request.lifetime
+                request.paid = self.slices[k].fee
+                profit += request.paid
                 self.ongoing.append(request)
                 self.counts["admitted"][k] += 1
                 self.admitted[k] += 1

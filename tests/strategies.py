@@ -29,6 +29,7 @@ def scenarios(draw):
             "patience": DURATIONS,
             "balking": st.sampled_from([0.05, 0, 1]),
             "price": st.sampled_from([1, 0, 2.5]),
+            "fee": st.sampled_from([0, 7, 0.4]),
         }
     )
     slices = draw(st.lists(slice_, min_size=1, max_size=5))

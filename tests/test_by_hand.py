@@ -68,6 +68,27 @@ def test_eviction_takes_the_lowest_and_newest_and_charges_what_it_paid(tmp_path)
     step(env, [0, 1, 1], admitted=[0, 0, 1], preempted=[1, 1, 0], profit=14 - 1.5 * (2 * 4 + 5 * 4))
 
 
+def test_a_fee_is_paid_once_and_only_on_admission(tmp_path):
+    slices = {"demand": [0.4], "price": 1, "fee": 10}, {"elastic": True, "demand": [0.1], "price": 0, "fee": 3}
+    requests = [(0, 0, 3, 5)] * 3 + [(1, 1, 4, 1), (2, 1, 4, 1)]
+    env = SliceAdmissionEnv(scripted(tmp_path, requests, *slices, horizon=4))
+    env.reset(seed=0)
+    step(env, [3, 0], admitted=[2, 0], profit=2 * 10 + 2)
+    step(env, [0, 1], utilization=[1], profit=3 + 2)  # running at twice the rate does not double the fee
+    step(env, [0, 0], profit=2)
+    step(env, [1, 0], reneged=[0, 1], profit=10 + 1)  # in the slot of admission, not of arrival
+
+
+def test_an_eviction_charges_for_the_fee_too(tmp_path):
+    slices = {"demand": [0.5], "price": 2, "fee": 10}, {"demand": [0.5], "price": 0, "fee": 100}
+    requests = [(0, 0, 9, 1), (0, 0, 9, 1), (2, 1, 9, 1)]
+    env = SliceAdmissionEnv(scripted(tmp_path, requests, *slices, horizon=3), preemption=True)
+    env.reset(seed=0)
+    step(env, [2, 0], profit=2 * 10 + 4)
+    step(env, [0, 0], profit=4)
+    step(env, [0, 1], preempted=[1, 0], profit=100 + 2 - 1.5 * (10 + 2 * 2))
+
+
 def test_nothing_is_evicted_in_vain(tmp_path):
     requests = [(0, 0, 9, 1), (0, 1, 9, 1), (1, 1, 9, 1)]
     env = SliceAdmissionEnv(

@@ -3,10 +3,11 @@
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pytest import approx
 
 from baselines import MHPF, PSACCF, Fluid, Greedy, Random
-from slice_env import SliceAdmissionEnv
-from tests.helpers import column, fixed, play, scenario_of
+from slice_env import SliceAdmissionEnv, SliceRequestEnv
+from tests.helpers import assert_same, column, fixed, play, scenario_of
 from tests.strategies import scenarios
 
 
@@ -46,6 +47,29 @@ def test_elastic_work_is_all_done_and_never_late(lifetime, demand, seed):
     work_admitted, work_done = (column(steps, "admitted")[:, 0].cumsum() * lifetime, column(steps, "profit").cumsum())
     assert (work_done <= work_admitted + 1e-6).all()
     assert (work_done[lifetime - 1 :] >= work_admitted[: len(steps) - lifetime + 1] - 1e-6).all()
+
+
+@settings(max_examples=30)
+@given(scenarios())
+def test_fees_add_to_profit_and_change_nothing_else(scenario):
+    free = scenario.replace(slices=[s.model_dump() | {"fee": 0} for s in scenario.slices])
+    paid, unpaid = (play(SliceAdmissionEnv(each), MHPF(each)) for each in (scenario, free))
+    assert_same([step[:4] for step in paid], [step[:4] for step in unpaid])
+    assert column(paid, "profit") == approx(column(unpaid, "profit") + column(paid, "admitted") @ scenario.fees)
+
+
+@settings(max_examples=40)
+@given(scenarios(), st.integers(0, 1000))
+def test_a_request_is_said_to_fit_exactly_if_the_simulator_would_admit_it(scenario, seed):
+    env, draw = SliceRequestEnv(scenario, horizon=12), np.random.default_rng(seed)
+    (obs, info), simulator = env.reset(seed=seed), env.batch.simulator
+    while info["slot"] < 12:
+        assert obs in env.observation_space
+        wanted = simulator.state.requested[0]
+        wanted[info["slice"]] += 1
+        assert (simulator.rehearse()[0] == wanted).all() == info["action_mask"][1]
+        wanted[info["slice"]] -= 1
+        obs, _, _, _, info = env.step(draw.random() < 0.9)
 
 
 @settings(max_examples=60)

@@ -39,6 +39,31 @@ def test_erlang_b_whatever_the_lifetimes(lifetime):
     assert shares(scenario).reneged.item() == approx(terms[-1] / sum(terms), abs=0.012)
 
 
+def test_kaufman_roberts():
+    """Two sizes of request share a link. The slots are a hundredth of a lifetime."""
+    capacity, erlangs = 5, {1: 2, 2: 1}  # by size
+    busy = [1.0]
+    for used in range(1, capacity + 1):
+        busy.append(sum(size * load * busy[used - size] for size, load in erlangs.items() if size <= used) / used)
+    blocking = [sum(busy[-size:]) / sum(busy) for size in erlangs]
+    assert blocking == approx([0.1721854, 0.3818984])
+    slices = [{"demand": [size], "rate": a / 100, "lifetime": 100, "patience": fixed(1)} for size, a in erlangs.items()]
+    ours = shares(scenario_of(*slices, capacity=[capacity], horizon=100_000))
+    assert ours.reneged.tolist() == approx(blocking, abs=0.01)
+
+
+def test_erlang_a():
+    """50 servers, 48 arrivals in a mean service time, and a mean patience of twice that time."""
+    servers, offered, waiting = 50, 48, np.maximum(np.arange(300) - 50, 0)
+    p = np.cumprod([1, *(offered / (np.minimum(np.arange(300), servers) + waiting / 2)[1:])])
+    abandoned = p @ waiting / 2 / offered / p.sum()
+    assert abandoned == approx(0.030912, abs=1e-6)
+    # Rounding up lengthens a time by half a slot. Near a full load that would show in the abandonment.
+    slice_ = {"demand": [1], "rate": offered / 100, "lifetime": 99.5, "patience": 199.5}
+    ours = shares(scenario_of(slice_, capacity=[servers], horizon=100_000))
+    assert ours.reneged.item() == approx(abandoned, rel=0.05)
+
+
 def test_a_birth_and_death_chain_with_balking_and_reneging():
     rate, servers, lifetime, patience, balking = 0.03, 4, 200, 150, 0.3
     waiting = np.maximum(np.arange(60) - servers, 0)

@@ -58,11 +58,6 @@ def as_shares(array: NDArray[Any]) -> Floats:
     return np.array(array, np.float64, order="C")
 
 
-def look_like_counts(shares: Floats) -> bool:
-    """A policy may overshoot 1, but hardly with nothing but whole numbers."""
-    return bool(shares.max() > 1 and shares.min() >= 0 and (shares == np.floor(shares)).all())
-
-
 def masks(demand: Floats, queues: Ints, room: Floats, max_admissions: Ints) -> NDArray[np.bool_]:
     """For each episode and slice in turn, which counts are queued and fit in `room`, (B, K or 1, N)."""
     most = most_admissible(demand, queues, room)

@@ -1,6 +1,5 @@
 """Episodes that are played an admission vector at a time, for the single env and the vector envs."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from slice_env.core.shares import counts_from_shares
 from slice_env.core.view import Visible
 from slice_env.envs import actions, observations
 from slice_env.envs.episodes import Episodes
+from slice_env.envs.mixups import CountsForShares, SharesForCounts
 from slice_env.envs.readout import Readout
 from slice_env.envs.starts import LoadLike, Starts
 from slice_env.rewards import RewardLike
@@ -50,7 +50,7 @@ class Batch(Episodes):
         self._shares = action == "shares"
         self._strict = on_infeasible == "raise" and not self._shares
         self.takes_counts_as_given = not self._shares and not self._strict
-        self._warned = False
+        self._mixups = CountsForShares(self.scenario.n_slices) if self._shares else SharesForCounts()
 
     def request(self, action: Any, ignored: Mask | None = None) -> None:
         """Check an action and hand it to the simulator for its next step."""
@@ -59,6 +59,7 @@ class Batch(Episodes):
         if ignored is not None:
             array = np.where(ignored[:, None], 0, array)
         state.requested[:] = self._from_shares(actions.as_shares(array)) if self._shares else actions.as_counts(array)
+        self._mixups.see(array, state.slices["queue_length"])
         if self._strict:
             self._refuse_infeasible()
 
@@ -104,13 +105,6 @@ class Batch(Episodes):
         return actions.masks(network.demand, state.slices["queue_length"], room, self._max_admissions)
 
     def _from_shares(self, shares: Floats) -> Ints:
-        if not self._warned and actions.look_like_counts(shares):
-            self._warned = True
-            warnings.warn(
-                f'This env was made with action="shares", but got whole numbers up to {shares.max():g}, which look '
-                'like admission counts. As shares, 0 admits half and 1 or more admits all. Use action="counts".',
-                stacklevel=5,
-            )
         state = self.simulator.state
         available = state.resources["available"].copy()
         if self.simulator.model.preemption:

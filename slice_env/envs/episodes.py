@@ -82,7 +82,7 @@ class Episodes(ABC):
 
     def set_load(self, load: LoadLike, rows: Sequence[int]) -> None:
         """Give these rows another load, from their next episodes on."""
-        starts = self.starts.at_load(load)
+        starts = self.starts.at_load(load if rows else None)
         for b in rows:
             self.row_starts[b] = starts
 

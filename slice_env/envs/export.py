@@ -26,10 +26,10 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
 
     batch = env.unwrapped.batch
     check_count("index", index, 0, batch.simulator.size - 1)
-    scenario: Scenario = batch.scenario
     episode = batch.simulator.state.episodes[index]
     if not episode["key"]:
         raise InputError("There is no episode to export. Call reset first.")
+    scenario: Scenario = batch.scenario.replace(load=float(episode["load"]))
     if scenario.arrival_rates.sum() * scenario.horizon > limits.LOG_ROWS:
         raise InputError(f"The episode has more requests than a log's limit of {limits.LOG_ROWS:,}. Lower the horizon.")
     simulator = Simulator(scenario, 1)

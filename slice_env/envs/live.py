@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES, Episodes
-from slice_env.envs.settings import Setting, take_from_wrappers
+from slice_env.envs.settings import Setting, start_taking_settings, take_from_wrappers
 
 E = TypeVar("E", bound=Episodes)
 
@@ -31,6 +31,7 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
         if self.batch.reward.space is not None:
             self.reward_space = self.batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
+        start_taking_settings(self)
 
     def setting(self, name: str) -> Any:
         """As the next episode will have it."""

@@ -14,7 +14,7 @@ from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES
 from slice_env.envs.live import E
 from slice_env.envs.observations import row_of
-from slice_env.envs.settings import Setting, fixed_error, take_from_wrappers
+from slice_env.envs.settings import Setting, fixed_error, start_taking_settings, take_from_wrappers
 
 
 class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
@@ -42,6 +42,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
             self.reward_space = batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
         self._everyone = np.ones(self.num_envs, bool)
+        start_taking_settings(self)
 
     def setting(self, name: str) -> Any:
         """As the first env's next episode will have it."""

@@ -41,7 +41,10 @@ def fixed_error(name: str) -> InputError:
 
 
 class Setting:
-    """An argument as an attribute. It is read through the env's `setting`, and assigned through its `assign`."""
+    """An argument as an attribute, read through the env's `setting` and assigned through its `assign`.
+
+    Until the env says that it `takes_settings`, what a subclass assigns is an attribute like any other.
+    """
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -52,11 +55,17 @@ class Setting:
         return vars(env)[self._name] if self._name in vars(env) else env.setting(self._name)
 
     def __set__(self, env: Any, value: Any) -> None:
-        if "batch" in vars(env) and is_setting(self._name, value):
+        if vars(env).get("takes_settings") and is_setting(self._name, value):
             env.assign(self._name, value)
             vars(env).pop(self._name, None)
         else:
             vars(env)[self._name] = value
+
+
+def start_taking_settings(env: Any) -> None:
+    for name in ("scenario", "render_mode"):  # these are always the env's own
+        vars(env).pop(name, None)
+    env.takes_settings = True
 
 
 def take_from_wrappers(env: Any, names: Collection[str]) -> Iterator[tuple[str, Any]]:
@@ -73,5 +82,5 @@ def take_from_wrappers(env: Any, names: Collection[str]) -> Iterator[tuple[str, 
         ours = isinstance(wrapper, gymnasium.Wrapper | gymnasium.vector.VectorWrapper) and wrapper.unwrapped is env
         if ours and type(wrapper).__module__.partition(".")[0] in _LIBRARIES:
             for name, value in list(vars(wrapper).items()):
-                if name in names and is_setting(name, value):
+                if name in names and is_setting(name, value) and not hasattr(type(wrapper), name):
                     yield name, vars(wrapper).pop(name)

@@ -1,12 +1,12 @@
 """Gymnasium's `max_episode_steps`, beside the horizon."""
 
 import inspect
+import sys
 import warnings
 from typing import Any
 
 import gymnasium
 
-from slice_env.common import limits
 from slice_env.common.errors import InputError, check_count
 from slice_env.scenario.files import ScenarioLike, load_scenario
 
@@ -18,7 +18,7 @@ class Horizon(int):
 def checked_limit(max_episode_steps: int | None) -> int | None:
     if max_episode_steps in (None, -1) or isinstance(max_episode_steps, Horizon):  # -1 is Gymnasium's "no limit"
         return None
-    check_count("max_episode_steps", max_episode_steps, 1, limits.HORIZON)
+    check_count("max_episode_steps", max_episode_steps, 1, sys.maxsize)
     return max_episode_steps
 
 

@@ -1,6 +1,5 @@
 """The `rgb_array` and `human` frame. Its artists are made once and then only moved."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from slice_env.common.arrays import Floats
 from slice_env.common.figures import colours, image_of, label
+from slice_env.common.fonts import fit_fonts, no_glyph_warnings
 from slice_env.rendering.snapshot import Snapshot
 from slice_env.scenario.model import Scenario
 
@@ -59,7 +59,9 @@ class Picture:
         self._lines = [axes["csar"].plot([], [], color=colour)[0] for colour in palette]
         axes["csar"].set(title="CSAR", xlabel="slot", xlim=(0, scenario.horizon), ylim=(-0.02, 1.02))
         axes["csar"].grid(alpha=0.25)
-        self._title = self._figure.suptitle("two\nlines")
+        self._title = self._figure.suptitle(" ".join(map(label, (scenario.name, *scenario.slice_names))))
+        fit_fonts(self._figure)  # for every name that the title may come to show
+        self._title.set_text("two\nlines")
         self._draw()
         self._figure.set_layout_engine("none")  # or the panels would shift from frame to frame
 
@@ -93,8 +95,7 @@ class Picture:
             pyplot.close(self._figure)
 
     def _draw(self) -> None:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with no_glyph_warnings():
             self._figure.canvas.draw()
 
     def _update(self, snapshot: Snapshot, history: Mapping[int, Floats]) -> None:

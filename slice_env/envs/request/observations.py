@@ -53,7 +53,7 @@ class OfferReadout:
     def __init__(self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_id: int) -> None:
         self._observation, self._network_id = observation, network_id
         self._single = isinstance(rows, int)
-        self._seen = Seen(*(array[rows] if array.ndim > 1 else array for array in seen))
+        self._seen = Seen._make(array[rows] if array.ndim > 1 else array for array in seen)
         self._idle, self._csar = offers.idle[rows], offers.csar[rows]
         self._slice, self._fits = offers.turns["slice"], offers.turns["fits"]
         if observation == "features":
