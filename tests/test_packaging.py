@@ -59,9 +59,8 @@ def test_every_public_name_is_in_the_reference():
 
 
 def test_importing_is_light():
-    loaded = run_python(
-        "import sys, slice_env, baselines, agents; slice_env.SliceAdmissionEnv, baselines.PSACCF, agents.load_agent; print(*sys.modules)"
-    ).split()
+    used = "slice_env.SliceAdmissionEnv, baselines.PSACCF, agents.load_agent"
+    loaded = run_python(f"import sys, slice_env, baselines, agents; {used}; print(*sys.modules)").split()
     assert not {"torch", "pandas", "matplotlib"} & set(loaded)
 
 

@@ -85,7 +85,7 @@ def test_state_in_a_helper_and_torch_draws_do_not_depend_on_the_jobs(bench):
 
 @pytest.mark.slow
 def test_an_agent_that_hangs_or_dies_is_named_and_the_rest_is_kept(bench):
-    dies_once = "import os\nclass A:\n    def reset(self, seed):\n        seed == 1 and os.abort()\n    act = lambda *_: [1] * 4"
+    dies_once = agent("import os") + "    def reset(self, seed):\n        seed == 1 and os.abort()"
     write(
         {
             "hangs.py": agent(body="while info['slot'] == 5: pass"),

@@ -6,12 +6,14 @@ import gymnasium
 import numpy as np
 import pytest
 from pytest import approx
-from stable_baselines3 import A2C
+from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
 
 from agents import SliceVecEnv
-from slice_env import InputError, SliceAdmissionEnv, benchmark
+from baselines import MHPF
+from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark
+from tests.helpers import assert_same
 
 HORIZON, SEEDS = 40, 2
 SHARES = {"action": "shares", "horizon": HORIZON}
@@ -92,3 +94,46 @@ def test_sampling_is_chosen_recorded_and_repeatable(tmp_path):
     sampled.save(tmp_path)
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["deterministic"] is False
     assert "a was scored stochastically" in (tmp_path / "report.html").read_text()
+
+
+def by_request(decide, scenario, observation="features"):
+    env, total = SliceRequestEnv(scenario, horizon=HORIZON, reward="profit", observation=observation), 0.0
+    for seed in range(SEEDS):
+        (obs, info), truncated = env.reset(seed=seed), False
+        while not truncated:
+            obs, reward, _, truncated, info = env.step(decide(obs, info))
+            total += reward
+    return total / SEEDS / HORIZON
+
+
+@pytest.mark.parametrize("normalized", [False, True])
+def test_a_model_of_the_request_env(normalized, tmp_path):
+    envs = make_vec_env(lambda: SliceRequestEnv(reward="profit", load=2), 1, seed=100)
+    envs = VecNormalize(envs) if normalized else envs
+    model = DQN("MlpPolicy", envs, seed=0, learning_starts=50, learning_rate=0.01).learn(200)
+    see = envs.normalize_obs if normalized else lambda obs: obs
+    right = by_request(lambda obs, info: model.predict(see(obs), deterministic=True)[0], "paper")
+    assert score(model) == approx(right) != approx(score(MHPF))
+    assert right > 0
+    model.save(tmp_path / "model")
+    if normalized:
+        with pytest.raises(InputError, match="statistics are not saved"):
+            score(DQN.load(tmp_path / "model"))
+    else:
+        assert score(DQN.load(tmp_path / "model")) == approx(right)
+
+
+def test_a_plain_policy_of_the_request_env_is_shown_what_the_env_shows():
+    shown = []
+
+    class Mine:
+        env, observation = "request", "basic"
+
+        def act(self, obs, info):
+            shown.append((obs, {key: info[key] for key in info if key != "action_masks"}))
+            return int(obs["slice"] > 0 or obs["available_resources"][0] > 2)
+
+    right, expected = by_request(Mine().act, "loss", "basic"), shown[:]
+    shown.clear()
+    assert score(Mine, scenario="loss") == approx(right)
+    assert_same(shown, expected)

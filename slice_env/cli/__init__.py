@@ -1,5 +1,6 @@
 """The `slice-env` command. It alone wires the three packages together, and nothing imports it."""
 
+import functools
 import importlib.util
 import io
 import sys
@@ -14,7 +15,8 @@ def main() -> None:
     from slice_env.cli.app import app  # which needs them
     from slice_env.cli.terminal import complain, show_warning
 
-    warnings.showwarning = show_warning
+    show_once = functools.cache(show_warning)  # many figures, or many workers, may raise the same note
+    warnings.showwarning = lambda message, *_, **__: show_once(str(message))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal's code page has ± or ε
     try:

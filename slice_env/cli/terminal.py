@@ -33,7 +33,7 @@ def complain(text: str) -> None:
     _console(stderr=True).print(text, style="red", soft_wrap=True)
 
 
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def show_warning(message: str) -> None:
     _console(stderr=True).print(f"Note: {message}", style="yellow", soft_wrap=True)
 
 

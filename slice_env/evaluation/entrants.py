@@ -13,6 +13,7 @@ import numpy as np
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.installation import is_ours
 from slice_env.evaluation.models import Predictor, portable
+from slice_env.evaluation.per_request import AskedInTurn, answers_requests
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
@@ -26,11 +27,14 @@ def build_agent(entrant: Any, scenario: Scenario, reward: RewardLike, determinis
     else:
         agent = construct(entrant, scenario, reward, {})
     _check_built_for(agent, scenario)
-    if hasattr(agent, "act"):
-        return agent
-    if hasattr(agent, "predict"):
-        return Predictor(portable(agent), scenario, deterministic)
-    raise InputError(f"{agent!r} is not an agent. Give it a method act(self, obs, info).")
+    if not hasattr(agent, "act"):
+        if not hasattr(agent, "predict"):
+            raise InputError(f"{agent!r} is not an agent. Give it a method act(self, obs, info).")
+        agent = portable(agent)
+        agent = Predictor(agent, scenario, deterministic, per_request=answers_requests(agent))
+    if answers_requests(agent):
+        return AskedInTurn(agent, scenario, declared(agent, "observation", "features"))
+    return agent
 
 
 def _check_built_for(agent: Any, scenario: Scenario) -> None:
@@ -44,6 +48,11 @@ def _check_built_for(agent: Any, scenario: Scenario) -> None:
             f"Give its class, or a function such as lambda scenario: {type(agent).__name__}(scenario, ...), so that "
             "it is built for what it plays."
         )
+
+
+def predicts(agent: Any) -> bool:
+    """Whether a built agent asks a model's `predict`."""
+    return isinstance(agent.policy if isinstance(agent, AskedInTurn) else agent, Predictor)
 
 
 def declared(agent: Any, name: str, default: str) -> str:

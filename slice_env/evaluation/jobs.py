@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from slice_env.agent import BatchedAgent
 from slice_env.common.errors import InputError
 from slice_env.evaluation.agent_files import AgentFile
-from slice_env.evaluation.entrants import build_agent, is_shipped
+from slice_env.evaluation.entrants import build_agent, is_shipped, predicts
 from slice_env.evaluation.episodes import Failure, Played
 from slice_env.evaluation.models import Predictor
 from slice_env.evaluation.playing import play_compiled, play_stepped, runs_compiled
@@ -66,7 +66,7 @@ class Job:
         try:
             with self._agent(report) as agent:
                 batched = bool(getattr(agent, "batched", False))
-                return Traits(batched, runs_compiled(agent, self.reward), isinstance(agent, Predictor))
+                return Traits(batched, runs_compiled(agent, self.reward), predicts(agent))
         except InputError as error:
             raise InputError(f"Agent {self.name!r}: {error}") from None
         except (Exception, SystemExit) as error:

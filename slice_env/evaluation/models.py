@@ -8,6 +8,7 @@ import numpy as np
 
 from slice_env.common.errors import InputError
 from slice_env.envs import actions, observations
+from slice_env.envs.request.observations import observation_space as request_space
 from slice_env.scenario.model import Scenario
 
 
@@ -28,6 +29,7 @@ class _Policy:
         self._exploration_rate = getattr(model, "exploration_rate", 0.0)  # DQN's is the model's, not the policy's
         self.needs_preemption = bool(getattr(model, "needs_preemption", preemption))
         self.needs_masks = _takes_masks(model)
+        self.memoryless = not hasattr(model.policy, "lstm_actor")
         self.observation_space, self.action_space = model.observation_space, model.action_space
 
     def predict(self, observation: Any, **options: Any) -> tuple[Any, Any]:
@@ -49,23 +51,27 @@ class Predictor:
 
     batched = True
 
-    def __init__(self, model: Any, scenario: Scenario, deterministic: bool) -> None:
+    def __init__(self, model: Any, scenario: Scenario, deterministic: bool, per_request: bool) -> None:
         self._model = model
         self._deterministic = deterministic
-        self._state = None
+        self._state, self._started = None, False
         self.needs_masks = _takes_masks(model)
         self.needs_preemption = getattr(model, "needs_preemption", False)
-        self.observation, self.action = "full", "counts"
+        self.env, self.memoryless = "request" if per_request else "admission", getattr(model, "memoryless", False)
+        self.observation, self.action = "features" if per_request else "full", "counts"
         if hasattr(model, "observation_space"):
-            observed = {o: observations.observation_space(o, scenario) for o in observations.OBSERVATIONS}
+            space_of = request_space if per_request else observations.observation_space
+            observed = {kind: space_of(kind, scenario) for kind in observations.OBSERVATIONS}
             self.observation = _matching(model.observation_space, observed, scenario)
-            acted = {a: actions.action_space(a, scenario) for a in actions.ACTIONS}
-            self.action = _matching(model.action_space, acted, scenario)
+            if not per_request:
+                acted = {kind: actions.action_space(kind, scenario) for kind in actions.ACTIONS}
+                self.action = _matching(model.action_space, acted, scenario)
 
     def act(self, obs: Any, info: Mapping[str, Any]) -> Any:
         masks = {"action_masks": info["action_masks"]} if self.needs_masks else {}
+        starts, self._started = np.full(len(info["slot"]), not self._started), True
         action, self._state = self._model.predict(
-            obs, state=self._state, episode_start=info["slot"] == 0, deterministic=self._deterministic, **masks
+            obs, state=self._state, episode_start=starts, deterministic=self._deterministic, **masks
         )
         return action
 

@@ -1,6 +1,5 @@
 """Playing an agent's episodes: whole in compiled code if it is a shipped one, or else a slot at a time."""
 
-import inspect
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +17,7 @@ from slice_env.envs.vector import SliceAdmissionVectorEnv
 from slice_env.evaluation.entrants import declared
 from slice_env.evaluation.episodes import Episodes, stretch_ends
 from slice_env.evaluation.progress import Report, Stage
+from slice_env.evaluation.seeds import reset_agent
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
@@ -35,7 +35,7 @@ def play_compiled(
 ) -> Episodes:
     size, starts = len(seeds), Starts(scenario, None, None, span)
     scoring = Reward(reward, scenario, agent.needs_preemption)
-    _reset(agent, list(seeds))
+    reset_agent(agent, list(seeds))
     report(0, Stage.SIMULATOR)
     simulator = Simulator(scenario, size, bool(agent.needs_preemption))
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
@@ -76,7 +76,7 @@ def play_stepped(
     seed = list(seeds) if batched else seeds[0]
     obs, info = env.reset(seed=seed)
     report(0, Stage.BUILDING)
-    _reset(agent, seed)
+    reset_agent(agent, seed)
     needs_masks = getattr(agent, "needs_masks", False)
     simulator, ends = env.batch.simulator, stretch_ends(scenario.horizon)
     marks, sums, total, slot = Marks.blank(simulator.state, ends), np.empty((len(seeds), len(ends))), 0.0, 0
@@ -91,8 +91,3 @@ def play_stepped(
         marks.take(simulator.state, stretch)
         sums[:, stretch] = total
     return Episodes.of(seeds, simulator.state, marks, sums)
-
-
-def _reset(agent: Any, seed: int | list[int]) -> None:
-    if hasattr(agent, "reset"):
-        agent.reset(*[seed][: len(inspect.signature(agent.reset).parameters)])

@@ -1,9 +1,11 @@
-"""Separate ranges of seeds, so that nothing is evaluated on episodes that it was fitted to."""
+"""Seeding agents, from separate ranges so that nothing is evaluated on episodes that it was fitted to."""
 
 import contextlib
+import inspect
 import random
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,12 @@ def seed_range(count: int, first: int = 0, block: int = 0) -> range:
     check_count("seeds", count, 1, limits.SEEDS)
     check_count("first_seed", first, 0, _BLOCK - count)
     return range(block + first, block + first + count)
+
+
+def reset_agent(agent: Any, seed: int | list[int]) -> None:
+    """Call an agent's `reset`, if it has one, with the seed if it takes it."""
+    if hasattr(agent, "reset"):
+        agent.reset(*[seed][: len(inspect.signature(agent.reset).parameters)])
 
 
 @contextlib.contextmanager

@@ -31,10 +31,11 @@ class Surroundings(NamedTuple):
 
 def surroundings_of(model: Any) -> Surroundings:
     """What it takes to play the model as it was trained. Wrappers that cannot be replayed are refused."""
-    envs, normalizers, unknown = model.get_env(), [], []
+    envs, unknown = model.get_env(), []
+    normalizers: list[Any] = []
     while isinstance(envs, VecEnvWrapper):
         if _acts_as(envs, VecNormalize, ("reset", "step", "step_async", "step_wait")):
-            normalizers.insert(0, _without_envs(envs))
+            normalizers.insert(0, copy.deepcopy(envs))  # its __getstate__ leaves the envs out
         elif not _is_harmless(envs):
             unknown.append(type(envs).__name__)
         envs = envs.venv
@@ -79,18 +80,16 @@ def _unknown_inside(envs: Any) -> list[str]:
     return unknown
 
 
-def _without_envs(normalizer: VecNormalize) -> VecNormalize:
-    return copy.deepcopy(normalizer)  # its __getstate__ leaves the envs out
-
-
 def _saw_normalized(model: Any) -> bool:
     """A saved model keeps its last observation, and an on-policy one the raw form only if there were two."""
     saved = vars(model)
     if saved.get("_last_original_obs") is None:
         return False
     last = saved["_last_obs"] if saved.get("_last_obs") is not None else saved["_last_original_obs"]
-    first_env = {key: value[0] for key, value in last.items()} if isinstance(last, dict) else last[0]
-    return isinstance(model, OnPolicyAlgorithm) or first_env not in model.observation_space
+    first_env: Any = {key: value[0] for key, value in last.items()} if isinstance(last, dict) else last[0]
+    if isinstance(model, OnPolicyAlgorithm) or first_env not in model.observation_space:
+        return True
+    return not isinstance(last, dict) and not (abs(first_env) == 1).any()  # raw features hold a flag of ±1
 
 
 def _had_preemption(envs: Any) -> bool:
