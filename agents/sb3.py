@@ -26,7 +26,10 @@ class SB3Learner(Learner):
     def __init__(self, cases: Sequence[Case], settings: Any) -> None:
         self.cases, self.reward, self.total = cases, settings.reward, settings.steps
         self.identity = dataclasses.asdict(settings) | {"cases": [case.identity for case in cases]}
-        self.description = {"settings": dataclasses.asdict(settings), "trained_on": [case.summary for case in cases]}
+        self.description: dict[str, Any] = {
+            "settings": dataclasses.asdict(settings),
+            "trained_on": [case.summary for case in cases],
+        }
         self._seed, self._seeded = int(settings.seed), False
 
     @contextlib.contextmanager

@@ -12,11 +12,13 @@ from agents.learned import LearnedAgent
 from agents.ppo import models
 from agents.ppo.imitation import imitate
 from agents.ppo.settings import Settings
-from agents.ppo.training_env import TrainingEnv, make_batches
+from agents.ppo.shaping import needs_shaping
+from agents.ppo.training_env import ShapedTrainingEnv, TrainingEnv, make_batches
 from agents.runs.task import Case
 from agents.runs.validation import validation_rewards
 from agents.stored import Arrays, save_agent
 from baselines.psaccf import PSACCF
+from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
 
 _CRITIC_ONLY_SHARE = 0.1
 
@@ -28,6 +30,8 @@ class OnPolicyLearner(sb3.SB3Learner):
         make_batches(cases, settings)  # so that a mistake shows before the folder is claimed
         super().__init__(cases, settings)
         self._settings = settings
+        if settings.shaping is None:  # so that the files of a run stay as they were before there was a choice
+            del self.identity["shaping"], self.description["settings"]["shaping"]
         scenario = cases[0].scenario
         self.description = {
             "observation": settings.observation,
@@ -39,14 +43,16 @@ class OnPolicyLearner(sb3.SB3Learner):
         } | self.description
 
     def start(self, tell: Callable[[str], None]) -> None:
-        self._build()
         settings = self._settings
+        self._build(self._chooses_shaping() if settings.shaping is None else settings.shaping)
+        if self._shaped and settings.shaping is None:
+            tell("An untrained policy seldom has priority on this network, so the training reward is shaped.")
         if settings.warm_start:
             for rounds in imitate(self.model, self.cases, settings, self.first_seed(0)):
                 tell(f"Imitating {settings.warm_start}: round {rounds} of {settings.imitation_rounds}")
 
     def restore(self, state: Arrays, done: int) -> None:
-        self._build()
+        self._build("shaped" in state)
         sb3.restore_state(self.model, state)
 
     def learn(self, stage: int) -> None:
@@ -59,18 +65,31 @@ class OnPolicyLearner(sb3.SB3Learner):
         return models.actor_arrays(self.model)
 
     def validate(self, weights: Arrays) -> float:
-        return float(np.mean(self._rewards(lambda scenario: LearnedAgent(scenario, weights, self.description))))
+        rewards = self._rewards(lambda scenario: LearnedAgent(scenario, weights, self.description), self.reward)
+        return float(np.mean(rewards))
 
     def state(self) -> Arrays:
-        return sb3.state_arrays(self.model)
+        return sb3.state_arrays(self.model) | ({"shaped": np.array(True)} if self._shaped else {})
 
     def save(self, folder: Path, weights: Arrays, record: Mapping[str, Any]) -> None:
         save_agent(folder, weights, {**self.description, **record})
 
-    def _build(self) -> None:
-        psaccf = self._rewards(PSACCF)
-        self.psaccf = float(np.mean(psaccf))
-        self.model = models.build_model(TrainingEnv(self.cases, self._settings, psaccf), self._settings)
+    def _chooses_shaping(self) -> bool:
+        if self.reward == "profit" or self._settings.warm_start:
+            return False
+        return any(needs_shaping(case, FIRST_TRAINING_SEED) for case in self.cases)
 
-    def _rewards(self, entrant: Any) -> list[float]:
-        return validation_rewards(entrant, self.cases, self.reward, self._settings.validation_seeds)
+    def _build(self, shaped: bool) -> None:
+        cases, settings, self._shaped = self.cases, self._settings, shaped
+        psaccf = self._rewards(PSACCF, self.reward)
+        self.psaccf = float(np.mean(psaccf))
+        env: TrainingEnv
+        if shaped:
+            env = ShapedTrainingEnv(cases, settings, psaccf, self._rewards(PSACCF, "profit"))
+            self.description["shaped"] = True
+        else:
+            env = TrainingEnv(cases, settings, psaccf)
+        self.model = models.build_model(env, settings, shaped)
+
+    def _rewards(self, entrant: Any, reward: str) -> list[float]:
+        return validation_rewards(entrant, self.cases, reward, self._settings.validation_seeds)

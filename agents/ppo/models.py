@@ -13,7 +13,7 @@ from agents.sb3 import layer_arrays
 from agents.stored import Arrays
 
 
-def build_model(env: VecEnv, settings: Settings) -> OnPolicyAlgorithm:
+def build_model(env: VecEnv, settings: Settings, shaped: bool = False) -> OnPolicyAlgorithm:
     policy_settings: dict[str, Any] = {"net_arch": [settings.width] * 2}
     if settings.action == "shares":
         policy_settings["log_std_init"] = -2.0 if settings.warm_start else -0.5
@@ -22,7 +22,7 @@ def build_model(env: VecEnv, settings: Settings) -> OnPolicyAlgorithm:
         "env": env,
         "learning_rate": settings.learning_rate,
         "gamma": settings.gamma,
-        "gae_lambda": 0.9,
+        "gae_lambda": 0.6 if shaped else 0.9,  # a shaped reward credits an action at once
         "policy_kwargs": policy_settings,
         "seed": settings.seed,
         "device": "cpu",

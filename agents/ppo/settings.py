@@ -29,6 +29,7 @@ class Settings:
     width: int = 64
     envs: int = 128
     validation_seeds: int = 8
+    shaping: bool | None = None  # None leaves it to a trial of the network
 
     def __post_init__(self) -> None:
         check_choice("reward", self.reward, SCALAR_FORMULAS)
@@ -43,6 +44,10 @@ class Settings:
             check_choice("warm start", self.warm_start, TEACHERS)
         if self.learning_rate is None:
             vars(self)["learning_rate"] = 1e-4 if self.warm_start else 1e-3
+        if not isinstance(self.shaping, bool | None):
+            raise InputError(f"shaping must be True, False or None, not {self.shaping!r}.")
+        if self.shaping and self.reward == "profit":
+            raise InputError("Shaping leads towards priority, which the profit reward ignores. Leave it out.")
         check_number("learning_rate", self.learning_rate, 1e-12, 1)
         check_number("gamma", self.gamma, 0, 0.9999)
         check_count("steps", self.steps, 0, 10**12)

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from agents.ppo.settings import Settings
+from agents.ppo.shaping import MOST_CREDIT, shaped_step
 from agents.runs.task import Case
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.envs.batch import Batch
-
-_MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal
 
 
 def make_batches(cases: Sequence[Case], settings: Settings) -> list[Batch]:
@@ -73,8 +72,26 @@ class TrainingEnv(SliceVecEnv):
             # discount's reach. Uncredited, the agent sells fairness for quick profit and gets steadily worse.
             after = episodes["fairness"]
             lasting = np.where((before > 0) & (after > 0), slots * (after - before), 0)
-            rewards += typical * lasting.clip(-_MOST_CREDIT, _MOST_CREDIT)
+            rewards += typical * lasting.clip(-MOST_CREDIT, MOST_CREDIT)
         return rewards
 
     def step_infos(self) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]
+
+
+class ShapedTrainingEnv(TrainingEnv):
+    """Also rewards the way towards priority."""
+
+    def __init__(
+        self,
+        cases: Sequence[Case],
+        settings: Settings,
+        typical_rewards: Sequence[float],
+        typical_profits: Sequence[float],
+    ) -> None:
+        super().__init__(cases, settings, typical_rewards)
+        self._reward = settings.reward
+        self._typical_profit = dict(zip(self.batches, typical_profits, strict=True))
+
+    def step_batch(self, batch: Batch, actions: Any) -> Floats:
+        return shaped_step(batch, actions, self._reward, self._typical_profit[batch]) - self._typical[batch]

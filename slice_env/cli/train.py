@@ -59,6 +59,9 @@ def train(
     action: Annotated[str | None, _setting("shares or counts.", "shares; counts if masked", _PPO)] = None,
     warm_start: Annotated[str | None, _setting("First imitate psaccf, mhpf, greedy or fluid.", "none", _PPO)] = None,
     imitation_rounds: Annotated[int | None, _setting("Rounds of the warm start.", "8", _PPO)] = None,
+    shaping: Annotated[
+        bool | None, _setting("Reward the way towards priority.", "where an untrained policy seldom has it", _PPO)
+    ] = None,
 ) -> None:
     """Train an agent, scoring it against PSACCF as it learns."""
     given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS and value is not None}

@@ -1,0 +1,78 @@
+"""A training reward that leads towards priority, for networks where an untrained policy never finds it.
+
+Fairness is 0 wherever priority is violated. With many slices that is nearly everywhere, so the plain reward tells
+an untrained policy nothing. The shaped one rises steadily on the way to priority.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.runs.task import Case
+from slice_env.common.arrays import Floats
+from slice_env.envs.batch import Batch
+from slice_env.scenario.files import load_scenario
+
+MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal
+_RARE = 0.25  # of the slots
+_TRIAL_EPISODES, _MOST_TRIAL_SLOTS, _EXPLORATION = 32, 1000, 0.6
+_VIOLATION_WEIGHT = 4.0
+_CONSOLATION = 0.5  # the share of its evenness that a slot without priority gets as fairness
+_PAPER_CREDIT = 0.5  # fairness is a third of the paper's reward, and protects the third that priority gives
+
+
+def needs_shaping(case: Case, first_seed: int) -> bool:
+    """Whether priority is rare under random shares. The paper's network, whose results are published, is left alone."""
+    if case.scenario.network_id == load_scenario("paper").network_id:
+        return False
+    batch = Batch(_TRIAL_EPISODES, scenario=case.scenario, load=(case.low, case.high), action="shares")
+    batch.reset(np.ones(_TRIAL_EPISODES, bool), range(first_seed, first_seed + _TRIAL_EPISODES))
+    generator, held = np.random.default_rng(0), []
+    for _ in range(min(case.scenario.horizon, _MOST_TRIAL_SLOTS)):
+        batch.step(generator.normal(0, _EXPLORATION, batch.action_shape))
+        held.append(batch.simulator.state.episodes["priority"].mean())
+    return bool(np.mean(held) < _RARE)
+
+
+class Standing(NamedTuple):
+    """How near each episode's CSARs are to priority and fairness. Both numbers are smooth in the CSARs."""
+
+    evenness: Floats  # the cosine between the gaps and equal ones: from -1 to 1, and its square is Jain's index
+    violation: Floats  # how far the gaps are below zero, relative to their size
+
+    @classmethod
+    def of(cls, csar: Floats, confirmed: Any, gap_weights: Floats) -> "Standing":
+        gaps = np.diff(csar, axis=1) / gap_weights
+        one_request = 1 / (confirmed + 1.0)
+        # A gap that one request could close is not yet safe.
+        jitter = np.hypot(one_request[:, 1:], one_request[:, :-1]) / gap_weights
+        size = np.sqrt(len(gap_weights) * (gaps**2 + jitter**2).sum(axis=1))
+        shortfalls = jitter * np.logaddexp(0, -gaps / jitter)
+        return cls(gaps.sum(axis=1) / size, shortfalls.sum(axis=1) / size)
+
+    @property
+    def potential(self) -> Floats:
+        """Moves as fairness does where that is near 1, and keeps a slope where it is 0."""
+        return 2 * self.evenness - _VIOLATION_WEIGHT * self.violation
+
+
+def shaped_step(batch: Batch, actions: Any, reward: str, typical_profit: float) -> Floats:
+    """Step, and return the shaped rewards. `typical_profit` is what a unit of fairness is worth on fair_profit."""
+    episodes, slices = batch.simulator.state.episodes, batch.simulator.state.slices
+    if batch.scenario.n_slices == 1:
+        return batch.step(actions)
+
+    def standing() -> Standing:
+        return Standing.of(slices["initial_csar"], slices["confirmed_total"], batch.network.gap_weights)
+
+    slots, before = episodes["slot"].copy(), standing()
+    rewards, after = batch.step(actions), standing()
+    consolation = _CONSOLATION * np.maximum(after.evenness, 0) ** 2 * (episodes["priority"] == 0)
+    # CSARs are cumulative, so a change in slot t lasts about t slots more.
+    lasting = (slots * (after.potential - before.potential)).clip(-MOST_CREDIT, MOST_CREDIT)
+    if reward == "paper":
+        extra = consolation * 2 / 3 + _PAPER_CREDIT * lasting
+    else:
+        extra = consolation * episodes["profit"] / batch.reward.profit_scale + typical_profit * lasting
+    shaped: Floats = rewards + extra
+    return shaped
