@@ -41,6 +41,7 @@ def _durations(durations: list[Duration]) -> Records:
     for record, duration in zip(records, durations, strict=True):
         record["distribution"] = _DISTRIBUTIONS[duration.distribution]
         record["scale"], record["sigma"] = duration.scale, duration.sigma or 0
+        record["extra_slots"] = duration.extra_slots
         if duration.distribution == "exponential":
             slots = -duration.scale * np.log(edges)
             longest, shortest = np.ceil(slots[:-1] + 1e-6), np.ceil(slots[1:] - 1e-6).clip(min=1)

@@ -55,7 +55,7 @@ def patience_of(model: Model, slice_: Record, k: int, request: int) -> int:
 def lifetime_of(model: Model, slice_: Record, k: int, request: int) -> int:
     if model.replayed and model.log[slice_.first_row + request].lifetime:
         return model.log[slice_.first_row + request].lifetime
-    return draws.duration(model.lifetimes[k], slice_.stream, request, draws.LIFETIME)
+    return draws.duration(model.lifetimes[k], slice_.stream, request, draws.LIFETIME) + model.lifetimes[k].extra_slots
 
 
 @kernel

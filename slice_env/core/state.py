@@ -23,6 +23,7 @@ DURATION = record(
     distribution=np.int64,
     scale=float,
     sigma=float,
+    extra_slots=np.int64,
     # The slots that each stretch of uniform draws gives, or 0 where it varies. It saves most logarithms.
     table=(np.int16, 2**TABLE_BITS),
 )

@@ -1,7 +1,7 @@
 """Distributions of lifetime and patience."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,7 @@ class Duration(Frozen):
     distribution: Literal["exponential", "fixed", "lognormal"] = "exponential"
     scale: Number = Field(gt=0, le=limits.DURATION)  # the mean before rounding, in slots
     sigma: Number | None = Field(default=None, gt=0, le=5)  # of the logarithm; lognormal only
+    extra_slots: ClassVar[int] = 0  # added to each lifetime by a subclass, for another reading of the paper
 
     @model_validator(mode="before")
     @classmethod
