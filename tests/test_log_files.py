@@ -1,10 +1,16 @@
 """Logs as people and spreadsheets save them."""
 
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from slice_env import InputError, _limits
+from slice_env import InputError
+from slice_env.common import limits
 from tests.helpers import scenario_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Of .* requests")
@@ -27,7 +33,27 @@ def read(tmp_path):
     return read
 
 
+def zipped(**members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
 VARIANTS = {
+    **{packer.__name__: packer.compress(CLEAN.encode()) for packer in (gzip, bz2, lzma)},
+    "zip": zipped(log=CLEAN, README="What it is"),
+    "json lines": '{"time": 0.5, "slice": "vid\\u00e9o", "lifetime": 2.5, "patience": 1, "tags": [1]}\n\n'
+    '{"slice": "web", "time": 1.5, "lifetime": "1200", "patience": 3, "user": {"id": 4}}\n'
+    '{"time": 3.75, "slice": "vidéo", "lifetime": null, "patience": 2}\n',
+    "spaces": CLEAN.replace(",,", ",NA,").replace(",", "   "),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "comments": CLEAN.replace("\n", "\n# a remark\n"),
+    "units": CLEAN.replace("patience\n", "patience\n(s),,(min),(s)\n").replace("2.5", "0.04").replace("1200", "20"),
+    "totals": CLEAN + "Total,,1202.5,6\n",
+    "unknown as -1": CLEAN.replace(",,", ",-1,"),
+    "lengths in words": CLEAN.replace("2.5", "PT2.5S").replace("1200", "19m 60s"),
+    "slurm's lengths": CLEAN.replace("2.5", "00:02.500").replace("1200", "0-00:20:00"),
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -73,10 +99,68 @@ DATED = [[(1, 1, 0)], [(0, 3, 0), (1440, 2, 0)]]
         "%d.%m.%Y %H:%M:%S",
         "%d %b %Y %H:%M:%S",
         "%B %d, %Y %H:%M:%S",
+        "%a %d/%m/%Y %H:%M:%S",
+        "%a %b %d %H:%M:%S %Y",
+        "%a %b %d %H:%M:%S PST %Y",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%a %b %d %Y %H:%M:%S GMT+0200 (Eastern European Time)",
+        "[%d/%b/%Y:%H:%M:%S +0100]",
+        "%d-%b-%y %I.%M.%S %p",
+        "%d%b%Y:%H:%M:%S",
+        "%I:%M:%S %p %m/%d/%Y",
+        "%m-%d-%Y, %I:%M:%S %p",
+        "%d.%m.%Y %H.%M.%S",
+        "%Y-%m-%d-%H.%M.%S.000000",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y-%m-%d %H:%M:%S,000",
+        "%Y-%m-%d %H:%M:%S.0000000 +0000 UTC",
+        "%Y%m%dT%H%M%SZ",
+        "%Y%m%d%H%M%S",
+        "%Y年%m月%d日 %H:%M:%S",
+        "0014-%m-%d %H:%M:%S",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The dates.*century")
 def test_date_spellings(read, spelling):
     assert read(dated(spelling), slot_length=60) == DATED
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y %I:%M:%S %p", "%y%m%d%H%M%S", "%Y day %j, %Hh%Mm%Ss"])
+def test_a_date_format(read, spelling):
+    assert read(dated(spelling, day=4), slot_length=60, date_format=spelling) == DATED
+
+
+@pytest.mark.parametrize("zone", ["GMT+0200", "UTC+2", "GMT+02:00", "+0200", "CEST", "GMT+0200 (CEST)"])
+def test_a_zone_ahead_of_utc(read, zone):
+    rows = read(f"time,slice\n03 Mar 2025 12:00:00 {zone},web\n", since=datetime(2025, 3, 3), slot_length=3600)
+    assert rows[1][0][0] == 10
+
+
+def test_a_weekday_settles_the_order_of_day_and_month(read):
+    rows = read("time,slice\nMon 11/03/2024,web\nTue 12/03/2024,web\n", slot_length=86400)
+    assert [row[0] for row in rows[1]] == [0, 1]
+
+
+def test_rows_without_a_time_or_a_slice_are_named(read):
+    with pytest.warns(UserWarning, match=r"no arrival time \(line 5\)"):
+        assert read(CLEAN + ",web,1,1\n") == EXPECTED
+    with pytest.warns(UserWarning, match=r"no slice \(line 5\)"):
+        assert read(CLEAN + "2,,1,1\n") == EXPECTED
+
+
+def test_an_archive_holds_one_log_within_the_limit(read, monkeypatch):
+    with pytest.raises(InputError, match="should hold one log, but holds a, b"):
+        read(zipped(a=CLEAN, b=CLEAN))
+    monkeypatch.setattr(limits, "LOG_BYTES", 10_000)
+    large = (CLEAN * 1000).encode()
+    for content in (
+        zipped(a=large),
+        gzip.compress(large),
+        gzip.compress(large) + gzip.compress(b""),
+        bz2.compress(large),
+    ):
+        with pytest.raises(InputError, match=r"larger than the limit .* when unpacked"):
+            read(content)
 
 
 def test_what_is_ambiguous_takes_an_option(read):
@@ -118,17 +202,25 @@ def test_ties_do_not_depend_on_the_row_order(read):
         ("when,slice\n1,web\n", "no time column among when, slice"),
         ("time,timestamp,slice\n1,2,web\n", "could each be the time"),
         (CLEAN.replace("web", "webb"), "line 3.*Did you mean 'web'"),
-        (CLEAN.replace("web", ""), "line 3.*is empty"),
         (CLEAN.replace("1200", "-4"), "line 3.*negative"),
         (CLEAN.replace("1200", "inf"), "line 3.*not a finite number"),
         (CLEAN.replace("1.5", "soon"), "line 3.*'soon'"),
-        (CLEAN.replace("1.5", ""), "line 3.*not an arrival time"),
+        ("time,slice\n,web\n", "line 2.*no arrival time"),
         (CLEAN.replace("2.5", "2,5"), "line 2: 5 values for 4 columns"),
         (CLEAN.replace("web", '"web'), "line 3: a quote"),
         ("time,slice,end\n5,web,4\n", "line 2.*before the request's start"),
         ("time,slice\n2024-03-01,web\nMarch,web\n", "line 3.*neither a number nor a date"),
         ("time,slice\n0,web\n1e30,web\n", "slot_length"),
-        (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), "not a text file"),
+        (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
+        (bytes(range(256)), "not a text file"),
+        ('{"time": 0, "slice": "web"}\n{"time": 1,\n', "line 2.*one whole object"),
+        ("time,slice\n13/01/2024,web\n14/01/2024,web\n01/15/2024,web\n", "line 4.*date_format"),
+        ("time,slice\n24/03/11,web\n24/03/12,web\n24/03/13,web\n", "line 2.*the year or the day"),
+        ("time,slice\nMar 3 10:00:00,web\n", "line 2.*date_format"),
+        ("time,slice\n2024-03-01 10:75,web\n", "line 2.*nor a date"),
+        ("time,slice\n2024-03-01 10:00 IST,web\n2024-03-01 10:00 UTC,web\n", "line 2.*zone that is not known"),
+        ("time,slice,lifetime\n0,web,1:00:00\n1,web,2:00:00\n2,web,3 months\n", "line 4.*not a length"),
     ],
     ids=lambda value: str(value)[:25],
 )
@@ -138,10 +230,10 @@ def test_a_mistake_names_the_line(read, content, message):
 
 
 def test_a_log_past_the_limits(read, monkeypatch):
-    monkeypatch.setattr(_limits, "LOG_ROWS", 2)
+    monkeypatch.setattr(limits, "LOG_ROWS", 2)
     with pytest.raises(InputError, match="more rows than the limit of 2"):
         read(CLEAN)
-    monkeypatch.setattr(_limits, "LOG_BYTES", 10)
+    monkeypatch.setattr(limits, "LOG_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         read(CLEAN)
 

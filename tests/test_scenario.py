@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pydantic
 import pytest
 from pytest import approx
@@ -55,9 +57,10 @@ def test_variants_of_the_paper_keep_its_network(preset):
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        f"```toml\n{CLEAN}```\n".replace("rate ", "rate\u00a0"),
         CLEAN.replace("rate", "  Rate").replace("slices", "SLICES").replace("fixed", " Fixed"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_as_people_save_them(read, content):
     assert read(content) == read(CLEAN)
@@ -125,6 +128,7 @@ def test_the_written_file_reads_back(cli, preset):
     assert cli(f"scenario new mine.toml --from {preset}").code == 0
     mine, original = load_scenario("mine.toml"), load_scenario(preset)
     assert mine.replace(name=preset, description=original.description) == original
+    assert "fee = " in Path("mine.toml").read_text(encoding="utf-8")
     assert "is valid" in cli("scenario check mine.toml").out
     assert "already exists" in cli("scenario new mine.toml").err
 

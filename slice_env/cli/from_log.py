@@ -1,20 +1,18 @@
 """`slice-env scenario from-log`"""
 
-import contextlib
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from slice_env.cli.terminal import say, show_scenario
-from slice_env.common.errors import InputError
+from slice_env.cli.terminal import say, show_scenario, show_table
+from slice_env.common.tables import Table
 
 EXAMPLE = "slice-env scenario from-log requests.csv --order bronze,gold --demand cpu,memory --out mine.toml"
 
 
 def _column(of: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar="COLUMN", help=of, rich_help_panel="Columns, where they lack the usual names")
+    return typer.Option(*flags, metavar="COLUMN", help=of, rich_help_panel="Columns, by name or number, or none")
 
 
 def _reading(of: str) -> Any:
@@ -22,10 +20,14 @@ def _reading(of: str) -> Any:
 
 
 def from_log(
-    log: Annotated[Path, typer.Argument(help="A CSV or TSV file with a row for each request.")],
+    log: Annotated[
+        Path,
+        typer.Argument(help="A row for each request: CSV, sacct, SWF, JSON Lines, Excel or Parquet, packed or not."),
+    ],
     out: Annotated[
         Path | None, typer.Option(help="The TOML file to write.", show_default="the log's name, here")
     ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the log beside the scenario: a PNG, SVG or PDF file.")] = None,
     order: Annotated[
         str, typer.Option(help="The slices, lowest priority first: a,b,c.", show_default="alphabetical")
     ] = "",
@@ -37,11 +39,11 @@ def from_log(
     slot_length: Annotated[
         float | None,
         typer.Option(
-            help="In the log's unit of time; seconds for dates.", show_default="1, or longer for a sparse log"
+            help="In the log's unit of time; seconds for dates.", show_default="to suit the arrivals and lifetimes"
         ),
     ] = None,
     horizon: Annotated[
-        int | None, typer.Option(help="Slots in an episode.", show_default="a tenth of the log, up to 1000")
+        int | None, typer.Option(help="Slots in an episode.", show_default="about a tenth of the log")
     ] = None,
     train_share: Annotated[
         float | None, typer.Option(help="Of the log, for training and tuning.", show_default="0.5")
@@ -49,73 +51,44 @@ def from_log(
     since: Annotated[str | None, typer.Option(help="Leave out requests before this time.")] = None,
     until: Annotated[str | None, typer.Option(help="Leave out requests from this time on.")] = None,
     default_lifetime: Annotated[float | None, typer.Option(help="Mean slots, for a slice with none logged.")] = None,
-    default_patience: Annotated[float, typer.Option(help="Mean slots, for a slice with none logged.")] = 10,
-    time: Annotated[str | None, _column("When a request arrives.")] = None,
+    default_patience: Annotated[
+        float | None, typer.Option(help="Mean slots, where the log does not show it.", show_default="10")
+    ] = None,
+    time: Annotated[str | None, _column("When a request arrives. A date and a clock: Date,Time.")] = None,
     slice_: Annotated[str | None, _column("Its slice.", "--slice")] = None,
     lifetime: Annotated[str | None, _column("How long it runs.")] = None,
     start: Annotated[str | None, _column("When it started, if not on arrival.")] = None,
     end: Annotated[str | None, _column("When it ended, in place of a lifetime.")] = None,
     patience: Annotated[str | None, _column("How long it will wait.")] = None,
+    wait: Annotated[str | None, _column("How long it did wait, until it was served or gave up.")] = None,
+    abandoned: Annotated[str | None, _column("Whether it gave up: yes or no, or as in outcome=HANG.")] = None,
+    status: Annotated[str | None, _column("Says RUNNING of those not finished, where there is no end.")] = None,
+    time_unit: Annotated[str | None, _reading("Of times that are numbers: ns, us, ms, s, min, h or d.")] = None,
+    duration_unit: Annotated[
+        str | None, _reading("Of lifetimes and waits: as above, or 30ms, or mm:ss or hh:mm for 03:20.")
+    ] = None,
+    spread: Annotated[float | None, _reading("Delay each request at random by up to this, for a coarse clock.")] = None,
+    missing_lifetimes: Annotated[
+        str, _reading("estimated: one with no end was still running. drawn: nothing is known of it.")
+    ] = "estimated",
     encoding: Annotated[str | None, _reading("The code page, such as cp1252.")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     date_format: Annotated[str | None, _reading("Such as '%d/%m/%Y %H:%M'.")] = None,
 ) -> None:
-    """Derive a scenario that replays a request log."""
-    import pydantic
-
-    from slice_env.arrivals.replay import LogArrivals
+    """Derive a scenario that replays a request log, and show how well it fits."""
+    options = dict(locals())  # the function takes each under the same name
     from slice_env.common.files import refuse_existing
-    from slice_env.derivation.derive import derive_scenario
-    from slice_env.scenario.mistakes import explain
+    from slice_env.derivation.from_log import scenario_from_log
+    from slice_env.logs.requests import stem_of
     from slice_env.scenario.writing import write_scenario
 
-    out = out or Path(log.with_suffix(".toml").name)
+    out = options.pop("out") or Path(f"{stem_of(log)}.toml")
     refuse_existing(out)
-    given = {
-        "path": log,
-        "columns": {
-            "time": time,
-            "slice": slice_,
-            "lifetime": lifetime,
-            "start": start,
-            "end": end,
-            "patience": patience,
-        },
-        "slot_length": slot_length,
-        "train_share": train_share,
-        "since": _moment(since),
-        "until": _moment(until),
-        "encoding": encoding,
-        "decimal": decimal,
-        "date_format": date_format,
-    }
-    try:
-        source = LogArrivals.model_validate({key: value for key, value in given.items() if value is not None})
-    except pydantic.ValidationError as error:
-        raise InputError(explain(error, LogArrivals, "An option")) from None
-    derived = derive_scenario(
-        source,
-        order=_names(order),
-        demand_columns=_names(demand),
-        elastic=_names(elastic),
-        overload=overload,
-        horizon=horizon,
-        default_lifetime=default_lifetime,
-        default_patience=default_patience,
-    )
-    show_scenario(derived)
+    fit: list[tuple[Table, str]] = []
+    derived = scenario_from_log(slice=options.pop("slice_"), show=lambda *shown: fit.append(shown), **options)
     write_scenario(derived, out)
+    show_scenario(derived)
+    say("")
+    for table, title in fit:
+        show_table(table, title)
     say(f"Wrote {out}. Check its prices and patience, then run: slice-env bench --scenario {out}")
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
-def _moment(text: str | None) -> float | datetime | None:
-    if text is None:
-        return None
-    for parse in (float, datetime.fromisoformat):
-        with contextlib.suppress(ValueError):
-            return parse(text)
-    raise InputError(f"{text!r} is not a time. Write a number, or a date like 2024-03-31T14:00.")

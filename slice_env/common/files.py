@@ -7,6 +7,7 @@ import io
 import json
 import os
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -44,7 +45,7 @@ class Text(NamedTuple):
     guessed: bool  # in some legacy code page, so letters outside ASCII may be wrong
 
 
-def read_text(path: Path, most_bytes: int, encoding: str | None = None, most_lines: int | None = None) -> Text:
+def read_text(path: Path, most_bytes: int) -> Text:
     """Decode a text file and give it Unix line ends."""
     try:
         if path.stat().st_size > most_bytes:
@@ -53,13 +54,9 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None, most_lin
             raw = file.read(most_bytes)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if most_lines and (raw.count(b"\n") or raw.count(b"\r")) > most_lines + 1:
-        raise InputError(f"{path} has more rows than the limit of {most_lines:,}. Split or trim it.")
-    encoding = _marked_encoding(raw) or encoding
+    encoding = marked_encoding(raw)
     try:
         content, guessed = raw.decode(encoding or "utf-8"), False
-    except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Use a name such as cp1252 or utf-8.") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} text. Save it again as UTF-8.") from None
@@ -69,7 +66,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None, most_lin
     return Text(content.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
@@ -84,7 +81,7 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def plain_key(key: str) -> str:
     """A key or column name without the letter case and spacing that people vary."""
-    return re.sub(r"[\s_-]+", "_", key.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", key).strip().casefold())
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -152,7 +149,7 @@ def refuse_existing(path: Path) -> None:
         raise InputError(f"{path} already exists. Choose another name, or delete it first.")
 
 
-def write_new(path: Path, content: str) -> None:
+def write_new(path: Path, content: str | bytes) -> None:
     refuse_existing(path)
     try:
         write_atomically(path, content)

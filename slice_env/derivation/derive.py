@@ -1,164 +1,152 @@
 """Deriving a scenario from a log."""
 
 import math
-import re
-import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slice_env.arrivals.replay import LogArrivals
 from slice_env.common import limits
-from slice_env.common.arrays import Floats
+from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_count, check_number, suggest
 from slice_env.common.fields import plain_name
-from slice_env.logs.reading import ParsedLog, in_slots, parse_log, slice_numbers
+from slice_env.derivation import timescale
+from slice_env.derivation.distributions import fit_patiences, fit_slots, rounded
+from slice_env.derivation.slices import demands_in, names_in
+from slice_env.logs.names import DEMANDS, stem
+from slice_env.logs.parsing import ParsedLog
+from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
+from slice_env.logs.requests import RequestLog, stem_of
 from slice_env.scenario.model import Scenario
 
-_SPARSE = 0.05  # arrivals a slot, below which a longer slot is chosen
-_LONGEST_DEFAULT_HORIZON, _WINDOWS = 1000, 10
-_HEAVY_TAIL = 1.5  # standard deviations for each mean; an exponential has 1
+
+class Choices(NamedTuple):
+    """What the log cannot say. `scenario_from_log` explains each."""
+
+    order: Sequence[str]
+    demand: Sequence[str]
+    elastic: Sequence[str]
+    overload: float
+    horizon: int | None
+    default_lifetime: float | None
+    default_patience: float | None
 
 
-def derive_scenario(
-    source: LogArrivals,
-    *,
-    order: Sequence[str],
-    demand_columns: Sequence[str],
-    elastic: Sequence[str],
-    overload: float,
-    horizon: int | None,
-    default_lifetime: float | None,
-    default_patience: float,
-) -> Scenario:
+class Derived(NamedTuple):
+    scenario: Scenario
+    source: LogArrivals
+    log: ParsedLog
+    requests: RequestLog
+    slices: Ints  # of each row of the log
+    lifetimes: Floats  # of each row, in the log's unit, with estimates for those that it lacks
+    notes: list[str]
+
+
+def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> Derived:
     """A scenario that replays the log, with the capacity that makes its offered load `overload`."""
-    check_number("overload", overload, 1e-6, 1e6)
-    log = parse_log(source, demand_columns)
-    if "slot_length" not in source.model_fields_set:
-        source = source.model_copy(update={"slot_length": _slot_length(log)})
-    names = list(order) or _names_in(log)
-    for name in elastic:
+    check_number("overload", choices.overload, 1e-6, 1e6)
+    for name in ("default_lifetime", "default_patience"):
+        if getattr(choices, name) is not None:
+            check_number(name, getattr(choices, name), 1e-9, limits.DURATION)
+    names = list(choices.order) or names_in(log)
+    for name in choices.elastic:
         if plain_name(name) not in map(plain_name, names):
             raise InputError(f"The elastic slice {name!r} is not one of the slices. {suggest(name, names)}")
-    requests = in_slots(log, source, names)
-    if horizon is None:
-        whole = requests.n_slots - 1
-        horizon = max(whole if log.exported else min(_LONGEST_DEFAULT_HORIZON, whole // _WINDOWS), 1)
-    check_count("horizon", horizon, 1, limits.HORIZON)
-    _warn_of_quiet_start(log)
-
-    numbers = slice_numbers(log, names)
-    lifetimes, patiences = (log.values[role] / source.slot_length for role in ("lifetime", "patience"))
-    slices: list[dict[str, Any]] = []
-    for k, name in enumerate(names):
-        rows = numbers == k
-        if not rows.any():
-            raise InputError(f"{source.path} has no request of slice {name!r}. Take it out of the order.")
-        slices.append(
-            {
-                "name": name,
-                "elastic": plain_name(name) in map(plain_name, elastic),
-                "demand": [_mean_demand(log, n, rows, name) for n in range(len(demand_columns))] or [1.0],
-                "rate": _rounded(rows.sum() / requests.n_slots),
-                "lifetime": _fit(lifetimes[rows], horizon) or default_lifetime or _fit(lifetimes, horizon),
-                "patience": _fit(patiences[rows], horizon) or default_patience,
-                "price": _rounded(1 + math.log(k + 1)),
-            }
-        )
-    if not all(slice_["lifetime"] for slice_ in slices):
+    slices = slice_numbers(log, names)
+    for k in np.setdiff1d(range(len(names)), slices):
+        raise InputError(f"{source.path} has no request of slice {names[k]!r}. Take it out of the order.")
+    lifetimes = lifetimes_of(log, source, slices)
+    if np.isnan(lifetimes).all() and not choices.default_lifetime:
         raise InputError(
             f"{source.path} gives no lifetimes. Name their column with --lifetime or --end, or give a mean in "
-            "slots with --default-lifetime."
+            f"slots with --default-lifetime. Its columns are {', '.join(log.cells.sheet.header)[:400]}."
         )
-    largest = np.max([slice_["demand"] for slice_ in slices], axis=0)
+    notes = [*log.cells.notes, *gaps_in(log, source, slices), *_notes_on(log, choices)]
+    source = _with_slots(log, _pinned(log, source), lifetimes, slices, notes)
+    requests = in_slots(log, source, slices, len(names), lifetimes)
+    horizon = timescale.default_horizon(requests) if choices.horizon is None else choices.horizon
+    check_count("horizon", horizon, 1, limits.HORIZON)
+    requests.windows("evaluation", horizon)
+
+    demands = demands_in(log, len(choices.demand), slices, names, lifetimes)
+    patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
+    notes += patience_notes * ("patience" not in log.cells.headers)
+    tables: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "elastic": plain_name(name) in map(plain_name, choices.elastic),
+            "demand": demands[k].tolist(),
+            "rate": rounded(len(own) / requests.n_slots),
+            "lifetime": fit_slots(own["lifetime"]) or choices.default_lifetime or fit_slots(requests.rows["lifetime"]),
+            "patience": fit_slots(own["patience"]) or patiences[k],
+            "price": rounded(1 + math.log(k + 1)),
+        }
+        for k, (name, own) in enumerate(zip(names, np.split(requests.rows, requests.bounds[1:-1]), strict=True))
+    ]
+    largest = demands.max(axis=0)
     fields = {
-        "name": source.path.stem[:200],
+        "name": stem_of(source.path)[:200],
         "description": f"Replays {source.path.name}. The prices are assumed, and so is what the log lacks.",
         "horizon": horizon,
-        "resources": list(demand_columns) or ["servers"],
+        "resources": [c if log.cells.sheet.headed else f"column {c}" for c in choices.demand] or ["servers"],
         "capacity": np.where(largest > 0, largest, 1).tolist(),
-        "arrivals": source.model_copy(update={"columns": source.columns.model_copy(update=_columns_used(log))}),
-        "slices": slices,
+        "arrivals": source,
+        "slices": tables,
     }
     smallest = Scenario.from_dict(fields, f"The scenario of {source.path}")
     smallest.adopt_log(requests)
-    if (smallest.offered_load < overload).any():
-        warnings.warn("Some capacities were raised to fit one request, so their overload is lower.", stacklevel=2)
-    factors = np.maximum(smallest.offered_load / overload, 1)
-    return smallest.replace(capacity=[_rounded(c) for c in factors * smallest.capacity])
+    if (smallest.offered_load < choices.overload).any():
+        notes.append("Some capacities were raised to fit one request, so their overload is lower.")
+    factors = np.maximum(smallest.offered_load / choices.overload, 1)
+    scenario = smallest.replace(capacity=[rounded(c) for c in factors * smallest.capacity])
+    return Derived(scenario, source, log, requests, slices, lifetimes, notes)
 
 
-def _columns_used(log: ParsedLog) -> dict[str, str]:
-    return {role: header for role, header in log.cells.headers.items() if not role.startswith("demand")}
+def _pinned(log: ParsedLog, source: LogArrivals) -> LogArrivals:
+    """With what was found out, so that replaying reads the same, and without what makes no difference."""
+    found: dict[str, Any] = {"columns": source.columns.model_copy(update=log.column_names)}
+    if log.values.decimal == "," or log.cells.sheet.delimiter == ";":  # the demands may have been what showed it
+        found["decimal"] = log.values.decimal
+    if not (log.service.running | np.isnan(log.service.lifetimes)).any() or np.isnan(log.service.lifetimes).all():
+        found["missing_lifetimes"] = None
+    return source.model_copy(update=found)
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.5g}")
+def _with_slots(log: ParsedLog, source: LogArrivals, lifetimes: Floats, slices: Ints, notes: list[str]) -> LogArrivals:
+    clock, chosen = timescale.clock_of(log), "slot_length" in source.model_fields_set
+    length = source.slot_length if chosen else timescale.default_slot_length(log, clock, lifetimes, slices)
+    spread = source.spread
+    known = "Only the day of each request is known" if clock.days_only else f"Times come in steps of {clock.tick:g}"
+    if spread is None and clock.coarse and length < clock.tick and not log.exported:
+        if chosen and not clock.days_only:
+            notes.append(f"{known}, so requests pile up in few slots. Even them out with --spread {clock.tick:g}.")
+        else:
+            spread = clock.tick
+            notes.append(
+                f"{known}, and slots are shorter, so requests are spread at random over their "
+                f"{'day' if clock.days_only else 'step'}. To keep them together, give --spread 0."
+            )
+    elif clock.days_only and spread is None:
+        notes.append(f"{known}, so all of a day's requests arrive in one slot.")
+    return source.model_copy(update={"slot_length": length, "spread": spread or None})
 
 
-def _slot_length(log: ParsedLog) -> float:
-    """1, unless the log is so sparse that nearly every slot would be empty."""
-    early, late = np.quantile(log.values["time"], [0.01, 0.99])
-    between_arrivals = (late - early) / len(log.rows)
-    if log.exported or between_arrivals * _SPARSE <= 1:
-        return 1.0
-    length = float(f"{between_arrivals:.1g}")
-    warnings.warn(f"Using slots of {length:g}, about one arrival each. Choose with --slot-length.", stacklevel=2)
-    return length
-
-
-def _names_in(log: ParsedLog) -> list[str]:
-    codes, spellings = log.spellings()
-    if log.cells.guessed_encoding and not all(spelling.isascii() for spelling in spellings):
-        raise InputError(
-            f"{log.cells.path} is in a legacy code page, so the accented letters of its slices are ambiguous. Save "
-            "it as UTF-8, or name the code page, such as --encoding cp1252."
-        )
-    counts = np.bincount(codes)
-    rarest_first = sorted(range(len(spellings)), key=lambda code: (counts[code], spellings[code]))
-    commonest = {plain_name(spellings[code]): spellings[code] for code in rarest_first}
-    if len(commonest) > limits.SLICES:
-        raise InputError(
-            f"Column {log.cells.headers['slice']!r} names {len(commonest):,} slices, past the limit of "
-            f"{limits.SLICES:,}. Name the column of classes with --slice."
-        )
-    # Padding sorts "slice 2" before "slice 10".
-    names = [commonest[key] for key in sorted(commonest, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))]
-    if len(names) > 1:
-        warnings.warn(f"Priority rises alphabetically: {', '.join(names)}. Set it with --order.", stacklevel=2)
-    return names
-
-
-def _mean_demand(log: ParsedLog, n: int, rows: Any, name: str) -> float:
-    demands = log.values[f"demand {n}"][rows]
-    if np.isnan(demands).all():
-        column = log.cells.headers[f"demand {n}"]
-        raise InputError(f"{log.cells.path}: column {column!r} is empty for all of slice {name!r}. Write 0 if unused.")
-    return _rounded(np.nanmean(demands))
-
-
-def _fit(slots: Floats, horizon: int) -> dict[str, Any] | None:
-    """A distribution with the sample's mean, after cutting it at the horizon."""
-    slots = slots[~np.isnan(slots)].clip(1e-3, horizon)
-    if not len(slots):
-        return None
-    scale = _rounded(slots.mean())
-    if len(slots) > 1 and np.ptp(slots) == 0:
-        return {"distribution": "fixed", "scale": scale}
-    if slots.std() > _HEAVY_TAIL * scale:
-        sigma = math.sqrt(math.log1p((slots.std() / scale) ** 2))
-        return {"distribution": "lognormal", "scale": scale, "sigma": _rounded(sigma)}
-    return {"scale": scale}
-
-
-def _warn_of_quiet_start(log: ParsedLog) -> None:
-    time = log.values["time"]
+def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
+    notes, time = [], log.time
     busy_from = np.quantile(time, 0.01, method="lower")
-    if busy_from - log.origin > (time.max() - log.origin) / 4:
-        since = np.datetime64(int(busy_from), "s") if log.dated else f"{busy_from:.15g}"
-        warnings.warn(
-            f"Only 1% of the requests arrive before {since}, so many windows are nearly empty and the rates are "
-            f"diluted. Skip them with --since {since}.",
-            stacklevel=2,
+    if busy_from - log.origin > (time.max() - log.origin) / 4 and not log.exported:
+        notes.append(
+            f"Only 1% of the requests arrive before {log.spell(busy_from)}, so many windows are nearly empty and the "
+            f"rates are diluted. Skip them with --since {log.spell(busy_from)}."
         )
+    moments, counts = np.unique(time, return_counts=True)
+    if len(moments) > 10 and counts[0] > max(10, 5 * counts[1:].max()):
+        notes.append(
+            f"{counts[0]:,} requests arrive at the very first moment, so they may have begun before the log did. Skip "
+            f"them with --since {log.spell(moments[1])}."
+        )
+    sizes = [name for name in log.cells.sheet.header if DEMANDS.fullmatch(stem(name))]
+    if sizes and not choices.demand:
+        notes.append(f"Each request takes one server. To give them sizes, use --demand with any of {', '.join(sizes)}.")
+    return notes

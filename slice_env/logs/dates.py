@@ -1,95 +1,233 @@
-"""Dates and clock times as seconds. A date without a zone is taken as UTC."""
+"""Dates as seconds since 1970. A date without a zone is taken as UTC."""
 
+import contextlib
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from dateutil import parser
 
-from slice_env.common.arrays import Floats
+from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
-from slice_env.logs.cells import Cells
-from slice_env.logs.numbers import missing
+from slice_env.logs.cells import Cells, Texts, examples, missing, mostly
+from slice_env.logs.clocks import DAY, is_clock, parse_lengths, split_clocks
+from slice_env.logs.numbers import holds_numbers
 
-_CLOCK = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d([.,]\d+)?")
-_YEAR_LAST = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2}),?")
-_DAY_FORMATS = ("%Y-%m-%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-_CLOCK_FORMATS = ("%I:%M:%S %p", "%I:%M %p", "%H:%M:%S", "%H:%M")
-_EPOCH = pd.Timestamp(0, tz="UTC")
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_YEAR_LAST = re.compile(r"(?<![\d:./+-])(\d{1,2})([/.-]) ?(?!00)(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])[,.]?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d[0-5]\d([0-5]\d)?)?")
+_NO_DATE = re.compile(r"0|-1|0000-00-00.*")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+# What dateutil would misread or refuse, and how it reads it rightly.
+_RESPELLINGS = [
+    (re.compile(pattern), respelt)
+    for pattern, respelt in (
+        (r"(?:GMT|UTC) ?(?=[+-]\d)", " "),  # it takes GMT+2 for two hours behind
+        (r"\(.*\)$|(?<=.)\[.*\]$|^\[|\]$|(?<=[+-]\d{4}) [A-Z]{3,5}$", ""),
+        (r"(?<=[/a-zA-Z]\d{4}):", " "),
+        (r"(\d{4}) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일]", r"\1-\2-\3 "),
+        (r"(?i)[ T_-](0?1)[.h时時-]00(?:[.m分-]00(?:[.,]0+)?)?[s秒分]?(?![\d:])", r" \1:00"),
+        (r"(?<=1:00:00):0+", ""),
+    )
+]
+_ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+_ZONE_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONE_HOURS |= {"JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_ASK_FORMAT = 'Say how dates are written with --date-format, such as "%d/%m/%Y %H:%M:%S".'
+
+
+class _Column(NamedTuple):
+    rows: Ints  # those that are not empty
+    seconds: Floats  # for each, to add to its day
+    codes: Ints  # its day
+    days: list[str]
+
+
+def holds_dates(texts: Texts) -> bool:
+    """Dates of any spelling, with or without a clock. Some look like numbers: 20250303, or 20250303140500."""
+    if holds_numbers(texts):
+        values = [value for value in examples(texts, 1000) if not _NO_DATE.fullmatch(value)]
+        return bool(values) and all(map(_COMPACT.fullmatch, values))
+    return mostly(_names_a_day, texts)
+
+
+def holds_days(texts: Texts) -> bool:
+    """Dates with no clock, or all at midnight."""
+    clocks = (re.search(r"\d\d?:\d\d(:\d\d)?|(?<=^\d{8})T?\d+", value) for value in examples(texts, 1000))
+    return holds_dates(texts) and all(not clock or not clock[0].strip("T0:") for clock in clocks)
+
+
+def spell(seconds: float) -> str:
+    """As --since and --until take it."""
+    return str(np.datetime64(int(seconds // 1), "s")).removesuffix("T00:00:00")
 
 
 def parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) -> dict[str, Floats]:
     """Each column in seconds, with NaN where it is empty."""
-    rows = {role: np.flatnonzero(~missing(cells.columns[role])) for role in roles}
-    texts = {role: cells.columns[role][rows[role]].tolist() for role in roles}
-    iso_days = {} if date_format else _iso_days(cells, texts)
-    columns = {}
-    for role in roles:
-        seconds = _seconds(texts[role], date_format, iso_days)
-        if np.isnan(seconds).any():
-            fix = f"does not match {date_format!r}" if date_format else "is neither a number nor a date"
-            cells.refuse(role, rows[role][np.isnan(seconds)][0], f"{fix}. Write it like 2024-03-31 14:05:00.")
-        columns[role] = np.full(len(cells.lines), np.nan)
-        columns[role][rows[role]] = seconds
-    return columns
+    columns = {role: _split(cells.columns[role], date_format) for role in roles}
+    orders = {role: _orders(column.days) for role, column in columns.items()}
+    values = {}
+    for role, column in columns.items():
+        order = _order_in(date_format) if date_format else _settled(cells, role, column, orders)
+        zones: set[str] = set()
+        days = np.array([_seconds_of(day, date_format, order, zones) for day in column.days])
+        absent = np.array([bool(_NO_DATE.fullmatch(day)) for day in column.days], bool)
+        seconds = np.where(absent, np.nan, days)[column.codes] + column.seconds
+        if (wrong := np.isnan(seconds) & ~absent[column.codes]).any():
+            problem = f"does not match {date_format!r}" if date_format else "is neither a number nor a date"
+            cells.refuse(role, column.rows[wrong][0], f"{problem}. Write it like 2024-03-31 14:05:00. {_ASK_FORMAT}")
+        if len(zones) > 1 and (unknown := sorted(zones - set(_ZONE_HOURS))):
+            rows = np.strings.find(cells.columns[role], unknown[0]) >= 0
+            cells.refuse(role, rows, "has a zone that is not known, among others. Write offsets such as +05:30.")
+        values[role] = np.full(len(cells.lines), np.nan)
+        values[role][column.rows] = seconds
+    return values
 
 
-def _seconds(texts: list[str], date_format: str | None, iso_days: dict[str, str]) -> Floats:
-    if not date_format and texts and _CLOCK.fullmatch(texts[0]):
-        lengths = pd.to_timedelta([text.replace(",", ".") for text in texts], errors="coerce")
-        return np.array(lengths.total_seconds(), np.float64)
-    if iso_days:
-        texts = [iso_days.get(day, day) + gap + clock for day, gap, clock in (t.partition(" ") for t in texts)]
-    seconds = _parse(texts, date_format or _common_format(texts))
-    if not date_format:
-        rest = list(np.flatnonzero(np.isnan(seconds)))
-        seconds[rest] = _parse([texts[i] for i in rest], "ISO8601")
-        # Any other spelling. This parser is slow, and fills in whatever is not there.
-        rest = [i for i in np.flatnonzero(np.isnan(seconds)) if _names_a_day(texts[i])]
-        seconds[rest] = _parse([texts[i] for i in rest], "mixed")
+def parse_clocks(cells: Cells, role: str) -> Floats:
+    """Seconds since midnight, with NaN where there is none."""
+    texts = cells.columns[role]
+    if mostly(lambda text: is_clock(text) and text[-1].isdigit(), texts) or not mostly(is_clock, texts):
+        seconds = parse_lengths(texts, last_of_two=60)
+    else:
+        seconds, codes, days = split_clocks(texts)
+        hours = [(13 if "p" in day.lower() else 1) if is_clock(day) else np.nan for day in days]
+        seconds += 3600 * np.array(hours)[codes]
+    if (wrong := np.isnan(seconds) & ~missing(texts)).any():
+        cells.refuse(role, wrong, "is not a time of day like the others. Write it like 14:05:00.")
     return seconds
 
 
-def _common_format(texts: list[str]) -> str:
-    """The format of the first value, if it is one of the usual ones with a month's name or AM and PM."""
-    formats = ["ISO8601", *(f"{day} {clock}" for day in _DAY_FORMATS for clock in _CLOCK_FORMATS)]
-    return next((each for each in formats if not np.isnan(_parse(texts[:1], each)).any()), "ISO8601")
+def _split(texts: Texts, date_format: str | None) -> _Column:
+    rows = np.flatnonzero(~missing(texts))
+    present = texts[rows] if len(rows) < len(texts) else texts
+    if date_format and re.search("%[HIMS]", date_format) and not re.search("%[HI][:.]%M|^%Y%m%d.?%H%M", date_format):
+        days, codes = np.unique(present, return_inverse=True)  # a clock of the user's own kind
+        return _Column(rows, np.zeros(len(rows)), codes, days.tolist())
+    return _Column(rows, *split_clocks(present))
 
 
 def _names_a_day(text: str) -> bool:
-    numbers = re.findall(r"\d+", re.sub(r"\d+:[\d:.]+", "", text))
-    return len(numbers) >= 3 or (len(numbers) == 2 and bool(re.search("[a-z]{3}", text, re.IGNORECASE)))
+    numbers = re.findall(r"\d+", re.sub(r"(?<!\d)\d\d?:[\d:.]+", "", text))
+    named_month = re.search("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text, re.IGNORECASE)
+    return len(numbers) >= (2 if named_month else 3) or bool(_COMPACT.match(text))
 
 
-def _parse(texts: list[str], date_format: str) -> Floats:
+def _day_of(found: re.Match[str], order: str) -> date | None:
+    parts = dict(zip(order, (found[1], found[3], found[4]), strict=True))
+    year = int(parts["y"]) + (0 if len(parts["y"]) > 2 else 1900 if int(parts["y"]) >= 69 else 2000)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            moments = pd.to_datetime(pd.Series(texts, dtype=object), format=date_format, utc=True, errors="coerce")
-    except (ValueError, re.error) as error:
-        raise InputError(f"The date format {date_format!r} is not valid: {error}. Try %d/%m/%Y %H:%M.") from None
-    return np.array((moments - _EPOCH).dt.total_seconds(), np.float64)
+        return date(year, int(parts["m"]), int(parts["d"]))
+    except ValueError:
+        return None
 
 
-def _iso_days(cells: Cells, texts: dict[str, list[str]]) -> dict[str, str]:
-    """ISO spellings of the days written like 31/03/2024, once the file shows which number is the day."""
-    days = {text.partition(" ")[0] for column in texts.values() for text in column if not text[:4].isdigit()}
-    found = [match for day in sorted(days) if (match := _YEAR_LAST.fullmatch(day))]
-    day_first = any(int(match[1]) > 12 or match[2] == "." for match in found)
-    month_first = any(int(match[3]) > 12 for match in found)
-    unclear = [match for match in found if int(match[1]) != int(match[3])]
-    if day_first == month_first and unclear:
-        for role in texts:
-            if (rows := np.strings.startswith(cells.columns[role], unclear[0][0])).any():
-                cells.refuse(
-                    role,
-                    rows,
-                    "could start with the day or the month, and the other dates do not settle it. Say which with "
-                    '--date-format or date_format, such as "%d/%m/%Y %H:%M:%S".',
-                )
-    iso = {}
-    for match in found:
-        first, _, second, year = match.groups()
-        day, month = (first, second) if day_first else (second, first)
-        iso[match[0]] = f"{'20' * (len(year) == 2)}{year}-{int(month):02}-{int(day):02}"
-    return iso
+def _orders(days: list[str]) -> set[str]:
+    """The orders of day, month and year that a column's dates like 11/03/2024 allow."""
+    found = [match for match in map(_YEAR_LAST.search, days) if match]
+    readings = {order: [_day_of(match, order) for match in found] for order in ("dmy", "mdy")}
+    if all(match[2] == "." for match in found) and found and all(readings["dmy"]):
+        del readings["mdy"]  # those who write dots put the day first
+    weekdays = [next((n for n, name in enumerate(_WEEKDAYS) if name in m.string.lower()), None) for m in found]
+    faults = {
+        order: sum(
+            not day or weekday not in (None, day.weekday()) for day, weekday in zip(dates, weekdays, strict=True)
+        )
+        for order, dates in readings.items()
+    }
+    orders = {order for order in faults if faults[order] == min(faults.values())}
+    if found and all(len(match[4]) == 2 for match in found):
+        # 24/03/11 to 24/03/15 are more likely five days than one day in each of five years.
+        year_first = [day for match in found if (day := _day_of(match, "ymd"))]
+        usual = [day for day in readings[min(orders)] if day]
+        if len(year_first) == len(found) and usual and np.ptp(year_first) < np.ptp(usual) / 2:  # type: ignore[call-overload]
+            orders.add("ymd")
+    return orders
+
+
+def _settled(cells: Cells, role: str, column: _Column, orders: dict[str, set[str]]) -> str:
+    """One order for the whole column. Where its own dates allow several, the other columns may settle it."""
+    allowed = set.intersection(*orders.values()) or orders[role]
+    if "ymd" in orders[role]:
+        allowed = orders[role]
+    for code, day in enumerate(column.days if len(allowed) > 1 else ()):
+        if (found := _YEAR_LAST.search(day)) and len({_day_of(found, order) for order in allowed}) > 1:
+            first = "the year or the day" if "ymd" in allowed else "the day or the month"
+            problem = f"could start with {first}, and the other dates do not settle it. {_ASK_FORMAT}"
+            cells.refuse(role, column.rows[column.codes == code][0], problem)
+    return min(allowed)
+
+
+def _order_in(date_format: str) -> str:
+    order = "".join(re.findall("%([dmyY])", date_format)).lower()
+    return order if sorted(order) == ["d", "m", "y"] else ""
+
+
+def _seconds_of(text: str, date_format: str | None, order: str, zones: set[str]) -> float:
+    moment = None
+    if date_format:
+        try:
+            moment = datetime.strptime(text, date_format)
+        except (ValueError, re.error) as error:
+            if isinstance(error, re.error) or re.search("bad directive|stray %", str(error)):
+                raise InputError(
+                    f"The date format {date_format!r} is not valid: {error}. Try %d/%m/%Y %H:%M."
+                ) from None
+    # A format that differs only in the clock still says whether the day comes first.
+    moment = moment or _moment_of(unicodedata.normalize("NFKC", text), order, zones)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) / timedelta(seconds=1) if moment else np.nan
+
+
+def _moment_of(text: str, order: str, zones: set[str]) -> datetime | None:
+    def offset(zone: str | None, seconds: int | None) -> int | None:
+        if zone and not seconds:
+            zones.add(zone)
+        return seconds or 3600 * _ZONE_HOURS.get(zone or "", 0)
+
+    if found := _YEAR_LAST.search(text):
+        if not (day := order and _day_of(found, order)):
+            return None
+        text = f"{text[: found.start()]}{day} {text[found.end() :].lstrip(' T_-')}".strip()
+    if not text.isdigit():
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(text)
+    for pattern, respelt in _RESPELLINGS:
+        text = pattern.sub(respelt, text)
+    with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+        # The parser fills in whatever is not there, so a year that it cannot have read stands for none.
+        moment: datetime = parser.parse(text, default=datetime(4, 1, 1), tzinfos=offset)
+        moment.utcoffset()
+        return moment if moment.year != 4 and _names_a_day(text) else None
+    return None
+
+
+def parse_day_numbers(cells: Cells, role: str) -> Floats:
+    """Seconds of the days that go with a clock, where they are counted (1, 2, 45719) or written like 990131."""
+    texts = cells.columns[role]
+    rows = ~missing(texts)
+    distinct, codes = np.unique(texts[rows], return_inverse=True)
+    if not (whole := np.strings.isdecimal(distinct)).all():
+        cells.refuse(role, texts == distinct[~whole][0], f"is not a day. {_ASK_FORMAT}")
+    days = distinct.astype(np.float64) * DAY
+    if (np.strings.str_len(distinct) > 5).any():
+        readings = [[_strict_day(text, each) for text in distinct.tolist()] for each in ("%y%m%d", "%d%m%y", "%m%d%y")]
+        possible = [reading for reading in readings if not np.isnan(reading).any()]
+        if len(possible) != 1:
+            cells.refuse(role, rows, 'could be read in several ways. Say which with --date-format, such as "%y%m%d".')
+        days = np.array(possible[0])
+    elif len(days) and days.min() > 20_000 * DAY:  # a spreadsheet counts from 1900
+        days -= 25569 * DAY
+    seconds = np.full(len(texts), np.nan)
+    seconds[rows] = days[codes]
+    return seconds
+
+
+def _strict_day(text: str, date_format: str) -> float:
+    try:
+        return datetime.strptime(text.zfill(6), date_format).replace(tzinfo=UTC).timestamp()
+    except ValueError:
+        return np.nan

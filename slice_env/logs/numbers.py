@@ -1,19 +1,19 @@
-"""Numbers as people write them: decimal commas, grouped thousands, and the many ways to say "none"."""
+"""Numbers as people write them: decimal commas, grouped thousands, and sizes such as 4G."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from slice_env.common.arrays import Floats
-from slice_env.logs.cells import Cells, Texts
+from slice_env.logs.cells import Cells, Texts, examples, missing, mostly
 
-_MISSING = ("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 _NUMBER = re.compile(r"[+\u2212-]?[\d.,][\d.,\s'\u2019]*(e[+-]?\d+)?", re.IGNORECASE)
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{1,4}")
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
+_SIZE = re.compile(r"([\d.]+) ?([KMGTP])(?:i?B|i|n)?")  # Slurm's n is "for each node"
 # For each mark, numbers in which it could be grouping thousands.
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -21,18 +21,9 @@ _GROUPED = {
 }
 
 
-def missing(texts: Texts) -> NDArray[np.bool_]:
-    blank: NDArray[np.bool_] = texts == ""
-    short = np.flatnonzero((np.strings.str_len(texts) <= 4) & ~np.strings.isdigit(texts) & ~blank)
-    blank[short] = [text.lower() in _MISSING for text in texts[short].tolist()]
-    return blank
-
-
 def holds_numbers(texts: Texts) -> bool:
-    """Judged by most of the first values, so that one bad cell is reported as such."""
-    sample = texts[:1000] if not missing(texts[:1000]).all() else texts
-    head = sample[~missing(sample)][:25].tolist()
-    return 2 * sum(bool(_NUMBER.fullmatch(t) and not _DOTTED_DATE.fullmatch(t)) for t in head) >= len(head)
+    """An empty column does."""
+    return not examples(texts) or mostly(lambda t: _NUMBER.fullmatch(t) and not _DOTTED_DATE.match(t), texts)
 
 
 def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
@@ -48,7 +39,7 @@ def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
                         return mark
                 elif other in text or text.count(mark) > 1:
                     return other
-                elif mark == "." and cells.delimiter != ";" and "," not in doubtful:
+                elif mark == "." and cells.sheet.delimiter != ";" and "," not in doubtful:
                     return mark
                 else:
                     doubtful.setdefault(mark, (role, row))
@@ -76,14 +67,18 @@ def parse_numbers(cells: Cells, role: str, decimal: str) -> Floats:
             raise ValueError
         values[rows] = (np.strings.replace(present, ",", ".") if decimal == "," else present).astype(np.float64)
     except ValueError:
-        values[rows] = [_parse_number(text, decimal, grouping) for text in present.tolist()]
+        sized = role.startswith("demand")
+        parse = functools.cache(lambda text: _parse_number(text, decimal, grouping, sized))
+        values[rows] = list(map(parse, present.tolist()))
     wrong = rows[~np.isfinite(values[rows])]
     if len(wrong):
         cells.refuse(role, wrong[0], f"is not a finite number with {decimal!r} for decimals. Correct or empty it.")
     return values
 
 
-def _parse_number(text: str, decimal: str, grouping: str) -> float:
+def _parse_number(text: str, decimal: str, grouping: str, sized: bool) -> float:
+    if sized and (size := _SIZE.fullmatch(text)):
+        return _parse_number(size[1], ".", ",", False) * 2.0 ** (10 * (1 + "KMGTP".index(size[2])))
     text = text.replace("\u2212", "-")
     if _GROUPED[grouping].fullmatch(text) or _SPACED.fullmatch(text):
         text = re.sub(r"[\s'\u2019]", "", text if _SPACED.fullmatch(text) else text.replace(grouping, ""))

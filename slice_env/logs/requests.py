@@ -1,6 +1,7 @@
 """A log in slots, and the windows of it that serve as episodes."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,12 @@ from slice_env.common.errors import InputError
 
 # What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
 LOGGED = record(slot=np.int64, lifetime=np.int32, patience=np.int32, balk_draw=float)
+IN_MEMORY = Path("<DataFrame>")  # the path of a log that has no file
+
+
+def stem_of(path: Path) -> str:
+    """A log's name: "jobs" for jobs.swf.gz."""
+    return Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", path.name)).stem.strip("<> ") or "log"
 
 
 @dataclass(frozen=True, eq=False)

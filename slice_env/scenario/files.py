@@ -16,7 +16,8 @@ ScenarioLike = str | os.PathLike[str] | Scenario
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 _FIRST_PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro")  # programs may rely on this order
 PRESETS = tuple(dict.fromkeys([*_FIRST_PRESETS, *sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml"))]))
-_KEYWORDS = ("process", "distribution")  # keys whose values are our words, not the user's
+_KEYWORDS = ("process", "distribution", "missing_lifetimes")  # keys whose values are our words, not the user's
+_LOG_SUFFIXES = (".csv", ".tsv", ".swf", ".jsonl", ".gz", ".zip", ".xlsx", ".parquet")
 
 
 def load_scenario(
@@ -38,7 +39,7 @@ def _locate(name: object) -> Path:
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name, PRESETS)
         raise InputError(f"No preset or file is named {str(name)!r}. {hint}")
-    if path.suffix.lower() in (".csv", ".tsv"):
+    if path.suffix.lower() in _LOG_SUFFIXES:
         raise InputError(f"{path} looks like a request log. Run `slice-env scenario from-log` on it first.")
     return path
 
@@ -46,7 +47,7 @@ def _locate(name: object) -> Path:
 def _read(path: Path) -> Scenario:
     text = read_text(path, limits.SCENARIO_BYTES)
     try:
-        fields = _plain(tomllib.loads(text.content), path)
+        fields = _plain(_parsed(text.content), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_syntax_help(error, text.content)}") from None
     except RecursionError:
@@ -58,6 +59,14 @@ def _read(path: Path) -> Scenario:
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
         arrivals["path"] = (path.parent / Path(arrivals["path"]).expanduser()).resolve()
     return Scenario.from_dict(fields, str(path))
+
+
+def _parsed(content: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(content)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page or a chat brings no-break spaces and code fences.
+        return tomllib.loads(re.sub(r"(?m)^```\w*[ \t]*$", "", re.sub("[\u00a0\u202f]", " ", content)))
 
 
 def _plain(value: Any, path: Path) -> Any:

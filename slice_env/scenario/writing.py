@@ -5,10 +5,16 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
-from slice_env.common.files import write_new
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common.errors import InputError
+from slice_env.common.files import refuse_existing, write_new
+from slice_env.common.tables import csv_text
+from slice_env.logs.requests import IN_MEMORY, RequestLog
 from slice_env.scenario.model import Scenario
+from slice_env.scenario.traffic import ReplayedTraffic
 
 _COMMENTS = {
     "version": "of this file format",
@@ -20,6 +26,8 @@ _COMMENTS = {
     "process": '"poisson", "sine" (amplitude, period), "markov" (levels, mean_slots) or "log" (path)',
     "path": "relative to this file",
     "slot_length": "in the log's unit of time; seconds if it holds dates",
+    "spread": "each request arrives at random within this long after its time",
+    "missing_lifetimes": '"estimated" from the log, or "drawn" from the slice\'s lifetime',
     "train_share": "this much of the log, from its start, is for training and tuning",
     "elastic": "true if spare capacity speeds a request up",
     "demand": "what one request holds of each resource",
@@ -30,6 +38,35 @@ _COMMENTS = {
     "price": "for each slot of work done",
     "fee": "paid once, on admission",
 }
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a scenario as a new TOML file, which `load_scenario` and `--scenario` read.
+
+    A scenario that was derived from a DataFrame also gets NAME.requests.csv beside it, with its requests in slots.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}. Get one from load_scenario.")
+    path = Path(path).expanduser()
+    refuse_existing(path)
+    if getattr(scenario.arrivals, "path", None) == IN_MEMORY and isinstance(scenario.traffic, ReplayedTraffic):
+        log, beside = scenario.traffic.log, path.with_name(f"{path.stem}.requests.csv")
+        write_new(beside, _as_csv(log, scenario.slice_names))
+        replay = LogArrivals(path=beside, since=0, until=log.n_slots, train_share=log.train_share)
+        scenario = scenario.replace(arrivals=replay)
+    write_scenario(scenario, path)
+
+
+def _as_csv(log: RequestLog, slice_names: tuple[str, ...]) -> str:
+    import pandas as pd
+
+    frame = pd.DataFrame(log.rows).assign(slice=np.repeat(slice_names, np.diff(log.bounds)))
+    together = frame.groupby(["slice", "slot"])["slot"]
+    frame["slot"] += together.cumcount() / together.transform("size")  # the fraction keeps the order within a slot
+    for role in ("lifetime", "patience"):
+        frame[role] = frame[role].astype("Int64").replace(0, pd.NA)
+    columns = ["slot", "slice", "lifetime", "patience", *["balk_draw"] * log.exported]
+    return csv_text(frame[columns].sort_values("slot", kind="stable"))
 
 
 def write_scenario(scenario: Scenario, path: Path) -> None:

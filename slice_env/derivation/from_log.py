@@ -1,0 +1,158 @@
+"""A scenario from a log, for Python and for the command."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pydantic
+
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common.errors import InputError
+from slice_env.common.files import refuse_existing, write_new
+from slice_env.common.tables import Table, one_line
+from slice_env.derivation.derive import Choices, derive_scenario
+from slice_env.derivation.fit import Fit
+from slice_env.logs.parsing import parse_log
+from slice_env.logs.requests import IN_MEMORY
+from slice_env.scenario.mistakes import explain
+from slice_env.scenario.model import Scenario
+from slice_env.scenario.writing import save_scenario
+
+PathLike = str | os.PathLike[str]
+Column = str | int | None
+Names = str | Sequence[str | int]
+_PICTURES = ("png", "svg", "pdf")
+
+
+def _print(table: Table, title: str) -> None:
+    rows = [[one_line(cell) for cell in row] for row in (table.columns, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print(one_line(title))
+    for row in rows:
+        cells = (f"{cell:{'<' if n < table.text_columns else '>'}{widths[n]}}" for n, cell in enumerate(row))
+        print("  " + "  ".join(cells).rstrip())
+
+
+def scenario_from_log(
+    log: PathLike | pd.DataFrame,
+    *,
+    order: Names = (),
+    demand: Names = (),
+    elastic: Names = (),
+    overload: float = 1.5,
+    slot_length: float | None = None,
+    horizon: int | None = None,
+    train_share: float | None = None,
+    since: float | date | str | None = None,
+    until: float | date | str | None = None,
+    default_lifetime: float | None = None,
+    default_patience: float | None = None,
+    time: Column = None,
+    slice: Column = None,
+    lifetime: Column = None,
+    start: Column = None,
+    end: Column = None,
+    patience: Column = None,
+    wait: Column = None,
+    abandoned: Column = None,
+    status: Column = None,
+    time_unit: str | None = None,
+    duration_unit: str | None = None,
+    spread: float | None = None,
+    missing_lifetimes: str = "estimated",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    out: PathLike | None = None,
+    plot: PathLike | None = None,
+    show: bool | Callable[[Table, str], None] = True,
+) -> Scenario:
+    """Derive a scenario that replays a request log. It is `slice-env scenario from-log` as a function.
+
+    Each option of the command is an argument of the same name, and docs/logs.md explains them. Where the log is
+    ambiguous, an `InputError` names the one that settles it. Notes come as warnings.
+
+    Args:
+        log: A file, or a DataFrame with a row for each request. The scenario keeps what it needs of a DataFrame.
+        order: The slices, lowest priority first. Like `demand` and `elastic`, a list or "a,b,c".
+        out: A TOML file to write, as `save_scenario` does.
+        plot: A PNG, SVG or PDF file in which to draw the log beside the scenario.
+        show: Whether to print what was read, and how well the scenario fits it.
+    """
+    if not isinstance(log, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"log must be a path or a pandas DataFrame, not a {type(log).__name__}.")
+    for path in filter(None, (out, plot)):
+        refuse_existing(Path(path))
+    if plot and Path(plot).suffix[1:].lower() not in _PICTURES:
+        raise InputError(f"The picture {plot} must end in .png, .svg or .pdf.")
+    frame = log if isinstance(log, pd.DataFrame) else None
+    columns = {"time": time, "slice": slice, "lifetime": lifetime, "start": start, "end": end, "patience": patience}
+    columns |= {"wait": wait, "abandoned": abandoned, "status": status}
+    source = _source_of(
+        path=IN_MEMORY if frame is not None else Path(log).expanduser(),
+        columns={
+            role: ",".join(_names(c)) if isinstance(c, list | tuple) else str(c)
+            for role, c in columns.items()
+            if c is not None
+        },
+        slot_length=slot_length,
+        train_share=train_share,
+        since=_moment(since),
+        until=_moment(until),
+        time_unit=time_unit,
+        duration_unit=duration_unit,
+        spread=spread,
+        missing_lifetimes=missing_lifetimes,
+        encoding=encoding,
+        decimal=decimal,
+        date_format=date_format,
+    )
+    choices = Choices(
+        _names(order), _names(demand), _names(elastic), overload, horizon, default_lifetime, default_patience
+    )
+    parsed = parse_log(source, choices.demand, frame, guess=True)
+    if parsed.cells.questions:
+        raise InputError("\n".join(parsed.cells.questions))
+    derived = derive_scenario(parsed, source, choices)
+    fit = Fit(derived)
+    for note in derived.notes:
+        warnings.warn(note, stacklevel=2)
+    if show:
+        for title, table in fit.tables().items():
+            (show if callable(show) else _print)(table, title)
+    for note in fit.warnings():
+        warnings.warn(note, stacklevel=2)
+    if plot:
+        from slice_env.common.figures import image_of  # loads Matplotlib
+        from slice_env.derivation.picture import draw_fit
+
+        write_new(Path(plot), image_of(draw_fit(derived, fit), Path(plot).suffix[1:].lower()))
+    if out:
+        save_scenario(derived.scenario, out)
+    return derived.scenario
+
+
+def _source_of(**settings: Any) -> LogArrivals:
+    try:
+        return LogArrivals.model_validate({key: value for key, value in settings.items() if value is not None})
+    except pydantic.ValidationError as error:
+        raise InputError(explain(error, LogArrivals, "An option")) from None
+
+
+def _names(names: Names) -> list[str]:
+    parts = names.split(",") if isinstance(names, str) else map(str, names)
+    return [name.strip() for name in parts if name.strip()]
+
+
+def _moment(moment: float | date | str | None) -> float | date | None:
+    if not isinstance(moment, str):
+        return moment.to_pydatetime(warn=False) if isinstance(moment, pd.Timestamp) else moment
+    for parse in (float, datetime.fromisoformat):
+        with contextlib.suppress(ValueError):
+            return parse(moment)
+    raise InputError(f"{moment!r} is not a time. Write a number, or a date like 2024-03-31T14:00.")

@@ -1,0 +1,235 @@
+"""Which column plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from slice_env.common.errors import InputError, suggest
+from slice_env.common.files import plain_key
+from slice_env.logs.cells import Sheet, Texts, examples, missing, mostly
+from slice_env.logs.clocks import is_clock, is_length
+from slice_env.logs.dates import holds_dates, holds_days
+from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
+from slice_env.logs.numbers import holds_numbers
+from slice_env.logs.outcomes import GAVE_UP
+
+NONE = "none"
+MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")
+_ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
+_MOST_CLASSES = 50  # in a column that was not named
+
+
+def header_score(header: Sequence[str], named: Mapping[str, str]) -> int:
+    """How many of the time and the slice a line names."""
+    keys, score = {plain_key(cell) for cell in header}, 0
+    for role in ("time", "slice"):
+        if role in named:
+            score += any(
+                plain_key(name) in keys for name in (named[role], *named[role].split(",")) if not name.isdigit()
+            )
+        else:
+            score += bool(keys & set(USUAL_NAMES[role]))
+    return score
+
+
+class Columns:
+    """Finds each role's column. With `guess` it looks past the usual names, as deriving a scenario does.
+
+    Attributes:
+        positions: Of each role's column.
+        names: What finds the same columns again, without guessing.
+        notes, questions: As in `Cells`.
+    """
+
+    def __init__(self, sheet: Sheet, named: Mapping[str, str], guess: bool) -> None:
+        self._sheet, self._named = sheet, sheet.defaults | dict(named)
+        self._keys = [plain_key(name) for name in sheet.header]
+        self._stems = [stem(name) for name in sheet.header]
+        self.positions: dict[str, int] = {}
+        self.names: dict[str, str] = dict(self._named)
+        self.notes: list[str] = []
+        self.questions: list[str] = []
+        for role, name in self._named.items():
+            self._take_named(role, name)
+        # A scenario file that could not be read without guessing has no results to keep.
+        self._guess = guess or any(role not in named and not self._usual(role) for role in ("time", "slice"))
+        for role in _ROLES:
+            if role not in self._named:
+                self._find(role)
+            if role in MOMENTS and role in self.positions:
+                self._join_date(role)
+        self._check_required()
+        self._check_hold_time()
+        for role in self.positions.keys() & set(_ROLES) - {"abandoned"}:
+            parts = (self.positions[part] for part in (f"{role} date", role) if part in self.positions)
+            self.names[role] = ",".join(map(self.name_of, parts))
+        if "abandoned" in self.positions:
+            self.names.setdefault("abandoned", self.name_of(self.positions["abandoned"]))
+        self.names = {role: NONE for role in USUAL_NAMES if self._usual(role)} | self.names
+
+    def name_of(self, position: int) -> str:
+        name = self._sheet.header[position]
+        return name if 0 < len(name) < 90 and self._keys.count(self._keys[position]) == 1 else str(position + 1)
+
+    def _sample(self, position: int) -> Texts:
+        return self._sheet.sample[position]
+
+    def _locate(self, name: str) -> int | None:
+        found = [n for n, key in enumerate(self._keys) if key == plain_key(name)]
+        if len(found) > 1:
+            numbers = " or ".join(str(n + 1) for n in found)
+            raise InputError(f"{self._sheet.path} has several columns {name!r}. Give the number of one: {numbers}.")
+        if not found and name.strip().isdecimal() and 1 <= int(name) <= len(self._keys):
+            return int(name) - 1
+        return found[0] if found else None
+
+    def _take_named(self, role: str, name: str) -> None:
+        parts = [name]
+        if self._locate(name) is None:
+            if name.casefold() == NONE and role != "time" and not role.startswith("demand"):
+                return
+            parts = re.split("[,+]", name, maxsplit=1) if role in MOMENTS else parts
+            parts = name.rsplit("=", 1)[:1] if role == "abandoned" else parts
+        found = []
+        for part in parts:
+            if (position := self._locate(part)) is None:
+                fix = suggest(part, self._sheet.header) if self._sheet.headed else self._by_number()
+                raise InputError(f"{self._sheet.path} has no column {part!r}. {fix}")
+            found.append(position)
+        found.sort(key=lambda position: not self._holds_clocks(position))
+        self.positions |= dict(zip((role, f"{role} date"), found, strict=False))
+
+    def _free(self) -> list[int]:
+        taken = {n for role, n in self.positions.items() if not role.startswith("demand")}
+        return [n for n in range(len(self._keys)) if n not in taken]
+
+    def _usual(self, role: str) -> list[int]:
+        return [n for n in self._free() if self._keys[n] in USUAL_NAMES.get(role, ())]
+
+    def _matching(self, pattern: str) -> list[int]:
+        return [n for n in self._free() if re.fullmatch(pattern, self._stems[n])]
+
+    def _find(self, role: str) -> None:
+        tiers = [self._usual(role)]
+        if self._guess:
+            if role == "patience":
+                tiers[0] = [n for n in tiers[0] if not self._is_time_on_hold(n)]
+            tiers += [[n for n in self._matching(each) if self._suits(role, n)] for each in OTHER_NAMES.get(role, ())]
+            if role == "abandoned" and "wait" in self.positions:
+                outcomes = self._matching(OTHER_NAMES["status"][0])
+                tiers.append([n for n in outcomes if any(map(GAVE_UP.match, self._sample(n).tolist()))])
+        found = next(filter(None, tiers), [])
+        if role in MOMENTS and len(found) > 1 and any(map(self._holds_clocks, found)):
+            found = [n for n in found if not holds_days(self._sample(n))]  # which are the clocks' dates
+        if len(found) > 1 and role != "status":
+            names = " and ".join(repr(self._sheet.header[n]) for n in found)
+            raise InputError(
+                f"{self._sheet.path}: the columns {names} could each be the {role}. Name one with --{role}."
+            )
+        if found:
+            self.positions[role] = found[0]
+        elif role == "time" and "start" in self.positions and self._guess:
+            self.positions[role] = self.positions["start"]
+
+    def _suits(self, role: str, position: int) -> bool:
+        """Whether a column that has only a likely name also has likely values."""
+        texts = self._sample(position)
+        values = set(examples(texts, len(texts)))
+        if role in ("slice", "status"):
+            return 0 < len(values) <= _MOST_CLASSES and (role == "slice" or "end" not in self.positions)
+        if role in LENGTHS:
+            return holds_numbers(texts) or mostly(is_length, texts)
+        if role not in MOMENTS or holds_dates(texts) or self._holds_clocks(position) or not values:
+            return True
+        if not holds_numbers(texts) or values <= {"0", "1"}:
+            return False
+        return role == "time" or "time" not in self.positions or not holds_dates(self._sample(self.positions["time"]))
+
+    def _holds_clocks(self, position: int) -> bool:
+        return mostly(is_clock, self._sample(position))
+
+    def _join_date(self, role: str) -> None:
+        """Give a clock its date, or a date its clock, if another column has it."""
+        own = self.positions[role]
+        if f"{role} date" in self.positions:
+            return
+        if holds_days(self._sample(own)):
+            clocks = [n for n in self._free() if self._holds_clocks(n)]
+            partners = [n for n in clocks if self._subject(n) == self._subject(own)]
+            if not partners and role == "time" and not self._subject(own):
+                partners = [n for each in OTHER_NAMES["time"] for n in self._matching(each) if n in clocks]
+            if partners:
+                self.positions |= {role: partners[0], f"{role} date": own}
+            return
+        days = [n for n in self._free() if holds_days(self._sample(n)) or self._stems[n] in ("date", "day")]
+        days = [n for n in days if holds_dates(self._sample(n)) or holds_numbers(self._sample(n))]
+        partners = [n for n in days if self._subject(n) == self._subject(own)]
+        if role == "time":
+            partners = partners or [n for n in days if self._subject(n) in ("", "call", "visit", "request", "arrival")]
+        if self._holds_clocks(own):
+            partners.sort(key=lambda n: not holds_days(self._sample(n)))
+            if partners:
+                self.positions[f"{role} date"] = partners[0]
+            elif role == "time" and days:
+                self.questions.append(self._ask_for_date(own, days[0]))
+        elif partners and role == "time" and role not in self._named and self._is_within_a_day(own, partners[0]):
+            self.questions.append(
+                f"{self._sheet.path}: the numbers in {self.name_of(own)!r} may be times of day, on the dates in "
+                f"{self.name_of(partners[0])!r}. If so write them like 14:05. If not, confirm with --time."
+            )
+
+    def _subject(self, position: int) -> str:
+        """What a column is the date or the time of."""
+        return re.sub("date|time|day|clock|hour|of", "", self._stems[position])
+
+    def _ask_for_date(self, clock: int, day: int) -> str:
+        return (
+            f"{self._sheet.path}: {self.name_of(clock)!r} holds times of day without dates. Name both columns, such "
+            f"as --time '{self.name_of(day)},{self.name_of(clock)}'."
+        )
+
+    def _is_within_a_day(self, position: int, day: int) -> bool:
+        values = examples(self._sample(position), 1000)
+        return all(re.fullmatch(r"\d{1,6}([.,]\d*)?", value) for value in values) and holds_days(self._sample(day))
+
+    def _is_time_on_hold(self, position: int) -> bool:
+        """In a call centre, hold time is part of the service."""
+        if self._keys[position] != "hold_time":
+            return False
+        queued = any(re.fullmatch(OTHER_NAMES[role][0], name) for role in ("wait", "abandoned") for name in self._stems)
+        zeros = any(not value.strip("0:.,") for value in examples(self._sample(position), 1000))
+        return queued or zeros or "wait" in self.positions
+
+    def _check_hold_time(self) -> None:
+        position = self.positions.get("patience")
+        if position is None or self._keys[position] != "hold_time":
+            return
+        if self._is_time_on_hold(position) or (self._guess and "patience" not in self._named):
+            self.notes.append(
+                f"{self.name_of(position)!r} is taken for patience. If it is a call's time on hold, leave it out with "
+                "--patience none, and derive the patience with --wait and --abandoned."
+            )
+
+    def _by_number(self) -> str:
+        first = ", ".join(f"{n + 1}: {column[0]}" for n, column in enumerate(self._sheet.sample))[:400]
+        return f"It has no header, so give columns by number, as in --time 2 --slice 4. Its first row is {first}."
+
+    def _check_required(self) -> None:
+        sheet = self._sheet
+        for role in ("time", "slice"):
+            if role in self.positions or role in self._named:
+                continue
+            fix = (
+                "Name it with --time." if role == "time" else "Name it with --slice, or use --slice none for one slice."
+            )
+            if not sheet.headed:
+                raise InputError(f"{sheet.path}: which column is the {role}? {fix} {self._by_number()}")
+            test = holds_dates if role == "time" else _holds_classes
+            if likely := [self.name_of(n) for n in self._free() if test(self._sample(n))]:
+                fix += f" Likely: {', '.join(likely)[:200]}."
+            raise InputError(f"{sheet.path} has no {role} column among {', '.join(sheet.header)[:400]}. {fix}")
+
+
+def _holds_classes(texts: Texts) -> bool:
+    return 1 < len(np.unique(texts[~missing(texts)])) <= min(20, len(texts) / 2)

@@ -1,0 +1,148 @@
+"""Telling a log's format from its content, and the formats that pandas reads."""
+
+import contextlib
+import functools
+import io
+import itertools
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from slice_env.common import limits
+from slice_env.common.arrays import Ints
+from slice_env.common.errors import InputError
+from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts
+from slice_env.logs.delimited import Score, text_sheet
+from slice_env.logs.unpacking import check_rows, open_bytes, open_lines, refuse_size, scan_text
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CHUNK = 20_000  # records
+
+
+def open_sheet(path: Path, encoding: str | None, score: Score) -> tuple[Sheet, list[str]]:
+    """The table in a file, and notes on it."""
+    with open_bytes(path) as file:
+        start = file.read(4)
+        file.seek(0)
+        if start == b"PAR1":
+            return _parquet_sheet(file, path), []
+        if start in _WORKBOOKS:
+            return _workbook_sheet(file, path, score, modern=start == _WORKBOOKS[0])
+    encoding, guessed = scan_text(path, encoding)
+    with open_lines(path, encoding) as lines:
+        opening = "".join("".join(line[:100] for line in itertools.islice(lines, 20)).split())
+    if opening.removeprefix("```jsonl").removeprefix("```json").startswith(('{"', '[{"')):
+        with open_lines(path, encoding) as lines:
+            frame = _json_frame(lines, path)
+        return frame_sheet(frame, path, np.asarray(frame.index), guessed), []
+    return text_sheet(path, functools.partial(open_lines, path, encoding), score, guessed), []
+
+
+def frame_sheet(frame: pd.DataFrame, path: Path, lines: Ints | None = None, guessed_encoding: bool = False) -> Sheet:
+    """Values become text, so that every format is read by the same rules. Without `lines`, rows count from 0."""
+    check_rows(path, len(frame))
+    if frame.empty:
+        raise InputError(f"{path} has no requests. Add a row for each.")
+    if any(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    elif isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.reset_index(names="datetime", allow_duplicates=True)
+
+    def read(positions: Sequence[int]) -> tuple[list[Texts], Ints]:
+        return [_texts(frame.iloc[:, n]) for n in positions], np.arange(len(frame)) if lines is None else lines
+
+    header = [str(name).strip() for name in frame.columns]
+    sample = [_texts(column) for _, column in frame[:SAMPLE_ROWS].items()]
+    return Sheet(
+        path, header, sample, read, place="row" if lines is None else "line", guessed_encoding=guessed_encoding
+    )
+
+
+def _texts(column: pd.Series) -> Texts:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None)
+    if column.dtype.kind == "M":
+        texts = np.datetime_as_string(column.to_numpy()).astype(TEXT)
+    else:
+        if column.dtype.kind == "f" and (column.abs() < 2**53).any() and (column.dropna() % 1 == 0).all():
+            with contextlib.suppress(TypeError, OverflowError):  # class 1, which a gap in its column made 1.0
+                column = column.astype("Int64")
+        texts = np.array([str(value).strip() for value in column], TEXT)
+    texts[column.isna().to_numpy()] = ""
+    return texts
+
+
+@contextlib.contextmanager
+def _optional_reader(path: Path, kind: str, package: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and the like
+            yield
+    except ImportError:
+        raise InputError(f"{path} is {kind}. To read it, run `pip install {package}`, or save it as CSV.") from None
+    except InputError:
+        raise
+    except Exception as error:  # each reader has errors of its own
+        raise InputError(f"{path} is damaged, or is not {kind} ({error}). Save it again, or as CSV.") from None
+
+
+def _parquet_sheet(file: IO[bytes], path: Path) -> Sheet:
+    with _optional_reader(path, "a Parquet file", "pyarrow"):
+        from pyarrow import parquet
+
+        reader = parquet.ParquetFile(file)
+        check_rows(path, reader.metadata.num_rows)
+        if sum(reader.metadata.row_group(n).total_byte_size for n in range(reader.num_row_groups)) > limits.LOG_BYTES:
+            refuse_size(path, unpacked=True)
+        return frame_sheet(reader.read().to_pandas(), path)
+
+
+def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> tuple[Sheet, list[str]]:
+    """A worksheet may have titles and empty rows, so it is read as the CSV file that it would be saved as."""
+    package = "odfpy" if path.suffix.lower() == ".ods" else "openpyxl" if modern else "xlrd"
+    with _optional_reader(path, "a workbook", package):
+        sheets = pd.read_excel(file, sheet_name=None, header=None, dtype=object, keep_default_na=False)
+    name = max(sheets, key=lambda name: len(sheets[name]))
+    text = sheets[name].map(lambda cell: str(cell).replace("\n", " ")).to_csv(header=False, index=False)
+    others = ", ".join(repr(other) for other, frame in sheets.items() if other != name and len(frame))
+    notes = [f"Only the longest sheet of {path.name}, {name!r}, was read, and not {others}."] if others else []
+    return text_sheet(path, lambda: io.StringIO(text, newline=None), score), notes
+
+
+def _json_frame(lines: Iterator[str], path: Path) -> pd.DataFrame:
+    """A row for each object, indexed by its line. Numbers stay as they are spelt."""
+    records = _json_records(lines, path)
+    frames = []
+    while chunk := dict(itertools.islice(records, _CHUNK)):
+        frames.append(pd.DataFrame(list(chunk.values()), index=list(chunk), dtype=object))
+    return pd.concat(frames) if frames else pd.DataFrame()
+
+
+def _json_records(lines: Iterator[str], path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+    for number, line in enumerate(lines, 1):
+        if not line.strip() or line.startswith("```"):
+            continue
+        try:
+            yield number, _flat(decode(line))
+        except (ValueError, AttributeError, RecursionError) as error:
+            cause = getattr(error, "msg", "not an object")
+            raise InputError(
+                f"{path}, line {number}: {cause}. JSON Lines has one whole object on each line. For other JSON, "
+                "give scenario_from_log a DataFrame."
+            ) from None
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """An object inside another gives columns such as "request.model". Lists are left out."""
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            flat[prefix + key] = value
+    return flat

@@ -1,0 +1,83 @@
+"""What the name of a column says: its role, and its unit."""
+
+import re
+import unicodedata
+
+from slice_env.arrivals.replay import SECONDS_IN
+
+# Every scenario finds these. Adding one would change what stored scenarios replay.
+USUAL_NAMES = {
+    "time": ("time", "arrival", "arrival_time", "timestamp", "slot", "creation_time"),
+    "slice": ("slice", "class", "service", "qos"),
+    "lifetime": ("lifetime", "duration"),
+    "start": ("start", "start_time", "scheduled_time"),
+    "end": ("end", "end_time", "deletion_time"),
+    "patience": ("patience", "hold_time"),
+    "balk_draw": ("balk_draw",),
+}
+
+_OF = "(?:call|job|task|request|req|vm|pod|patient|ed|session|connection|charge|charging|transaction|service|ser)?"
+_WHEN = "(?:date|time|stamp|ts|at|on|dt|dttm|utc|local|epoch|unix)"
+_START = f"{_WHEN}*{_OF}(?:start(?:ed)?|begin|scheduled|connect(?:ed|ion)?|plug(?:ged)?in){_WHEN}*"
+# Deriving a scenario tries these too, likeliest first, on a name without its unit and spacing.
+OTHER_NAMES = {
+    "time": (
+        f"{_WHEN}*{_OF}(?:arrival|arrived?|submit|submitted|submission|creat(?:ed?|ion)|received|enqueued?){_WHEN}*",
+        f"intime|(?!date$){_WHEN}+|t",
+        f"{_START}|(?:admit|admitted|admission){_WHEN}*",
+        "(?:call|request|visit)?date|day",
+    ),
+    "slice": (
+        f"{_OF}(?:slice|class|qos|tier|priority|acuity|esi|triage|category)(?:name|class|level|category)?",
+        f"(?:{_OF}|facility|port|connector|admission)type|partition|queue|skill|model|(?:queue|model)name",
+    ),
+    "lifetime": (
+        f"(?:total|{_OF})(?:lifetime|duration)|elapsed(?:time)?|runtime|(?:service|ser|handle|handling)time",
+        "elapsedraw|talk(?:time|duration)|avgtalkduration|calllength|los|lengthofstay|latency|(?:charge|charging)time",
+    ),
+    "start": (f"{_START}|{_OF}(?:answer(?:ed)?|seen){_WHEN}*",),
+    "end": (
+        f"{_WHEN}*{_OF}(?:end(?:ed)?|finish(?:ed)?|stop(?:ped)?|delet(?:ed|ion)|complet(?:ed|ion)|depart(?:ed|ure)|"
+        f"disch(?:arged?)?|disconnect(?:ed|ion)?|unplug(?:ged)?){_WHEN}*|outtime",
+    ),
+    "patience": ("patience",),
+    "wait": (
+        "(?:wait(?:ed|ing)?|queue(?:ing)?wait)(?:time|length|duration)?|(?:queue|q)(?:time|duration)|timeinqueue",
+    ),
+    "abandoned": ("(?:is|was|call)?(?:abandon(?:ed)?|reneged|lwbs)(?:flag)?|leftwithoutbeingseen",),
+    "status": ("state|status|outcome|disposition|result|(?:pod)?phase",),
+}
+DEMANDS = re.compile(
+    "(?:n|num|req|requested|alloc|plan|vm)?(?:v?cpu|gpu|core|node|processor|mem|memory)s?(?:count|milli|[kmg]i?b)?"
+)
+
+_NOT_TIME = {"month", "months", "year", "years", "token", "tokens", "m", "kwh", "ticks", "cycles"}
+_CLOCK_UNIT = re.compile(r"(?:d+[:.-])?(?:h+:m+(?::s+)?|m+:s+)")
+_JOINED_UNIT = re.compile("(duration|time|latency|wait|length)(ms|secs?|seconds|mins?|minutes|hrs?|hours|days)")
+
+
+def stem(name: str) -> str:
+    """Without unit and spacing: "Total Duration (hh:mm:ss)" gives "totalduration"."""
+    words = _words(name)
+    unit = _unit_word(words)
+    return "".join(word for word in words if word not in (unit, "in")) if unit and len(words) > 1 else "".join(words)
+
+
+def unit_in(name: str) -> str | None:
+    """A word of `SECONDS_IN`, or a clock such as "hh:mm", or a word that shows that it is not seconds."""
+    if clock := _CLOCK_UNIT.search(name.casefold()):
+        return {"hm": "hh:mm", "ms": "mm:ss"}.get("".join(part[0] for part in clock[0].split(":")))
+    return _unit_word(_words(name)) or ("d" if stem(name) == "day" else None)
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name)).casefold()
+    return re.findall(r"[^\W_]+", _JOINED_UNIT.sub(r"\1 \2", _CLOCK_UNIT.sub("", name)))
+
+
+def _unit_word(words: list[str]) -> str | None:
+    for n, word in reversed(list(enumerate(words))):
+        leads = n == 0 and len(words) > 1 and word in ("min", "us", "s", "h", "d", "m", "second", "day")  # min_wait
+        if (word in SECONDS_IN or word in _NOT_TIME) and not leads and words[n - 1 : n + 1] != ["of", "day"]:
+            return word
+    return None

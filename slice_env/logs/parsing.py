@@ -1,0 +1,148 @@
+"""From a file or a DataFrame to requests, in the log's own unit of time."""
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import numpy as np
+import pandas as pd
+
+from slice_env.arrivals.replay import LogArrivals
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
+from slice_env.common.files import plain_key
+from slice_env.common.tables import unguard_cell
+from slice_env.logs.cells import Cells, Sheet
+from slice_env.logs.columns import Columns, header_score
+from slice_env.logs.dates import spell
+from slice_env.logs.formats import frame_sheet, open_sheet
+from slice_env.logs.lifetimes import Service, service_of
+from slice_env.logs.requests import IN_MEMORY
+from slice_env.logs.strays import ask_about_strays
+from slice_env.logs.values import Values, parse_values
+
+ONLY_SLICE = "requests"  # of a log without classes
+_TOTAL = re.compile(r"(grand |sub)?(total|sum|summe|gesamt)s?:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ParsedLog:
+    """The requests between `since` and `until`."""
+
+    cells: Cells
+    column_names: dict[str, str]  # which find the same columns again
+    values: Values
+    service: Service
+    codes: Ints  # each row's slice as a number
+    spellings: list[str]  # how the log spells each number
+    origin: float
+    end: float | None
+
+    @property
+    def time(self) -> Floats:
+        return self.values.columns["time"]
+
+    @property
+    def exported(self) -> bool:
+        return "balk_draw" in self.values.columns
+
+    def spell(self, time: float) -> str:
+        return spell(time) if self.values.dated else f"{time:.15g}"
+
+
+def parse_log(
+    source: LogArrivals, demand_columns: Sequence[str] = (), frame: pd.DataFrame | None = None, guess: bool = False
+) -> ParsedLog:
+    """Read the log that `source` names, or `frame` in its place. With `guess`, more names of columns are known."""
+    named = source.columns.model_dump(exclude_none=True) | {f"demand {n}": c for n, c in enumerate(demand_columns)}
+    if frame is None and source.path.name == IN_MEMORY.name:
+        raise InputError(
+            "This scenario was derived from a DataFrame, which it no longer holds. Derive it again. To keep such a "
+            "scenario, or to change its slices' names or its arrivals, write it to a file with save_scenario."
+        )
+    if frame is None:
+        sheet, notes = open_sheet(source.path, source.encoding, functools.partial(header_score, named=named))
+    else:
+        sheet, notes = frame_sheet(frame, source.path), []
+    columns = Columns(sheet, named, guess)
+    cells = _read_cells(sheet, columns)
+    cells.notes += notes
+    values = parse_values(cells, source)
+
+    def drop(rows: np.ndarray, reason: str) -> None:
+        if rows.all():
+            cells.refuse("time", 0, f"and every other row is left out: {reason}. Check the columns and the options.")
+        if rows.any():
+            cells.drop(rows, reason)
+            values.columns.update({role: column[~rows] for role, column in values.columns.items()})
+
+    drop(np.isnan(values.columns["time"]), "no arrival time")
+    if "slice" in cells.columns:
+        drop(cells.columns["slice"] == "", "no slice")
+    for reason, lines in cells.dropped.items():
+        cells.notes.append(
+            f"Left out {len(lines):,} row(s) of {sheet.path.name}: {reason} ({cells.name_lines(lines)})."
+        )
+    since, until = (_moment(moment, values, source) for moment in (source.since, source.until))
+    time = values.columns["time"]
+    early, late = time < (-math.inf if since is None else since), time >= (math.inf if until is None else until)
+    if (early | late).all():
+        first, last = (spell(each) if values.dated else f"{each:.15g}" for each in (time.min(), time.max()))
+        raise InputError(f"{source.path} has no request between since and until. It runs from {first} to {last}.")
+    drop(early, "before --since")
+    drop(late[~early], "from --until on")
+    ask_about_strays(cells, values, since is not None, until is not None)
+    service = service_of(cells, values, columns.names.get("abandoned", ""), source.missing_lifetimes == "estimated")
+    if since is None:
+        # An exported episode starts at 0 even if its first slots are empty.
+        since = min(values.columns["time"].min(), 0 if "balk_draw" in values.columns and not values.dated else math.inf)
+    if "slice" in cells.columns:
+        codes, spellings = pd.factorize(cells.columns["slice"].astype(object))
+    else:
+        codes, spellings = np.zeros(len(cells.lines), np.int64), [ONLY_SLICE]
+    cells.columns = {role: texts for role, texts in cells.columns.items() if role == "slice"}  # to free the memory
+    names = {role: name for role, name in columns.names.items() if not role.startswith("demand")}
+    return ParsedLog(cells, names, values, service, codes, list(map(unguard_cell, spellings)), since, until)
+
+
+def _read_cells(sheet: Sheet, columns: Columns) -> Cells:
+    """The chosen columns, without the rows that are not requests."""
+    positions = dict(columns.positions)
+    keys = [plain_key(name) for name in sheet.header]
+    if job_key := next((key for key in ("jobid", "jobidraw") if key in keys), None):
+        positions["job"] = keys.index(job_key)
+    wanted = sorted(set(positions.values()))
+    texts, lines = sheet.read(wanted)
+    cells = Cells(sheet, {role: texts[wanted.index(n)] for role, n in positions.items()}, lines=lines)
+    del texts
+    cells.headers = {
+        role: sheet.header[n] if sheet.headed else f"column {n + 1}" for role, n in columns.positions.items()
+    }
+    cells.notes, cells.questions = columns.notes, columns.questions
+    if "job" in cells.columns:
+        job, dot, step = np.strings.partition(jobs := cells.columns.pop("job"), np.array(".", jobs.dtype))
+        if (steps := (dot == ".") & np.strings.isdigit(np.strings.strip(job, "_+0123456789") + "0")).any():
+            of_a_job = pd.Series(job.astype(object)).isin(jobs[dot == ""].astype(object)).to_numpy()
+            cells.drop(steps & (of_a_job | ~np.strings.isdigit(step)), "steps of a job, which is counted once")
+    if len(cells.lines) > 1 and any(_TOTAL.fullmatch(str(column[-1])) for column in _moments_of(cells)):
+        cells.drop(cells.lines == cells.lines[-1], "the totals")
+    if not len(cells.lines):
+        raise InputError(f"{sheet.path} holds only steps of jobs. Export the jobs, with `sacct --allocations`.")
+    return cells
+
+
+def _moments_of(cells: Cells) -> list[np.ndarray]:
+    return [cells.columns[role] for role in ("time", "time date") if role in cells.columns]
+
+
+def _moment(moment: float | date | None, values: Values, source: LogArrivals) -> float | None:
+    if moment is None or not (isinstance(moment, date) or values.dated):
+        return moment
+    if not isinstance(moment, date) or values.epoch is None or not values.seconds:
+        kind = "dates, like 2024-03-31" if values.dated else "numbers"
+        raise InputError(f"The times in {source.path} are {kind}. Give since and until in the same way.")
+    moment = moment if isinstance(moment, datetime) else datetime(moment.year, moment.month, moment.day)
+    return values.epoch + moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / values.seconds
