@@ -47,7 +47,7 @@ def sacct():
             "QOS": KIND,
             "Submit": as_text(AT, ISO),
             "Start": as_text(BEGUN, ISO).mask(LEFT, "None"),
-            "End": as_text(DONE.mask(LEFT, BEGUN), ISO).mask(ID == ID.max(), "Unknown"),
+            "End": as_text(DONE.mask(LEFT, BEGUN), ISO).mask(ID.max() == ID, "Unknown"),
             "Elapsed": clock(LENGTH.mask(LEFT, 0), days=True),
             "Timelimit": "UNLIMITED",
             "ReqMem": "4G",

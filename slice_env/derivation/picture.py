@@ -17,7 +17,7 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
     n_rows = -(-len(measures) // 4)
     n_columns, height = -(-len(measures) // n_rows), 1 + 0.4 * len(shown)
     figure = Figure(10, 2.4 + n_rows * height)
-    top, bottom = figure.subfigures(2, height_ratios=[2.4, n_rows * height])
+    top, bottom = figure.subfigures(2, height_ratios=[2.4, n_rows * height], squeeze=False).ravel()
 
     axes = top.subplots()
     width = -(-requests.n_slots // _BINS)

@@ -19,7 +19,7 @@ from slice_env.logs.cells import Texts
 
 DAY = 86400.0
 _LONGEST = 100  # characters
-_CHUNK = 20_000  # rows: small enough for the processor's cache
+_CHUNK = 10_000  # rows: small enough for the processor's cache
 _ZERO, _ONE = ord("0"), ord("1")
 _SECONDS = r"(?P<s>00(?:[.,]0+)?)"
 _TIMES_OF_DAY = (
@@ -69,14 +69,15 @@ def split_clocks(texts: Texts) -> tuple[Floats, Ints, list[str]]:
     seconds, codes = np.empty(len(texts)), np.empty(len(texts), np.int64)
     days: dict[str, int] = {}
     for rows, characters, shapes, kinds in _by_shape(texts, functools.cache(_moment_shape)):
-        weights = np.array([shape.weights for shape in shapes])[kinds]
-        clock = _weighed(characters, weights)
+        places, weights = _weights_of(shapes, kinds)
+        digits = characters[:, places]
+        clock = _weighed(digits, weights)
         hour_places = np.array([shape.hour_place for shape in shapes])[kinds]
         half_days = np.array([shape.half_day for shape in shapes])[kinds]
-        too_large = ((weights == 600) & (characters > ord("5"))) | ((weights == 10) & (characters > ord("6")))
-        clock[(clock > DAY) | too_large.any(axis=1)] = np.nan
+        too_large = ((weights == 600) & (digits > ord("5"))) | ((weights == 10) & (digits > ord("6")))
+        clock[(clock > DAY + 1) | too_large.any(axis=1)] = np.nan
         seconds[rows] = np.where(half_days, clock % (DAY / 2), clock) - 3600 * (hour_places >= 0)
-        characters[weights > 0] = _ZERO
+        characters[:, places] = np.where(weights > 0, _ZERO, digits)
         characters[hour_places >= 0, hour_places[hour_places >= 0]] = _ONE
         numbers, distinct = _distinct(characters)
         codes[rows] = np.array([days.setdefault(day, len(days)) for day in distinct])[numbers]
@@ -91,7 +92,8 @@ def parse_lengths(texts: Texts, last_of_two: float = 1.0) -> Floats:
     seconds = np.empty(len(texts))
     shape_of = functools.cache(lambda shape: _length_shape(shape, last_of_two))
     for rows, characters, shapes, kinds in _by_shape(texts, shape_of):
-        lengths = _weighed(characters, np.array([shape.weights for shape in shapes])[kinds])
+        places, weights = _weights_of(shapes, kinds)
+        lengths = _weighed(characters[:, places], weights)
         seconds[rows] = np.where(np.array([shape.known for shape in shapes])[kinds], lengths.round(9), np.nan)
     return seconds
 
@@ -105,8 +107,7 @@ def _by_shape(
         width = int(np.clip(np.strings.str_len(chunk).max(), 1, _LONGEST))
         characters = chunk.astype(f"U{width}").view(np.uint32).reshape(-1, width)
         kinds, spellings = _distinct(np.where(characters - _ZERO < 10, np.uint32(_ZERO), characters))
-        shapes = [shape._replace(weights=shape.weights[:width]) for shape in map(shape_of, spellings)]
-        yield slice(first, first + len(chunk)), characters, shapes, kinds
+        yield slice(first, first + len(chunk)), characters, list(map(shape_of, spellings)), kinds
 
 
 def _distinct(characters: NDArray[np.uint32]) -> tuple[Ints, list[str]]:
@@ -116,6 +117,13 @@ def _distinct(characters: NDArray[np.uint32]) -> tuple[Ints, list[str]]:
     one_of_each = np.empty(len(hashes), np.int64)
     one_of_each[numbers] = np.arange(len(numbers))
     return numbers, characters[one_of_each].view(f"U{width}").ravel().tolist()
+
+
+def _weights_of(shapes: list[_Shape], kinds: Ints) -> tuple[Ints, Floats]:
+    """The places at which any row has a digit that counts, and each row's weights there."""
+    weights = np.array([shape.weights for shape in shapes])
+    places = np.flatnonzero(weights.any(axis=0))
+    return places, weights[:, places][kinds]
 
 
 def _weighed(characters: NDArray[np.uint32], weights: Floats) -> Floats:

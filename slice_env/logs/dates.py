@@ -1,6 +1,8 @@
 """Dates as seconds since 1970. A date without a zone is taken as UTC."""
 
 import contextlib
+import functools
+import itertools
 import re
 import unicodedata
 import warnings
@@ -71,20 +73,21 @@ def parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) -> 
     columns = {role: _split(cells.columns[role], date_format) for role in roles}
     orders = {role: _orders(column.days) for role, column in columns.items()}
     values = {}
+    zones: set[str] = set()
+    seconds_of = functools.cache(lambda day, order: _seconds_of(day, date_format, order, zones))
     for role, column in columns.items():
         order = _order_in(date_format) if date_format else _settled(cells, role, column, orders)
-        zones: set[str] = set()
-        days = np.array([_seconds_of(day, date_format, order, zones) for day in column.days])
+        days = np.array([seconds_of(day, order) for day in column.days])
         absent = np.array([bool(_NO_DATE.fullmatch(day)) for day in column.days], bool)
         seconds = np.where(absent, np.nan, days)[column.codes] + column.seconds
         if (wrong := np.isnan(seconds) & ~absent[column.codes]).any():
             problem = f"does not match {date_format!r}" if date_format else "is neither a number nor a date"
             cells.refuse(role, column.rows[wrong][0], f"{problem}. Write it like 2024-03-31 14:05:00. {_ASK_FORMAT}")
-        if len(zones) > 1 and (unknown := sorted(zones - set(_ZONE_HOURS))):
-            rows = np.strings.find(cells.columns[role], unknown[0]) >= 0
-            cells.refuse(role, rows, "has a zone that is not known, among others. Write offsets such as +05:30.")
         values[role] = np.full(len(cells.lines), np.nan)
         values[role][column.rows] = seconds
+    for zone, role in itertools.product(sorted(zones - set(_ZONE_HOURS)) if len(zones) > 1 else (), roles):
+        if (rows := np.strings.find(cells.columns[role], zone) >= 0).any():
+            cells.refuse(role, rows, "has a zone that is not known, among others. Write offsets such as +05:30.")
     return values
 
 
@@ -142,9 +145,9 @@ def _orders(days: list[str]) -> set[str]:
     orders = {order for order in faults if faults[order] == min(faults.values())}
     if found and all(len(match[4]) == 2 for match in found):
         # 24/03/11 to 24/03/15 are more likely five days than one day in each of five years.
-        year_first = [day for match in found if (day := _day_of(match, "ymd"))]
-        usual = [day for day in readings[min(orders)] if day]
-        if len(year_first) == len(found) and usual and np.ptp(year_first) < np.ptp(usual) / 2:  # type: ignore[call-overload]
+        year_first = [day.toordinal() for match in found if (day := _day_of(match, "ymd"))]
+        usual = [day.toordinal() for day in readings[min(orders)] if day]
+        if len(year_first) == len(found) and usual and np.ptp(year_first) < np.ptp(usual) / 2:
             orders.add("ymd")
     return orders
 

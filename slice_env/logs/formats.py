@@ -139,7 +139,7 @@ def _json_records(lines: Iterator[str], path: Path) -> Iterator[tuple[int, dict[
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """An object inside another gives columns such as "request.model". Lists are left out."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")

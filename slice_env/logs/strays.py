@@ -60,7 +60,7 @@ def _bulk(order: np.ndarray, year: float) -> tuple[int, int]:
         span = order[end - 1] - order[first]
         telling = end - first >= 6 and span > 0
         wide = np.flatnonzero(gaps > (min(3 * span, max(span, year)) if telling else 20 * year))
-        grown = max(wide[wide < first], default=-1) + 1, min(wide[wide >= end - 1], default=len(gaps)) + 1
+        grown = int(wide[wide < first].max(initial=-1)) + 1, int(wide[wide >= end - 1].min(initial=len(gaps))) + 1
         if grown == (first, end):
             return first, end
-        first, end = map(int, grown)
+        first, end = grown

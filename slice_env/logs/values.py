@@ -50,6 +50,7 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     else:
         values = _with_time_unit(cells, source, Values(columns, {}, None, None, False, decimal))
     for role in lengths:
+        unit: float | None
         if role in spelt:
             columns[role], unit, values.units[role] = _parse_spelt(cells, role, source, values), 1.0, "clock"
         else:
