@@ -26,6 +26,8 @@ _MODULES = {
     "generate_scenario": "scenario.generate",
     "load_results": "comparison.results",
     "load_scenario": "scenario.files",
+    "save_scenario": "scenario.writing",
+    "scenario_from_log": "derivation.from_log",
 }
 __all__ = list(_MODULES)
 __version__ = VERSION

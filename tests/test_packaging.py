@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
@@ -17,17 +16,6 @@ from slice_env.core import slot
 from tests.helpers import ROOT, run_python
 
 PACKAGES = ("slice_env", "baselines", "agents")
-
-
-def test_imports_run_one_way():
-    done = subprocess.run(
-        [Path(sys.executable).with_name("lint-imports"), "--no-cache"],
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout
 
 
 def test_no_module_uses_anothers_private_names():

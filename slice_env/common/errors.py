@@ -12,8 +12,9 @@ class InputError(ValueError):
 
 def suggest(word: object, known: Collection[str]) -> str:
     """Name the closest known word, or list them all if none is close."""
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), spellings, n=1)
+    return f"Did you mean {spellings[close[0]]!r}?" if close else f"Choose from: {', '.join(known)}."
 
 
 def check_choice(name: str, value: object, known: Collection[str]) -> None:
