@@ -2,17 +2,18 @@
 
 import functools
 
+import gymnasium
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
+from sb3_contrib import QRDQN, MaskablePPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 from agents import SliceVecEnv
 from baselines import PSACCF
 from slice_env import InputError, SliceAdmissionEnv, benchmark
-from tests.helpers import assert_same
+from tests.helpers import assert_same, fixed, scenario_of
 
 
 def assert_same_steps(ours, theirs, masks):
@@ -89,3 +90,16 @@ def test_a_users_own_model_goes_into_the_benchmark(algorithm, policy, make_env):
     assert benchmark([model], horizon=30, seeds=1).episodes.reward.item() == pytest.approx(total / 30)
     with pytest.raises(InputError, match="none of those of scenario 'metro'"):
         benchmark([model], "metro")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"), [(DQN, {}), (QRDQN, {"policy_kwargs": {"n_quantiles": 8}})], ids=["DQN", "QRDQN"]
+)
+def test_q_learning_finds_out_which_requests_to_decline(algorithm, settings):
+    """A free request would hold the only server for as long as ten paying ones."""
+    free = {"demand": [1], "rate": 0.5, "lifetime": fixed(10), "patience": fixed(1), "price": 0}
+    scenario = scenario_of(free, free | {"lifetime": fixed(1), "fee": 1}, horizon=200)
+    env = gymnasium.make("slice_env:SliceRequest-v0", scenario=scenario, reward="profit")
+    model = algorithm("MlpPolicy", env, gamma=0.8, learning_rate=3e-3, target_update_interval=100, seed=0, **settings)
+    earned, _ = evaluate_policy(model.learn(2500), model.get_env(), n_eval_episodes=5)
+    assert earned / 200 > 0.8 * (1 - np.exp(-0.5))  # the best policy earns in every slot with a paying request

@@ -154,7 +154,7 @@ def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, out: 
         # Fees reach the reward only when the slot is scored, which may be some steps later.
         income += ongoing * terms[j].price + seen.action[b, j] * terms[j].fee
         if j == k:
-            out.held = 2 * _squash(held) - 1
+            out.held = min(2 * _squash(held) - 1, BOUND)
         elif terms[j].pay > terms[k].pay:
             better_held += held
     out.better_held = _squash(better_held)
