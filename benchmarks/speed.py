@@ -1,27 +1,22 @@
-"""Each speed figure of docs/performance.md, measured beside its peer in the same run.
+"""The speed of stepping and of whole episodes for docs/performance.md, each measured beside its peer in the same run.
 
-Usage: python benchmarks/speed.py [single batch threads scaling startup vecenv log]
+Usage: python benchmarks/speed.py [single batch episodes threads scaling vecenv]
 Needs the dev extra. Run it on an idle machine.
 """
 
 import functools
-import os
-import random
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from baselines import MHPF, PSACCF
-from slice_env import Scenario, SliceAdmissionEnv, SliceAdmissionVectorEnv, load_scenario
+from slice_env import Scenario, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
 
 ID = "slice_env:SliceAdmission-v0"
 PAPER = load_scenario("paper", load=9)
@@ -76,9 +71,41 @@ def ciw_slot_seconds() -> float:
     return (time.perf_counter() - started) / PAPER.horizon
 
 
+def benchmark_slot_seconds(scenario: Scenario = PAPER, seeds: int = 1024, jobs: int = 1, policy: Any = PSACCF) -> float:
+    """Of one episode's slot in `benchmark`, its tables included."""
+    started = time.perf_counter()
+    benchmark([policy], scenario, seeds=seeds, jobs=jobs)
+    return (time.perf_counter() - started) / scenario.horizon / seeds
+
+
 def single() -> None:
-    ours, cartpole = medians(lambda: step_seconds(ID), lambda: step_seconds("CartPole-v1"))
-    print(f"one env: {ours * 1e6:.1f} µs a step, CartPole {cartpole * 1e6:.1f} µs, ratio {ours / cartpole:.2f}")
+    ids = (ID, "slice_env:SliceRequest-v0", "CartPole-v1")
+    *ours, cartpole = medians(*(functools.partial(step_seconds, env_id) for env_id in ids))
+    for env_id, seconds in zip(ids, ours, strict=False):
+        print(f"{env_id}: {seconds * 1e6:.1f} µs a step, CartPole {cartpole * 1e6:.1f}, ratio {seconds / cartpole:.2f}")
+
+
+class SteppedPSACCF(PSACCF):
+    """With an `act` of its own, it is stepped as a user's agent is."""
+
+    def act(self, obs: Any, info: Any = None) -> Any:
+        return super().act(obs, info)
+
+
+def episodes() -> None:
+    two_jobs, mhpf = (functools.partial(benchmark_slot_seconds, **given) for given in ({"jobs": 2}, {"policy": MHPF}))
+    one, two, simplest, bare, peer = medians(benchmark_slot_seconds, two_jobs, mhpf, slot_seconds, ciw_slot_seconds)
+    print(
+        f"benchmark: {one * 1e6:.2f} µs a slot, {one / bare:.2f} of the bare loop's time, {peer / one:,.0f} times Ciw"
+    )
+    print(f"with MHPF: {simplest * 1e6:.2f} µs a slot")
+    print(f"jobs=2: {one / two:.2f} times jobs=1, {peer / two:,.0f} times Ciw")
+    for name in ("paper", "loss"):
+        runs = [
+            functools.partial(benchmark_slot_seconds, load_scenario(name), 64, 1, p) for p in (PSACCF, SteppedPSACCF)
+        ]
+        whole, stepped = medians(*runs, repeats=3)
+        print(f"{name}: {whole * 1e6:.2f} µs a slot, {stepped / whole:.1f} times as fast as stepped in batches")
 
 
 def batch() -> None:
@@ -114,47 +141,6 @@ def scaling() -> None:
             f"ten times the {name}: {times[1] / times[0]:.1f} times the time with MHPF, "
             f"{times[3] / times[2]:.1f} with PSACCF"
         )
-
-
-def command(line: str, **environment: str) -> str:
-    started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(
-        [sys.executable, "-m", "slice_env", *line.split()], env=os.environ | environment, **quiet
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    outcome = "" if status == 0 else f", exit {os.waitstatus_to_exitcode(status)}"
-    return f"{time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:.0f} MB{outcome}"  # Linux counts in kB
-
-
-def startup() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for name, options in (
-            ("nothing cached", ""),
-            ("cached", ""),
-            ("ten times the horizon", "--horizon 10000"),
-            ("with a report", f"--out {folder}/out"),
-            ("a load past the limit", "--load 1e9"),
-        ):
-            print(f"bench, {name}: {command(f'bench {options}', NUMBA_CACHE_DIR=folder)}")
-
-
-def log() -> None:
-    spellings = {"numbers": "", "ISO dates": "%Y-%m-%d %H:%M:%S", "AM and PM dates": "%m/%d/%Y %I:%M:%S %p"}
-    with tempfile.TemporaryDirectory() as folder:
-        scenario, path = Path(folder, "log.toml"), Path(folder, "log.csv")
-        arrivals = '[arrivals]\nprocess = "log"\npath = "log.csv"\n'
-        slices = (f'[[slices]]\nname = "{name}"\ndemand = [1]\nlifetime = 5\npatience = 5\n' for name in "abcd")
-        scenario.write_text(f"capacity = [50]\n{arrivals}{''.join(slices)}")
-        for name, spelling in spellings.items():
-            draw = random.Random(0)
-            with path.open("w") as file:
-                file.write("time,slice,lifetime,patience\n")
-                for _ in range(1_000_000):
-                    second = draw.uniform(0, 3e6)
-                    moment = time.strftime(spelling, time.gmtime(second)) or f"{second:.3f}"
-                    file.write(f"{moment},{draw.choice('abcd')},{draw.uniform(1, 99):.2f},{draw.randint(1, 9)}\n")
-            print(f"checking a log of a million rows, {name}: {command(f'scenario check {scenario}')}")
 
 
 def vecenv() -> None:
@@ -196,7 +182,6 @@ def vecenv() -> None:
 
 
 if __name__ == "__main__":
-    # Commands come first: a child's peak memory starts from its parent's.
-    benchmarks = {f.__name__: f for f in (startup, log, single, batch, threads, scaling, vecenv)}
+    benchmarks = {f.__name__: f for f in (single, batch, episodes, threads, scaling, vecenv)}
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()
