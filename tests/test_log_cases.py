@@ -14,9 +14,7 @@ from pytest import approx
 from scipy import stats
 
 from baselines import MHPF
-from slice_env import InputError, benchmark, load_results, load_scenario
-from slice_env.derivation.from_log import scenario_from_log
-from slice_env.scenario.writing import save_scenario
+from slice_env import InputError, benchmark, load_results, load_scenario, save_scenario, scenario_from_log
 from tests.helpers import ROOT, scenario_of
 
 CASES = ROOT / "tests/logs"

@@ -7,6 +7,7 @@ import lzma
 import zipfile
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 
 from slice_env import InputError
@@ -46,6 +47,7 @@ VARIANTS = {
     "json lines": '{"time": 0.5, "slice": "vid\\u00e9o", "lifetime": 2.5, "patience": 1, "tags": [1]}\n\n'
     '{"slice": "web", "time": 1.5, "lifetime": "1200", "patience": 3, "user": {"id": 4}}\n'
     '{"time": 3.75, "slice": "vidéo", "lifetime": null, "patience": 2}\n',
+    "json list": pd.read_csv(io.StringIO(CLEAN)).to_json(orient="records", indent=1),
     "spaces": CLEAN.replace(",,", ",NA,").replace(",", "   "),
     "code fence": f"```csv\n{CLEAN}```\n",
     "comments": CLEAN.replace("\n", "\n# a remark\n"),

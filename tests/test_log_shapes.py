@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from slice_env import InputError, load_scenario
-from slice_env.derivation.from_log import scenario_from_log
+from slice_env import InputError, load_scenario, scenario_from_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -217,6 +216,12 @@ SHAPES = {
             orient="records", lines=True
         ),
         [("--duration-unit", {"duration_unit": "s"})],
+    ),
+    "two epochs": (lambda: csv({"time": EPOCH, "class": KIND, "end": (EPOCH + LENGTH) * 1000}), []),
+    "elapsed time": (lambda: csv({"time": AT - AT[0], "class": KIND, "duration": END - AT}), []),
+    "hours without a unit": (
+        lambda: csv({"Datum": as_text(AT, "%d.%m.%Y"), "Time": AT.dt.time, "class": KIND, "duration": LENGTH / 3600}),
+        [("--time 'Datum,Time'", {"time": "Datum,Time"}), ("--duration-unit", {"duration_unit": "h"})],
     ),
     "gateway in minutes": (
         lambda: csv({"time": SECOND, "class": KIND, "duration_min": LENGTH // 60}),

@@ -14,6 +14,7 @@ from slice_env.common.fields import plain_name
 from slice_env.derivation import timescale
 from slice_env.derivation.distributions import fit_patiences, fit_slots, rounded
 from slice_env.derivation.slices import demands_in, names_in
+from slice_env.logs.columns import LENGTHS
 from slice_env.logs.names import DEMANDS, stem
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
@@ -137,15 +138,17 @@ def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
     busy_from = np.quantile(time, 0.01, method="lower")
     if busy_from - log.origin > (time.max() - log.origin) / 4 and not log.exported:
         notes.append(
-            f"Only 1% of the requests arrive before {log.spell(busy_from)}, so many windows are nearly empty and the "
-            f"rates are diluted. Skip them with --since {log.spell(busy_from)}."
+            f"Only 1% of the requests arrive before {log.values.spell(busy_from)}, so many windows are nearly empty and the "
+            f"rates are diluted. Skip them with --since {log.values.spell(busy_from)}."
         )
     moments, counts = np.unique(time, return_counts=True)
     if len(moments) > 10 and counts[0] > max(10, 5 * counts[1:].max()):
         notes.append(
             f"{counts[0]:,} requests arrive at the very first moment, so they may have begun before the log did. Skip "
-            f"them with --since {log.spell(moments[1])}."
+            f"them with --since {log.values.spell(moments[1])}."
         )
+    if bare := [repr(log.cells.headers[r]) for r in LENGTHS if log.values.units.get(r) == "seconds (assumed)"]:
+        notes.append(f"No unit is given for {' or '.join(bare)}, so seconds are assumed. If not, give --duration-unit.")
     sizes = [name for name in log.cells.sheet.header if DEMANDS.fullmatch(stem(name))]
     if sizes and not choices.demand:
         notes.append(f"Each request takes one server. To give them sizes, use --demand with any of {', '.join(sizes)}.")

@@ -69,7 +69,13 @@ class Fit:
             for role, header in cells.headers.items()
             if not role.endswith(" date")
         ]
-        rows = [["requests", f"{log.spell(log.time.min())} to {log.spell(log.time.max())}", f"{len(log.time):,}"]]
+        rows = [
+            [
+                "requests",
+                f"{log.values.spell(log.time.min())} to {log.values.spell(log.time.max())}",
+                f"{len(log.time):,}",
+            ]
+        ]
         rows += [
             [f"dropped: {why}", cells.name_lines(lines), f"{len(lines):,}"] for why, lines in cells.dropped.items()
         ]
@@ -125,7 +131,9 @@ class Fit:
                 "the capacity is fitted. Choose a steadier stretch with --since and --until."
             )
         if (empty := len(windows) - len(np.unique(played))) > len(windows) / 2:
-            found.append(f"{empty:,} of {len(windows):,} evaluation windows have no request. Raise --horizon.")
+            found.append(
+                f"{empty:,} of {len(windows):,} evaluation windows have no request. See --horizon, --since and --until."
+            )
         return found
 
     def _cause(self, measure: Measure, gap: float) -> str:

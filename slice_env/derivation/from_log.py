@@ -121,12 +121,12 @@ def scenario_from_log(
     derived = derive_scenario(parsed, source, choices)
     fit = Fit(derived)
     for note in derived.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(one_line(note), stacklevel=2)
     if show:
         for title, table in fit.tables().items():
             (show if callable(show) else _print)(table, title)
     for note in fit.warnings():
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(one_line(note), stacklevel=2)
     if plot:
         from slice_env.common.figures import image_of  # loads Matplotlib
         from slice_env.derivation.picture import draw_fit

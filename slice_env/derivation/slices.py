@@ -9,7 +9,6 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.common.fields import plain_name
-from slice_env.common.tables import one_line
 from slice_env.derivation.distributions import rounded
 from slice_env.logs.parsing import ParsedLog
 
@@ -39,9 +38,9 @@ def names_in(log: ParsedLog) -> list[str]:
             cells.refuse("slice", log.codes == code, f"may be another spelling of {spellings[other]!r}. {fix}")
     # Padding sorts "slice 2" before "slice 10".
     keys = sorted(commonest, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))
-    names = [spellings[commonest[key]] for key in keys]
+    names = [unicodedata.normalize("NFC", spellings[commonest[key]]) for key in keys]
     if len(names) > 1:
-        cells.notes.append(f"Priority rises alphabetically: {one_line(', '.join(names))}. Set it with --order.")
+        cells.notes.append(f"Priority rises alphabetically: {', '.join(names)}. Set it with --order.")
     return names
 
 

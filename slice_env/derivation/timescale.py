@@ -93,7 +93,7 @@ def default_slot_length(log: ParsedLog, clock: Clock, lifetimes: Floats, slices:
     choices = [length for length in choices if length >= shortest] or choices[:1]
     fair = next((length for length in choices if inflation(length)[0] <= _ROUNDING), choices[-1])
     # A slice of very short requests gets its due too, unless that makes episodes far too long.
-    return next((x for x in choices if fair / 10 <= x <= fair and inflation(x)[1] <= _ROUNDING + 0.03), fair)
+    return next((x for x in choices if fair / 50 <= x <= fair and inflation(x)[1] <= _ROUNDING + 0.03), fair)
 
 
 def _divides(tick: float, length: float) -> bool:

@@ -13,6 +13,7 @@ from slice_env.logs.dates import holds_dates, holds_days
 from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
 from slice_env.logs.numbers import holds_numbers
 from slice_env.logs.outcomes import GAVE_UP
+from slice_env.logs.pairing import pair
 
 NONE = "none"
 MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")
@@ -97,7 +98,7 @@ class Columns:
                 fix = suggest(part, self._sheet.header) if self._sheet.headed else self._by_number()
                 raise InputError(f"{self._sheet.path} has no column {part!r}. {fix}")
             found.append(position)
-        found.sort(key=lambda position: not self._holds_clocks(position))
+        found.sort(key=lambda position: (not self._holds_clocks(position), holds_dates(self._sample(position))))
         self.positions |= dict(zip((role, f"{role} date"), found, strict=False))
 
     def _free(self) -> list[int]:
@@ -150,48 +151,11 @@ class Columns:
         return mostly(is_clock, self._sample(position))
 
     def _join_date(self, role: str) -> None:
-        """Give a clock its date, or a date its clock, if another column has it."""
-        own = self.positions[role]
-        if f"{role} date" in self.positions:
-            return
-        if holds_days(self._sample(own)):
-            clocks = [n for n in self._free() if self._holds_clocks(n)]
-            partners = [n for n in clocks if self._subject(n) == self._subject(own)]
-            if not partners and role == "time" and not self._subject(own):
-                partners = [n for each in OTHER_NAMES["time"] for n in self._matching(each) if n in clocks]
-            if partners:
-                self.positions |= {role: partners[0], f"{role} date": own}
-            return
-        days = [n for n in self._free() if holds_days(self._sample(n)) or self._stems[n] in ("date", "day")]
-        days = [n for n in days if holds_dates(self._sample(n)) or holds_numbers(self._sample(n))]
-        partners = [n for n in days if self._subject(n) == self._subject(own)]
-        if role == "time":
-            partners = partners or [n for n in days if self._subject(n) in ("", "call", "visit", "request", "arrival")]
-        if self._holds_clocks(own):
-            partners.sort(key=lambda n: not holds_days(self._sample(n)))
-            if partners:
-                self.positions[f"{role} date"] = partners[0]
-            elif role == "time" and days:
-                self.questions.append(self._ask_for_date(own, days[0]))
-        elif partners and role == "time" and role not in self._named and self._is_within_a_day(own, partners[0]):
-            self.questions.append(
-                f"{self._sheet.path}: the numbers in {self.name_of(own)!r} may be times of day, on the dates in "
-                f"{self.name_of(partners[0])!r}. If so write them like 14:05. If not, confirm with --time."
-            )
-
-    def _subject(self, position: int) -> str:
-        """What a column is the date or the time of."""
-        return re.sub("date|time|day|clock|hour|of", "", self._stems[position])
-
-    def _ask_for_date(self, clock: int, day: int) -> str:
-        return (
-            f"{self._sheet.path}: {self.name_of(clock)!r} holds times of day without dates. Name both columns, such "
-            f"as --time '{self.name_of(day)},{self.name_of(clock)}'."
-        )
-
-    def _is_within_a_day(self, position: int, day: int) -> bool:
-        values = examples(self._sample(position), 1000)
-        return all(re.fullmatch(r"\d{1,6}([.,]\d*)?", value) for value in values) and holds_days(self._sample(day))
+        if f"{role} date" not in self.positions:
+            pairing = pair(self._sheet, role, self.positions[role], self._free(), named=role in self._named)
+            self.positions |= pairing.positions
+            self.notes += pairing.notes
+            self.questions += pairing.questions
 
     def _is_time_on_hold(self, position: int) -> bool:
         """In a call centre, hold time is part of the service."""

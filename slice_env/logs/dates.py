@@ -63,11 +63,6 @@ def holds_days(texts: Texts) -> bool:
     return holds_dates(texts) and all(not clock or not clock[0].strip("T0:") for clock in clocks)
 
 
-def spell(seconds: float) -> str:
-    """As --since and --until take it."""
-    return str(np.datetime64(int(seconds // 1), "s")).removesuffix("T00:00:00")
-
-
 def parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) -> dict[str, Floats]:
     """Each column in seconds, with NaN where it is empty."""
     columns = {role: _split(cells.columns[role], date_format) for role in roles}
@@ -94,7 +89,7 @@ def parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) -> 
 def parse_clocks(cells: Cells, role: str) -> Floats:
     """Seconds since midnight, with NaN where there is none."""
     texts = cells.columns[role]
-    if mostly(lambda text: is_clock(text) and text[-1].isdigit(), texts) or not mostly(is_clock, texts):
+    if not mostly(lambda text: is_clock(text) and not text[-1].isdigit(), texts):  # no AM or PM
         seconds = parse_lengths(texts, last_of_two=60)
     else:
         seconds, codes, days = split_clocks(texts)

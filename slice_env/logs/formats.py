@@ -22,6 +22,8 @@ from slice_env.logs.unpacking import check_rows, open_bytes, open_lines, refuse_
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CHUNK = 20_000  # records
+_DECODE = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode  # numbers stay as spelt
+_REMARKS = ("```", "//", "#")
 
 
 def open_sheet(path: Path, encoding: str | None, score: Score) -> tuple[Sheet, list[str]]:
@@ -35,8 +37,12 @@ def open_sheet(path: Path, encoding: str | None, score: Score) -> tuple[Sheet, l
             return _workbook_sheet(file, path, score, modern=start == _WORKBOOKS[0])
     encoding, guessed = scan_text(path, encoding)
     with open_lines(path, encoding) as lines:
-        opening = "".join("".join(line[:100] for line in itertools.islice(lines, 20)).split())
-    if opening.removeprefix("```jsonl").removeprefix("```json").startswith(('{"', '[{"')):
+        head = [line[:100] for line in itertools.islice(lines, 20) if not line.startswith(_REMARKS)]
+    opening = "".join("".join(head).split())
+    if opening.startswith('[{"'):
+        with open_lines(path, encoding) as lines:
+            return frame_sheet(_json_array("".join(lines), path), path, None, guessed), []
+    if opening.startswith('{"'):
         with open_lines(path, encoding) as lines:
             frame = _json_frame(lines, path)
         return frame_sheet(frame, path, np.asarray(frame.index), guessed), []
@@ -107,14 +113,27 @@ def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> 
     with _optional_reader(path, "a workbook", package):
         sheets = pd.read_excel(file, sheet_name=None, header=None, dtype=object, keep_default_na=False)
     name = max(sheets, key=lambda name: len(sheets[name]))
-    text = sheets[name].map(lambda cell: str(cell).replace("\n", " ")).to_csv(header=False, index=False)
+    text = sheets[name].map(_cell_text).to_csv(sep=";", header=False, index=False)
     others = ", ".join(repr(other) for other, frame in sheets.items() if other != name and len(frame))
     notes = [f"Only the longest sheet of {path.name}, {name!r}, was read, and not {others}."] if others else []
     return text_sheet(path, lambda: io.StringIO(text, newline=None), score), notes
 
 
+def _cell_text(cell: Any) -> str:
+    """A number gets a fourth decimal, so that only a cell of text such as "1.234" is in doubt."""
+    text = str(cell).replace("\n", " ")
+    return text + "0" if isinstance(cell, float) and text[-4:-3] == "." else text
+
+
+def _json_array(text: str, path: Path) -> pd.DataFrame:
+    try:
+        return pd.DataFrame([_flat(record) for record in _DECODE(text)], dtype=object)
+    except (ValueError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is not a JSON list of objects ({error}). Give each request an object.") from None
+
+
 def _json_frame(lines: Iterator[str], path: Path) -> pd.DataFrame:
-    """A row for each object, indexed by its line. Numbers stay as they are spelt."""
+    """A row for each object, indexed by its line."""
     records = _json_records(lines, path)
     frames = []
     while chunk := dict(itertools.islice(records, _CHUNK)):
@@ -123,12 +142,11 @@ def _json_frame(lines: Iterator[str], path: Path) -> pd.DataFrame:
 
 
 def _json_records(lines: Iterator[str], path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
     for number, line in enumerate(lines, 1):
-        if not line.strip() or line.startswith("```"):
+        if not line.strip() or line.startswith(_REMARKS):
             continue
         try:
-            yield number, _flat(decode(line))
+            yield number, _flat(_DECODE(line))
         except (ValueError, AttributeError, RecursionError) as error:
             cause = getattr(error, "msg", "not an object")
             raise InputError(

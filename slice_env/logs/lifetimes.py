@@ -8,8 +8,8 @@ import pandas as pd
 from slice_env.common.arrays import Floats, Ints
 from slice_env.logs.cells import Cells, Mask
 from slice_env.logs.clocks import DAY
+from slice_env.logs.columns import MOMENTS
 from slice_env.logs.outcomes import cut_off, gave_up, said_to_run
-from slice_env.logs.strays import YEAR
 from slice_env.logs.values import Values
 
 _SLIPS = 0.01  # the share of impossible values that is put down to faulty records, and not to a wrong column
@@ -25,59 +25,73 @@ class Service(NamedTuple):
 
 
 def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: bool) -> Service:
-    """Unless `estimated`, a request without an end has no lifetime, as scenarios have always read it."""
+    """Unless `estimated`, nothing is known of a request without an end."""
+    _check_amounts(cells, values)
     columns, time = values.columns, values.columns["time"]
-    unknown = np.full(len(time), np.nan)
-    for role, column in columns.items():
-        if role not in ("time", "start", "end"):
-            column[column == -1] = np.nan  # how many traces say "unknown"
-            _blank(cells, role, column, column < 0, "is negative")
-    if "balk_draw" in columns and (columns["balk_draw"] >= 1).any():
-        cells.refuse("balk_draw", columns["balk_draw"] >= 1, "must be below 1. Correct it, or leave it empty.")
+    unknown, has_starts = np.full(len(time), np.nan), "start" in columns
     logged, waits = columns.get("lifetime", unknown), columns.get("wait", unknown)
-    starts, ends = columns.get("start", time + np.nan_to_num(waits)), columns.get("end", unknown)
-    year = YEAR / values.seconds if values.seconds and values.epoch is not None else np.inf
-    # Placeholders for "never": 0 or 1970, and 2099, 9999 or the largest integer.
-    long_ago = np.maximum(time - 10 * year, np.where(time > 0, 0, -np.inf))
-    far_off = time.max() + (
-        max(10 * year, np.ptp(time)) if year < np.inf else max(1e4 * np.ptp(time), 2**31 - 2 - time.max())
-    )
-    ends = np.where((ends <= long_ago) & (ends < starts) | (ends == -1), np.nan, ends)
-    if estimated:
-        starts = np.where((starts <= long_ago) | (starts == -1) | (starts > far_off), np.nan, starts)
-    endless = np.isnan(ends) | (ends > far_off)
-    has_ends = not endless.all()
-    ran = (logged > 0) | (~np.isnan(starts) & ("start" in columns))
-    abandoned = gave_up(cells, abandoned_column, ran) if "abandoned" in cells.columns else np.zeros(len(time), bool)
-    if "start" not in columns:
-        starts = np.where(ends < starts, time, starts)  # a wait that was rounded up
+    starts, ends, endless = _starts_and_ends(values, estimated)
+    abandoned = np.zeros(len(time), bool)
+    if "abandoned" in cells.columns:
+        abandoned = gave_up(cells, abandoned_column, ran=(logged > 0) | (~np.isnan(starts) & has_starts))
     if "end" in columns:
         _blank(cells, "end", ends, (ends < starts) & ~abandoned, "is before the request's start")
     spans = ends - starts
     if values.seconds == DAY:  # a spreadsheet's fractions of a day are not exact
         spans = (spans * DAY).round() / DAY
     lifetimes = np.where(abandoned, np.nan, np.where(np.isnan(logged), spans, logged))
+
     started = ~np.isnan(starts) & ~abandoned
-    running = started & endless & has_ends
-    if not estimated:
-        if (count := (running & ~(lifetimes < far_off - starts)).sum()) and "lifetime" not in columns:
-            cells.notes.append(
-                f"{count:,} request(s) have no end. If they were still running, they outlast the others: use "
-                "--missing-lifetimes estimated."
-            )
-        running = np.zeros(len(time), bool)
-    last = max(time.max(), np.nanmax(starts, initial=-np.inf), ends[~endless].max(initial=-np.inf))
+    open_ended = endless & ~endless.all()  # a column without any end says nothing
+    stopped_by_the_log = cut_off(np.where(endless, np.nan, ends), time)
+    last = max(time.max(), np.nanmax(starts, initial=-np.inf), np.nanmax(ends[~endless], initial=-np.inf))
+    running = started & (open_ended | stopped_by_the_log) & estimated
     if estimated:
-        lifetimes = np.where(running & np.isnan(logged), last - starts, lifetimes)
+        lifetimes = np.where(started & open_ended & np.isnan(logged), last - starts, lifetimes)
         lifetimes[~started & (lifetimes == 0)] = np.nan  # sacct gives a job that never ran 00:00:00
-        running |= started & cut_off(np.where(endless, np.nan, ends), time)
         if "status" in cells.columns:
             running |= said_to_run(cells) & (lifetimes >= 0)
-    if "start" in columns and "abandoned" not in cells.columns:
-        abandoned = ~started & ~endless & ~(logged > 0) & ~cut_off(np.where(endless, np.nan, ends), time)
-    left = np.where(endless, np.where(abandoned | (not has_ends), np.nan, last), ends)
-    waited = np.where(started, starts, left) - time if "start" in columns else np.where(abandoned, left - time, np.nan)
-    return Service(lifetimes, running, np.where(np.isnan(waits), waited.clip(0), waits), abandoned)
+    elif count := (started & open_ended & np.isnan(logged)).sum():
+        cells.notes.append(
+            f"{count:,} request(s) have no end. If they were still running, they outlast the others: use "
+            "--missing-lifetimes estimated."
+        )
+
+    if has_starts and "abandoned" not in cells.columns:  # it ended before it started
+        abandoned = ~started & ~endless & ~stopped_by_the_log & ~(logged > 0)
+    waited_until = np.select(
+        [started & has_starts, ~started & ~endless, ~started & open_ended & ~abandoned], [starts, ends, last], np.nan
+    )
+    return Service(lifetimes, running, np.where(np.isnan(waits), (waited_until - time).clip(0), waits), abandoned)
+
+
+def _check_amounts(cells: Cells, values: Values) -> None:
+    for role, column in values.columns.items():
+        if role not in MOMENTS:
+            column[column == -1] = np.nan  # how many traces say "unknown"
+            _blank(cells, role, column, column < 0, "is negative")
+        if role == "balk_draw" and (column >= 1).any():
+            cells.refuse(role, column >= 1, "must be below 1. Correct it, or leave it empty.")
+
+
+def _starts_and_ends(values: Values, estimated: bool) -> tuple[Floats, Floats, Mask]:
+    """With a mask of the requests that have no end. Logs say "never" by -1, 0, 1970, 9999 or the largest integer."""
+    columns, time = values.columns, values.columns["time"]
+    long_ago = np.maximum(time - 10 * values.year, np.where(time > 0, 0, -np.inf))
+    if values.epoch is None:
+        far_off = max(time.max() + 10_000 * np.ptp(time), np.iinfo(np.int32).max - 1)
+    else:
+        far_off = time.max() + max(10 * values.year, np.ptp(time))
+    ends = columns.get("end", np.full(len(time), np.nan))
+    if "start" in columns:
+        starts = columns["start"]
+        if estimated:
+            starts = np.where((starts <= long_ago) | (starts == -1) | (starts > far_off), np.nan, starts)
+    else:
+        starts = time + np.nan_to_num(columns.get("wait", 0))
+        starts = np.where((time <= ends) & (ends < starts), ends, starts)  # a wait that was rounded up
+    ends = np.where(((ends <= long_ago) | (ends == -1)) & ~(ends >= starts), np.nan, ends)
+    return starts, ends, np.isnan(ends) | (ends > far_off)
 
 
 def _blank(cells: Cells, role: str, column: Floats, wrong: Mask, problem: str) -> None:

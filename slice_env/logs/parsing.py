@@ -17,7 +17,6 @@ from slice_env.common.files import plain_key
 from slice_env.common.tables import unguard_cell
 from slice_env.logs.cells import Cells, Sheet
 from slice_env.logs.columns import Columns, header_score
-from slice_env.logs.dates import spell
 from slice_env.logs.formats import frame_sheet, open_sheet
 from slice_env.logs.lifetimes import Service, service_of
 from slice_env.logs.requests import IN_MEMORY
@@ -49,9 +48,6 @@ class ParsedLog:
     def exported(self) -> bool:
         return "balk_draw" in self.values.columns
 
-    def spell(self, time: float) -> str:
-        return spell(time) if self.values.dated else f"{time:.15g}"
-
 
 def parse_log(
     source: LogArrivals, demand_columns: Sequence[str] = (), frame: pd.DataFrame | None = None, guess: bool = False
@@ -73,15 +69,17 @@ def parse_log(
     values = parse_values(cells, source)
 
     def drop(rows: np.ndarray, reason: str) -> None:
-        if rows.all():
-            cells.refuse("time", 0, f"and every other row is left out: {reason}. Check the columns and the options.")
         if rows.any():
             cells.drop(rows, reason)
             values.columns.update({role: column[~rows] for role, column in values.columns.items()})
 
+    if np.isnan(values.columns["time"]).all():
+        cells.refuse("time", 0, "is no arrival time, and nor is any below. Name another column with --time.")
     drop(np.isnan(values.columns["time"]), "no arrival time")
     if "slice" in cells.columns:
-        drop(cells.columns["slice"] == "", "no slice")
+        if (unnamed := cells.columns["slice"] == "").all():
+            cells.refuse("slice", 0, "is empty, like all below. Name another column with --slice, or use --slice none.")
+        drop(unnamed, "no slice")
     for reason, lines in cells.dropped.items():
         cells.notes.append(
             f"Left out {len(lines):,} row(s) of {sheet.path.name}: {reason} ({cells.name_lines(lines)})."
@@ -90,7 +88,7 @@ def parse_log(
     time = values.columns["time"]
     early, late = time < (-math.inf if since is None else since), time >= (math.inf if until is None else until)
     if (early | late).all():
-        first, last = (spell(each) if values.dated else f"{each:.15g}" for each in (time.min(), time.max()))
+        first, last = values.spell(time.min()), values.spell(time.max())
         raise InputError(f"{source.path} has no request between since and until. It runs from {first} to {last}.")
     drop(early, "before --since")
     drop(late[~early], "from --until on")

@@ -3,11 +3,8 @@
 import numpy as np
 
 from slice_env.logs.cells import Cells
-from slice_env.logs.clocks import DAY
-from slice_env.logs.dates import spell
 from slice_env.logs.values import Values
 
-YEAR = 365 * DAY
 _FEW = 0.1  # of the rows
 
 
@@ -17,12 +14,8 @@ def ask_about_strays(cells: Cells, values: Values, has_since: bool, has_until: b
     if "balk_draw" in values.columns:
         return
     order = np.sort(time)
-    year = YEAR / values.seconds if values.seconds and values.epoch is not None else np.inf
-    first, end = _bulk(order, year)
-
-    def name(moment: float) -> str:
-        return spell(moment) if values.dated else f"{moment:.15g}"
-
+    first, end = _bulk(order, values.year)
+    name = values.spell
     after = np.floor(order[end - 1]) + 1 if values.dated else order[end - 1] + _step(order[first:end])
     for strays, side, option, chosen in (
         (time < order[first], "before", f"--since {name(order[first])}", has_since),
@@ -35,7 +28,7 @@ def ask_about_strays(cells: Cells, values: Values, has_since: bool, has_until: b
                 f"other requests, which run from {name(order[first])} to {name(order[end - 1])}, so most of the log "
                 f"is empty. Drop the {strays.sum():,} stray row(s) with {option}.{keep}"
             )
-    if values.dated and order[first] < -1000 * YEAR:
+    if values.dated and order[first] < -1000 * values.year:
         cells.notes.append(
             f"The dates, such as {name(order[first])}, seem to lack their century. That does no harm, but write "
             "--since and --until in the same way."

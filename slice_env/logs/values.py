@@ -1,6 +1,7 @@
 """From cells to numbers, all in the log's own unit of time."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,17 @@ class Values(NamedTuple):
     dated: bool  # times were written as dates
     decimal: str
 
+    @property
+    def year(self) -> float:
+        """Its length, where the times tell the date."""
+        return 365 * DAY / self.seconds if self.seconds and self.epoch is not None else math.inf
+
+    def spell(self, time: float) -> str:
+        """As --since and --until take it."""
+        if self.dated:
+            return str(np.datetime64(math.floor(time), "s")).removesuffix("T00:00:00")
+        return np.format_float_positional(time, trim="-")
+
 
 def name_unit(seconds: float) -> str:
     return _UNIT_NAMES.get(seconds, f"units of {seconds:g} seconds")
@@ -36,6 +48,12 @@ def name_unit(seconds: float) -> str:
 def parse_values(cells: Cells, source: LogArrivals) -> Values:
     timed = bool(source.date_format) or "time date" in cells.columns or not _is_numeric(cells, "time")
     moments = [role for role in MOMENTS if role in cells.columns]
+    for role in moments:
+        if holds_dates(cells.columns[role]) if not timed else _is_epoch_among_dates(cells, role, source):
+            kind = "dates" if timed else "numbers"
+            cells.refuse(
+                role, ~missing(cells.columns[role]), f"is unlike the arrival times, which are {kind}. Write both alike."
+            )
     lengths = [role for role in LENGTHS if role in cells.columns]
     spelt = [role for role in lengths if _is_spelt(cells, role)]
     others = [role for role in cells.columns if role.startswith(("demand", "balk_draw"))]
@@ -66,17 +84,26 @@ def _is_numeric(cells: Cells, role: str) -> bool:
     return holds_numbers(cells.columns[role]) and not holds_dates(cells.columns[role])
 
 
+def _is_epoch_among_dates(cells: Cells, role: str, source: LogArrivals) -> bool:
+    return not source.date_format and mostly(re.compile(r"\d{10}(\d{3})*(\.\d*)?").fullmatch, cells.columns[role])
+
+
 def _is_spelt(cells: Cells, role: str) -> bool:
     """As a clock or in words, though a plain 0 may be the commonest value."""
     texts = cells.columns[role]
     return mostly(is_length, texts[texts != "0"])
 
 
+def _is_dateless(text: str) -> bool:
+    """A time of day, or the time since the log began."""
+    return is_clock(text) or (is_length(text) and "day" in text)
+
+
 def _parse_moments(cells: Cells, roles: list[str], columns: dict[str, Floats], date_format: str | None) -> bool:
     """Fill in seconds from dates, clocks, or both. Returns whether there are dates."""
     paired = [role for role in roles if f"{role} date" in cells.columns]
     clock_format = date_format and "time" not in paired and "%d" not in date_format
-    clocks = [r for r in roles if r in paired or (mostly(is_clock, cells.columns[r]) and not clock_format)]
+    clocks = [r for r in roles if r in paired or (mostly(_is_dateless, cells.columns[r]) and not clock_format)]
     days = [f"{role} date" for role in paired]
     counted = [role for role in days if not date_format and _is_numeric(cells, role)]
     dates = [role for role in roles + days if role not in clocks + counted]
@@ -90,11 +117,16 @@ def _parse_moments(cells: Cells, roles: list[str], columns: dict[str, Floats], d
             columns[role] = columns["time"] + (columns[role] - columns["time"]).round(6) % DAY
     if not parsed:
         steps = np.diff(columns["time"])
-        if (steps < -3600).any() and (steps < 0).mean() < 0.25:
+        if (steps < -3600).any() and (steps < 0).mean() < 0.25 and np.nanmax(columns["time"]) <= DAY:
             line = cells.name_lines(cells.lines[1:][steps < -3600][:1])
             cells.questions.append(
                 f"{cells.path}: {cells.headers['time']!r} holds times of day without dates, and they start again at "
                 f"{line}. Name the column of dates too, as in --time DATE,TIME. If it is all one day, sort the rows."
+            )
+        elif np.nanmax(columns["time"]) < DAY:
+            cells.notes.append(
+                f"{cells.headers['time']!r} has no dates, so all requests are taken to be of one day. If they are not, "
+                "name the column of dates too, as in --time DATE,TIME."
             )
     return bool(parsed)
 
@@ -105,33 +137,38 @@ def _named_unit(cells: Cells, role: str) -> str | None:
     return unit_in(header) or unit_in(below)
 
 
+def _usual_range(time: Floats) -> Floats:
+    """Without the strays and the zeros."""
+    return np.quantile(time[time > 0], [0.05, 0.95], method="nearest") if (time > 0).any() else np.zeros(2)
+
+
+def _epoch_unit(time: Floats) -> float | None:
+    """The unit in which these would be times since 1970."""
+    (low, high), (earliest, latest) = _usual_range(time), _EPOCH_SECONDS
+    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if earliest < low * unit <= high * unit < latest), None)
+
+
 def _with_time_unit(cells: Cells, source: LogArrivals, values: Values) -> Values:
     """The unit of times that are numbers: as given, as the column's name says, or as their size shows."""
     time = values.columns["time"]
-    low, high = np.quantile(time[time > 0], [0.05, 0.95], method="nearest") if (time > 0).any() else (0, 0)
-    epochs = [
-        unit for unit in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_SECONDS[0] < low * unit <= high * unit < _EPOCH_SECONDS[1]
-    ]
+    low, high = _usual_range(time)
+    by_size = _epoch_unit(time)
     word = source.time_unit or _named_unit(cells, "time")
-    seconds = seconds_in(word) if word and (source.time_unit or word in SECONDS_IN) else next(iter(epochs), None)
+    seconds = seconds_in(word) if word and (source.time_unit or word in SECONDS_IN) else by_size
     serial = _SERIAL_DAYS[1] <= low <= high < _SERIAL_DAYS[2]
     if serial and not seconds and stem(cells.headers["time"]) != "slot" and "balk_draw" not in values.columns:
         cells.questions.append(
             f"The times in {cells.path.name}, such as {low:.15g}, look like a spreadsheet's day numbers. If they are, "
             "use --time-unit d, and --duration-unit for any durations. If not, give their --time-unit, such as s."
         )
-    epoch = 0.0 if seconds in epochs else _SERIAL_DAYS[0] if serial and seconds == DAY else None
+    epoch = 0.0 if by_size and seconds == by_size else _SERIAL_DAYS[0] if serial and seconds == DAY else None
     for role in values.columns.keys() & set(MOMENTS):
         since = "" if epoch is None else " since 1900" if epoch else " since 1970"
         values.units[role] = name_unit(seconds) + since if seconds else "numbers"
-        own = SECONDS_IN.get(_named_unit(cells, role) or "")
-        if (
-            role != "time"
-            and own
-            and seconds
-            and own != seconds
-            and _named_unit(cells, "time") != _named_unit(cells, role)
-        ):
+        named = _named_unit(cells, role)
+        own = SECONDS_IN.get(named or "") if named != _named_unit(cells, "time") else None
+        own = own or (_epoch_unit(values.columns[role]) if epoch == 0 else None)
+        if own and seconds and own != seconds:
             values.columns[role] *= own / seconds
             values.units[role] = name_unit(own)
     return values._replace(seconds=seconds, epoch=epoch)
@@ -189,6 +226,8 @@ def _length_unit(
         doubt = f"the starts and ends are {shown / own:.3g} times as far apart"
     elif stem(header) in ("los", "lengthofstay") and values.seconds:
         doubt = "a stay is seldom in seconds"
+    elif values.dated and _is_implausibly_short(values.columns[role], values.columns["time"]):
+        doubt = "in seconds they would leave the network idle"
     elif other := next((other for other, unit in named.items() if unit and unit != own), None):
         doubt = f"{cells.headers[other]!r} has another unit than the times"
     else:
@@ -202,7 +241,13 @@ def _length_unit(
             f"{cells.path}: the unit of {header!r} is unclear, since {doubt}. Give it with --duration-unit: ms, s, "
             "min, h, d, or a multiple such as 30ms."
         )
-    return None, f"{name_unit(own)} (assumed: see --duration-unit)" if values.seconds else "as the times"
+    return None, f"{name_unit(own)} (assumed)" if values.seconds else "as the times"
+
+
+def _is_implausibly_short(lengths: Floats, time: Floats) -> bool:
+    """As hours, or a spreadsheet's fractions of a day, look when they are read as seconds."""
+    span = np.nanmax(time) - np.nanmin(time)
+    return bool(np.nanmedian(lengths) < 10 and (lengths % 1 > 0).any() and np.nansum(lengths) < span / 200)
 
 
 def _assume_time_unit(cells: Cells, role: str, unit: float, values: Values) -> Values:

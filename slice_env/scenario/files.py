@@ -46,14 +46,15 @@ def _locate(name: object) -> Path:
 
 def _read(path: Path) -> Scenario:
     text = read_text(path, limits.SCENARIO_BYTES)
+    legacy = InputError(f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8.")
     try:
         fields = _plain(_parsed(text.content), path)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {_syntax_help(error, text.content)}") from None
+        raise legacy if text.guessed else InputError(f"{path}: {_syntax_help(error, text.content)}") from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply for a scenario. Check them.") from None
     if text.guessed and not str(fields).isascii():
-        raise InputError(f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8.")
+        raise legacy
     fields.setdefault("name", path.stem)
     arrivals = fields.get("arrivals")
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
