@@ -1,6 +1,5 @@
 """An agent that PPO or A2C trained. It runs with NumPy alone."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import flatdim
 from numpy.typing import NDArray
 
-from agents.stored import Arrays
+from agents.stored import Arrays, fingerprint_of, layers_of
 from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
@@ -27,17 +26,14 @@ class LearnedAgent(BatchedAgent):
         super().__init__(scenario)
         self.description = dict(description)
         self._arrays = dict(arrays)
-        self._layers = [
-            (arrays[f"weight_{i}"].T.astype(np.float64), arrays[f"bias_{i}"].astype(np.float64))
-            for i in range(len(arrays) // 2)
-        ]
+        self._layers = layers_of(arrays)
         self._max_admissions = self.scenario.max_admissions
         self._space = observations.observation_space(description["observation"], self.scenario)
         self._check_fit()
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(b"".join(self._arrays[name].tobytes() for name in sorted(self._arrays))).hexdigest()
+        return fingerprint_of(self._arrays)
 
     def decide(self, seen: Visible) -> Ints:
         outputs = self._forward(self._inputs(seen))

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from agents.dqn.agent import DQNAgent
 from agents.learned import LearnedAgent
 from agents.stored import FORMAT_VERSION, SHIPPED
 from slice_env.common.errors import InputError
@@ -30,6 +31,8 @@ def load_agent(
         match description.get("policy"):
             case None:
                 return LearnedAgent(scenario, read_arrays(path / "agent.npz"), description)
+            case "dqn":
+                return DQNAgent(scenario, read_arrays(path / "agent.npz"), description)
             case unknown:
                 raise ValueError(f"agent.json names the unknown policy {unknown!r}")
     except InputError:

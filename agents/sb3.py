@@ -16,11 +16,12 @@ from agents.runs.task import MOST_SEEDS, Case
 from agents.stored import Arrays, under
 from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
 
-_CHECKPOINTS, _MOST_STEPS_BETWEEN = 20, 1_000_000
+_MOST_STEPS_BETWEEN = 1_000_000
 
 
 class SB3Learner(Learner):
     has_tensorboard = True
+    checkpoints = 20
     model: BaseAlgorithm
 
     def __init__(self, cases: Sequence[Case], settings: Any) -> None:
@@ -52,7 +53,7 @@ class SB3Learner(Learner):
             model.env.seed(self.first_seed(stage))  # type: ignore[union-attr]
             model.set_logger(self._logger)
             model.num_timesteps, self._seeded = self.done, True
-        stretch = min(-(-self.total // _CHECKPOINTS), _MOST_STEPS_BETWEEN, self.total - self.done)
+        stretch = min(-(-self.total // self.checkpoints), _MOST_STEPS_BETWEEN, self.total - self.done)
         model.learn(stretch, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         self.done = model.num_timesteps
 
@@ -64,6 +65,11 @@ class SB3Learner(Learner):
         self._logger.record("validation/reward", checkpoint.reward)
         self._logger.record("validation/psaccf", checkpoint.psaccf)
         self._logger.dump(checkpoint.steps)
+
+
+def decay_learning_rate(model: BaseAlgorithm, rate: float, steps: int) -> None:
+    """SB3's own measure of progress restarts with each call of learn, so the decay follows the total instead."""
+    model.lr_schedule = lambda _: rate * max(1 - model.num_timesteps / max(steps, 1), 0.02)
 
 
 def layer_arrays(modules: torch.nn.Module) -> dict[str, NDArray[Any]]:

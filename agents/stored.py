@@ -1,11 +1,14 @@
 """A trained agent's files: plain arrays, and JSON that describes them."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from slice_env.common.arrays import Floats
 from slice_env.common.files import write_arrays, write_json
 
 SHIPPED = Path(__file__).parent / "shipped"
@@ -19,6 +22,18 @@ def save_agent(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> 
     write_arrays(folder / "agent.npz", arrays)
     version = FORMAT_VERSION if "policy" in description else 1
     write_json(folder / "agent.json", {"format_version": version, **description})
+
+
+def layers_of(arrays: Arrays) -> list[tuple[Floats, Floats]]:
+    """The weights `weight_i`, turned for `inputs @ weight`, each with its `bias_i`."""
+    return [
+        (arrays[f"weight_{i}"].T.astype(np.float64), arrays[f"bias_{i}"].astype(np.float64))
+        for i in range(len(arrays) // 2)
+    ]
+
+
+def fingerprint_of(arrays: Arrays) -> str:
+    return hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
 
 
 def under(prefix: str, arrays: Arrays) -> dict[str, NDArray[Any]]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from agents.dqn.settings import Settings as DQNSettings
 from agents.extra import require_rl
 from agents.loading import load_agent
 from agents.ppo.settings import ON_POLICY, Settings
@@ -24,7 +25,15 @@ def _on_policy(task: Task) -> Learner:
     return OnPolicyLearner(cases, settings)
 
 
-_LEARNERS: dict[str, Callable[[Task], Learner]] = dict.fromkeys(ON_POLICY, _on_policy)
+def _dqn(task: Task) -> Learner:
+    settings, cases = task.settings(DQNSettings), task.cases()
+    require_rl()
+    from agents.dqn.learner import DQNLearner
+
+    return DQNLearner(cases, settings)
+
+
+_LEARNERS: dict[str, Callable[[Task], Learner]] = dict.fromkeys(ON_POLICY, _on_policy) | {"dqn": _dqn}
 
 
 def learner_for(task: Task) -> Learner:

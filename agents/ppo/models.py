@@ -9,7 +9,7 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.ppo.settings import Settings
-from agents.sb3 import layer_arrays
+from agents.sb3 import decay_learning_rate, layer_arrays
 from agents.stored import Arrays
 
 
@@ -33,9 +33,7 @@ def build_model(env: VecEnv, settings: Settings, shaped: bool = False) -> OnPoli
     else:
         algorithm = MaskablePPO if settings.masked else PPO
         model = algorithm(n_steps=64, batch_size=8 * env.num_envs, n_epochs=5, **shared)
-    # SB3's own measure of progress restarts with each call of learn, so the decay follows the total instead.
-    rate = shared["learning_rate"]
-    model.lr_schedule = lambda _: rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.02)
+    decay_learning_rate(model, shared["learning_rate"], settings.steps)
     return model
 
 

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from agents.runs.task import MOST_SEEDS
+from agents.runs.settings import MOST_GAMMA, check_sb3_settings
 from baselines.names import TEACHERS
 from slice_env.common.errors import InputError, check_choice, check_count, check_number
 from slice_env.envs.actions import ACTIONS
 from slice_env.envs.observations import OBSERVATIONS
-from slice_env.rewards import SCALAR_FORMULAS
 
 ON_POLICY = ("ppo", "a2c", "maskable-ppo")
 
@@ -32,7 +31,6 @@ class Settings:
     shaping: bool | None = None  # None leaves it to a trial of the network
 
     def __post_init__(self) -> None:
-        check_choice("reward", self.reward, SCALAR_FORMULAS)
         check_choice("algorithm", self.algorithm, ON_POLICY)
         check_choice("observation", self.observation, OBSERVATIONS)
         if self.action is None:
@@ -48,14 +46,9 @@ class Settings:
             raise InputError(f"shaping must be True, False or None, not {self.shaping!r}.")
         if self.shaping and self.reward == "profit":
             raise InputError("Shaping leads towards priority, which the profit reward ignores. Leave it out.")
-        check_number("learning_rate", self.learning_rate, 1e-12, 1)
-        check_number("gamma", self.gamma, 0, 0.9999)
-        check_count("steps", self.steps, 0, 10**12)
-        check_count("seed", self.seed, 0, MOST_SEEDS - 1)
+        check_sb3_settings(self)
+        check_number("gamma", self.gamma, 0, MOST_GAMMA)
         check_count("imitation_rounds", self.imitation_rounds, 1, 1000)
-        check_count("width", self.width, 1, 4096)
-        check_count("envs", self.envs, 1, 4096)
-        check_count("validation_seeds", self.validation_seeds, 1, 1000)
 
     @property
     def masked(self) -> bool:

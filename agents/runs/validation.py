@@ -10,9 +10,13 @@ from slice_env.evaluation.seeds import FIRST_VALIDATION_SEED, seed_range
 from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
 
 
+def validation_seeds(count: int) -> range:
+    return seed_range(count, block=FIRST_VALIDATION_SEED)
+
+
 def validation_rewards(entrant: Any, cases: Sequence[Case], reward: str, n_seeds: int) -> list[float]:
     """The mean reward a slot in each case."""
-    seeds = seed_range(n_seeds, block=FIRST_VALIDATION_SEED)
+    seeds = validation_seeds(n_seeds)
     scores = []
     for case in cases:
         jobs = []

@@ -1,0 +1,1 @@
+"""DQN, which decides on one request at a time."""

@@ -1,0 +1,61 @@
+"""An agent that DQN trained. It runs with NumPy alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.stored import Arrays, fingerprint_of, layers_of
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError
+from slice_env.envs.offers.features import NAMES
+from slice_env.envs.request.agent import RequestAgent
+from slice_env.scenario.files import ScenarioLike
+
+_FITS = NAMES.index("fits")
+
+
+class QNetwork:
+    """ReLU layers `weight_i`, `bias_i`, and a linear last one with the values of declining and of admitting."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._layers = layers_of(arrays)
+
+    def values(self, features: NDArray[Any]) -> Floats:
+        for weight, bias in self._layers[:-1]:
+            features = np.maximum(features @ weight + bias, 0)
+        weight, bias = self._layers[-1]
+        values: Floats = features @ weight + bias
+        return values
+
+    def __call__(self, features: NDArray[Any], masks: Any = None) -> Ints:
+        """1 for each offer that fits and is worth more admitted. The features show what the masks do."""
+        values = self.values(features)
+        answers: Ints = ((values[..., 1] > values[..., 0]) & (features[..., _FITS] > 0)).astype(np.int64)
+        return answers
+
+
+class DQNAgent(RequestAgent):
+    """Plays either env: it answers the offers of SliceRequest-v0, and gives SliceAdmission-v0 the same admissions."""
+
+    def __init__(self, scenario: ScenarioLike, arrays: Arrays, description: Mapping[str, Any]) -> None:
+        self._q_network = QNetwork(arrays)
+        super().__init__(scenario, self._q_network)
+        self.description = dict(description)
+        self.fingerprint = fingerprint_of(arrays)
+        values = self._q_network.values(np.ones(len(NAMES)))
+        if description["features"] != list(NAMES) or values.shape != (2,) or not np.isfinite(values).all():
+            raise ValueError("its layers do not give the values of an offer")
+
+    def act(self, obs: Any, info: Mapping[str, Any] | None = None) -> Any:
+        """An admission vector for an observation of SliceAdmission-v0, and 0 or 1 for one of SliceRequest-v0."""
+        if isinstance(obs, Mapping) and "fits" not in obs:
+            return super().act(obs, info)
+        # Some networks have as many features in SliceAdmission-v0, whose info names no offered slice.
+        if np.shape(obs)[-1:] != (len(NAMES),) or (info and "slice" not in info):
+            raise InputError(
+                'A DQN agent cannot read this observation. Use observation="features" in SliceRequest-v0, '
+                'and "basic" or "full" in SliceAdmission-v0.'
+            )
+        return self._q_network(np.asarray(obs))
