@@ -12,7 +12,7 @@ class Settings:
 
     reward: str = "profit"
     algorithm: str = "dqn"
-    steps: int = 500_000
+    steps: int = 400_000
     seed: int = 0
     learning_rate: float = 2e-3
     gamma: float | None = None  # for each slot; None suits it to the lifetimes

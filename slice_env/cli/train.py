@@ -41,17 +41,23 @@ def train(
         typer.Option(help="A load, a range such as 5:15, or a list such as 5,9.", show_default="the scenario's"),
     ] = None,
     horizon: options.Horizon = None,
-    algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c or maskable-ppo.")] = "ppo",
-    reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper")] = None,
+    algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c, maskable-ppo or dqn.")] = "ppo",
+    reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper; profit for dqn")] = None,
     seed: Annotated[int | None, _setting("Of the network and the training episodes.", "0")] = None,
     learning_rate: Annotated[
-        float | None, _setting("The size of an update.", "0.001; 0.0001 after a warm start")
+        float | None, _setting("The size of an update.", "0.001; 0.0001 after a warm start; 0.002 for dqn")
     ] = None,
-    validation_seeds: Annotated[int | None, _setting("Episodes that score a checkpoint, at each load.", "8")] = None,
-    steps: Annotated[int | None, _setting("Steps to learn from, over all envs.", "1,000,000", _SB3)] = None,
-    gamma: Annotated[float | None, _setting("The discount.", "0.97", _SB3)] = None,
+    validation_seeds: Annotated[
+        int | None, _setting("Episodes that score a checkpoint, at each load.", "8; 32 for dqn")
+    ] = None,
+    steps: Annotated[
+        int | None, _setting("Slots to learn from, over all envs; for dqn, offers.", "1,000,000; 400,000 for dqn", _SB3)
+    ] = None,
+    gamma: Annotated[
+        float | None, _setting("The discount for each slot.", "0.97; by the lifetimes for dqn", _SB3)
+    ] = None,
     width: Annotated[int | None, _setting("Units in each of the two hidden layers.", "64", _SB3)] = None,
-    envs: Annotated[int | None, _setting("Episodes played side by side.", "128", _SB3)] = None,
+    envs: Annotated[int | None, _setting("Episodes played side by side.", "128; 64 for dqn", _SB3)] = None,
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Also log to the folder's tensorboard/.", rich_help_panel=_SB3)
     ] = False,
