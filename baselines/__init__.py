@@ -12,7 +12,7 @@ _MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.v
     "exact_optimum": "exact.solver",
     "fluid_frontier": "optimum",
     "fluid_optimum": "optimum",
-    "profit_bound": "optimum",
+    "profit_bound": "bound",
     "reproduce": "paper.reproduction",
     "tune": "tuning",
 }

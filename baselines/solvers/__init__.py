@@ -1,1 +1,1 @@
-"""The searches behind the fluid optimum and trunk reservation."""
+"""The solvers behind the fluid optimum, the profit bound and trunk reservation."""

@@ -1,0 +1,95 @@
+"""How many fees a slice can keep for the work that it does, whatever the agent.
+
+A fee is paid at once, so it cannot simply be spread over the mean lifetime: the horizon cuts requests short, an
+agent may evict them, and a log's lifetimes may be known. Count a request that completes as 1 fee, and any other as
+1 − r, for an r no higher than the penalty ratio. If no way of treating a request then expects more than c fees
+for each unit of work,
+
+    fees kept ≤ c × work done + r × requests still ongoing at the horizon.
+
+A logged request adds what it can gain beyond c for each unit. Each choice of r and c gives one such line.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy.special import ndtr
+
+from slice_env.common import limits
+from slice_env.common.arrays import Floats, Records
+from slice_env.scenario.durations import Duration
+from slice_env.scenario.model import Scenario
+
+_RATIOS = (0.0, 0.5, 1.0, 1.5, 2.0, 4.0, 8.0, 16.0, 64.0)
+_SLOPES = 40  # tried for logged lifetimes
+# Lifetimes are taken in cells between these edges, one slot wide at first and then a thousandth of their length.
+_EDGES = np.unique(np.r_[0, np.geomspace(1, limits.DURATION, 20_000).round()])
+
+
+def fee_lines(scenario: Scenario, k: int, plays: Mapping[int, float]) -> Iterator[tuple[float, float]]:
+    """Slopes and heights: slice k keeps at most slope × work + height fees a slot.
+
+    `plays` gives the share of the episodes that each window has.
+    """
+    slice_ = scenario.slices[k]
+    rows, shares, slots_left = _logged(scenario, k, plays)
+    known = rows["lifetime"] > 0
+    lifetimes, groups = np.unique(rows["lifetime"][known], return_inverse=True)
+    counts = np.bincount(groups, shares[known], len(lifetimes))
+    slopes = 1 / np.geomspace(lifetimes[0], lifetimes[-1], _SLOPES) if known.any() else np.zeros(0)
+    unfinished = _unfinished(scenario, k, rows, shares, slots_left)
+    never_evicted = k == scenario.n_slices - 1
+    for ratio in {ratio if never_evicted else min(ratio, scenario.penalty_ratio) for ratio in _RATIOS}:
+        enough = _most_for_work(slice_.lifetime, slice_.elastic, ratio)
+        for slope in (enough, *slopes):
+            gains = np.maximum(1 - slope * lifetimes, max(0, 1 - ratio - slope)) @ counts
+            drawn = shares[~known].sum() if slope < enough else 0
+            yield slope, float(gains + drawn + ratio * unfinished) / scenario.horizon
+
+
+def _logged(scenario: Scenario, k: int, plays: Mapping[int, float]) -> tuple[Records, Floats, Floats]:
+    """Slice k's logged requests that are played, the share of the episodes that has each, and the slots it has left."""
+    log, bounds = scenario.traffic.logged()
+    rows, starts = log[bounds[k] : bounds[k + 1]], np.array(sorted(plays))
+    windows = (np.searchsorted(starts, rows["slot"], side="right") - 1).clip(min=0)
+    slots_left = starts[windows] + scenario.horizon - rows["slot"]
+    played = (slots_left > 0) & (slots_left <= scenario.horizon)
+    return rows[played], np.array([plays[start] for start in starts])[windows[played]], slots_left[played]
+
+
+def _unfinished(scenario: Scenario, k: int, rows: Records, shares: Floats, slots_left: Floats) -> float:
+    """At most how many of slice k's requests an episode expects to end with."""
+    slice_ = scenario.slices[k]
+    if len(rows):
+        means = {"patience": slice_.patience.mean, "lifetime": slice_.lifetime.mean}
+        stays = sum(np.where(rows[key] > 0, rows[key], mean) for key, mean in means.items())
+        certain = (rows["patience"] > 0) & (rows["lifetime"] > 0)
+        late = float(np.where(certain, stays > slots_left, np.minimum(1, stays / slots_left)) @ shares)  # Markov
+    else:
+        peak = scenario.load * scenario.arrivals.peak * (slice_.rate or 0)
+        late = peak * (slice_.patience.mean + slice_.lifetime.mean)
+    # Elastic requests that are ahead of time hold less than their demand, so more of them fit.
+    return late if slice_.elastic else min(late, float(scenario.max_admissions[k]))
+
+
+def _most_for_work(lifetime: Duration, elastic: bool, ratio: float) -> float:
+    """The most fees for each unit of work, if requests that outlast some limit are given up.
+
+    An inelastic one runs until that limit. An elastic one may betray its lifetime by its rate, after one slot.
+    """
+    longer, shortest = _chance_beyond(lifetime), _EDGES[:-1] + 1
+    work = np.cumsum(-np.diff(longer) * shortest) + longer[1:] * (1 if elastic else shortest)
+    return float(((1 - ratio * longer[1:]) / work).max())
+
+
+def _chance_beyond(lifetime: Duration) -> Floats:
+    """That a lifetime is longer than each of _EDGES."""
+    slots = _EDGES[1:-1]
+    if lifetime.distribution == "fixed":
+        chances = (slots < lifetime.scale).astype(float)
+    elif lifetime.sigma is None:
+        chances = np.exp(-slots / lifetime.scale)
+    else:
+        chances = ndtr((math.log(lifetime.scale) - np.log(slots)) / lifetime.sigma - lifetime.sigma / 2)
+    return np.r_[1, chances, 0]
