@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.once import once
 from baselines.solvers.thresholds import ORDERS, Rule, best_rule, serving_order
-from baselines.tuning import TUNING_SEEDS, check_tunable, tuning_rewards
+from baselines.tuning import NETWORK_AND_TRAFFIC, TUNING_SEEDS, check_tunable, tuning_rewards
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_choice, check_number
@@ -31,7 +31,7 @@ class Reserve(CompiledAgent):
         order: With `thresholds`, who is served first: by "priority" (the default) or by "pay".
     """
 
-    rests_on = ("demand", "capacity", "arrival_rates", "mean_lifetimes", "prices", "fees")
+    rests_on = NETWORK_AND_TRAFFIC
 
     def __init__(
         self,
@@ -45,6 +45,7 @@ class Reserve(CompiledAgent):
         self._reward = reward
         if thresholds is not None:
             self.rule = _given_rule(self.scenario, thresholds, ORDERS[0] if order is None else order)
+            vars(self)["rests_on"] = ("demand", "capacity", "earnings")  # given thresholds suit any traffic
         elif order is not None:
             raise InputError("order is tuned along with the thresholds. Give thresholds too, or leave order out.")
         else:

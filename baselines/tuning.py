@@ -18,6 +18,7 @@ from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
 TUNING_SEEDS = 16
+NETWORK_AND_TRAFFIC = ("demand", "capacity", "gap_weights", "load", "arrivals", "slices")  # what a tuning rests on
 # ε is searched as the span ε·Σw from the lowest CSAR to the highest, so the grid suits any number of slices.
 _SPANS = (0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 0.45, 0.65, 0.85, 1.0)
 _PHIS = (0.9, 0.98, 1.0)
@@ -90,7 +91,7 @@ class TunedPSACCF(CompiledAgent):
     The search takes some seconds, and runs when the agent is first used.
     """
 
-    rests_on = PSACCF.rests_on
+    rests_on = NETWORK_AND_TRAFFIC
     reads = PSACCF.reads
 
     def __init__(self, scenario: ScenarioLike = "paper", reward: RewardLike = "paper") -> None:

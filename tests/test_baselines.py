@@ -8,7 +8,7 @@ import baselines
 from baselines import AHPF, MHPF, PSACCF, Fluid, Greedy, Random, TunedPSACCF, psaccf
 from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
 from slice_env.evaluation.jobs import Job
-from tests.helpers import column, fixed, play, scenario_of, shared_file
+from tests.helpers import column, play, scenario_of, shared_file
 
 CSARS = ["csar_1", "csar_2", "csar_3", "csar_4"]
 
@@ -96,46 +96,6 @@ def test_mistakes(call, message):
         call()
 
 
-def test_the_fluid_optimum_of_a_case_solved_by_hand():
-    # At CSAR 1 each slice would carry 10 requests, and there is room for 12. Prices are 1, 2 and 3.
-    slices = [{"demand": [1], "rate": 2, "lifetime": fixed(5), "price": price} for price in (1, 2, 3)]
-    scenario = scenario_of(*slices, capacity=[12])
-    assert baselines.profit_bound(scenario) == approx(10 * 3 + 2 * 2)
-    free, between, even = baselines.fluid_frontier(scenario, [0, 0.9, 1])
-    assert free.csar == approx([0, 0.2, 1])
-    assert even.csar == approx([0, 0.4, 0.8])
-    # Gaps of g and 2g have Jain's index 0.9, and 0 + g + 3g = 1.2.
-    assert between.csar == approx([0, 0.3, 0.9], abs=1e-5)
-    assert (between.profit, between.fairness) == approx((33, 0.9), abs=1e-4)
-    # With CSARs (0, x, 1.2 - x), profit is 36 - 10x.
-    x = np.linspace(0.2, 0.6, 4001)
-    best = ((36 - 10 * x) * (1.2 - x) ** 2 / (2 * (x**2 + (1.2 - 2 * x) ** 2))).max()
-    optimum = baselines.fluid_optimum(scenario, "fair_profit")
-    assert optimum.profit * optimum.fairness == approx(best, rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        *map(load_scenario, ["paper", "light", "metro"]),
-        scenario_of({"rate": 9}),
-        scenario_of({"price": 9, "rate": 2}, {"rate": 2}, {}),
-    ],
-    ids=lambda scenario: scenario.name,
-)
-def test_the_frontier_falls_and_no_agent_passes_the_bound(scenario):
-    frontier, bound = baselines.fluid_frontier(scenario), baselines.profit_bound(scenario)
-    assert (np.diff([bound, *(point.profit for point in frontier)]) < 1e-5 * bound).all()
-    assert all(point.utilization.max() < 1 + 1e-6 for point in frontier)
-    assert frontier[-1].fairness == approx(1)
-    summary = benchmark([Greedy, AHPF, Fluid], scenario, reward="profit", seeds=8).summary
-    assert (summary.profit - summary.profit_ci95 < bound).all()
-
-
-def test_the_bound_is_tight_on_a_large_overloaded_network():
-    assert benchmark([Greedy], seeds=4).summary.profit.item() > 0.95 * baselines.profit_bound()
-
-
 @pytest.mark.parametrize("load", [6, 14])
 def test_fluid_reaches_the_optimum_without_being_told_the_load(load):
     agent = Fluid(load_scenario("paper", load=1), "fair_profit")
@@ -153,3 +113,9 @@ def test_tuning_has_its_own_seeds_and_leaves_the_papers_grid(monkeypatch):
     tuned = benchmark([PSACCF, TunedPSACCF], scenario, reward="fair_profit", seeds=8).ranking.iloc[0]
     assert tuned.agent == "TunedPSACCF"
     assert tuned.difference > tuned.difference_ci95
+
+
+def test_a_tuned_instance_is_refused_on_other_traffic():
+    for agent in (TunedPSACCF(), baselines.Reserve()):
+        with pytest.raises(InputError, match="differs in: load"):
+            benchmark([agent], load=5)

@@ -85,7 +85,7 @@ class _Process:
 
     def settle(self, choose: Callable[[Floats, float], Choices]) -> Solution:
         """Choose by the values and correct the values by the choices, until the bounds on the profit meet."""
-        values, profit, last_error = np.zeros(len(self._paid)), 0.0, math.inf
+        values, profit, least_error, stalls = np.zeros(len(self._paid)), 0.0, math.inf, 0
         for _ in range(_MOST_ROUNDS):
             change = self._departures.change(values)
             worth = self._paid + values + change
@@ -94,12 +94,12 @@ class _Process:
             low, high = float(rises.min()), float((rises + choices.missed).max())
             rounding = _ROUNDING * float(np.abs(values).max() + self._paid.max() * min(1, self.tails[:, 1].sum()))
             profit, error = (low + high) / 2, (high - low) / 2 + rounding
-            stalled = error > last_error / 2
-            if error <= (_PROMISED if stalled else _SOUGHT) * profit:
+            stalls = stalls + 1 if error > least_error / 2 else 0  # rounding may keep it from getting smaller
+            if error <= (_PROMISED if stalls > 1 else _SOUGHT) * profit:
                 return Solution(ExactOptimum(profit, error, len(values)), self.states, worth)
             values += self._correction(choices.moves, rises - profit)
             values -= values[0]
-            profit, last_error = max(low, 0.0), error
+            profit, least_error = max(low, 0.0), min(error, least_error)
             del choices  # before the next ones are built, since they are most of the memory
         raise InputError(
             f"The exact optimum lies between {low:.7g} and {high:.7g}, but rounding keeps it from being found to one "
