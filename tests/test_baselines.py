@@ -105,7 +105,7 @@ def test_fluid_reaches_the_optimum_without_being_told_the_load(load):
 
 def test_tuning_has_its_own_seeds_and_leaves_the_papers_grid(monkeypatch):
     seeds, play_job = set(), Job.__call__
-    monkeypatch.setattr(Job, "__call__", lambda job: seeds.update(job.seeds) or play_job(job))
+    monkeypatch.setattr(Job, "__call__", lambda job, report: seeds.update(job.seeds) or play_job(job, report))
     scenario = load_scenario("paper", load=5, horizon=200)
     assert baselines.tune(scenario, "fair_profit", seeds=4).epsilon > 0.2
     with pytest.raises(InputError, match="first_seed"):

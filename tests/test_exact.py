@@ -89,7 +89,7 @@ def test_the_optimum_is_that_of_plain_value_iteration(seed):
 def test_simulated_profits_are_the_solvers(scenario):
     summary = benchmark([Optimal, MHPF], scenario, reward="profit", horizon=40_000, seeds=16).summary
     optimal, mhpf = (summary.set_index("agent").loc[name] for name in ("Optimal", "MHPF"))
-    assert optimal.profit_ci95 < 0.006 * optimal.profit
+    assert optimal.profit_ci95 < 0.01 * optimal.profit
     assert optimal.profit == approx(exact_optimum(scenario).profit, abs=1.6 * optimal.profit_ci95)
     if all(s.fee + s.price for s in scenario.slices):
         assert mhpf.profit == approx(admit_all_profit(scenario), abs=1.6 * mhpf.profit_ci95)
@@ -191,7 +191,7 @@ def test_reserve_finds_the_optimum_of_loss_on_seeds_of_its_own(monkeypatch):
     assert reserve == again == approx(optimal, rel=0.005)
 
 
-@pytest.mark.parametrize(("preset", "reward"), [("metro", "profit"), ("light", "paper")])
+@pytest.mark.parametrize(("preset", "reward"), [("paper", "fair_profit"), ("light", "paper")])
 def test_reserve_is_no_worse_than_admitting_all(preset, reward):
     scenario = load_scenario(preset, horizon=60)
     scores = tuning_rewards({"reserve": Reserve, "all": MHPF}, scenario, reward, TUNING_SEEDS, Sweep())

@@ -176,6 +176,7 @@ def test_the_bound_covers_an_agent_that_knows_a_logs_lifetimes(tmp_path):
     assert benchmark([MHPF], scenario, seeds=1).summary.profit.item() == 1 == approx(baselines.profit_bound(scenario))
 
 
+@pytest.mark.filterwarnings("ignore:These seeds play")
 @pytest.mark.parametrize("pay", [{"price": 1}, {"price": 0, "fee": 1}])
 def test_the_bound_is_that_of_the_windows_played(tmp_path, pay):
     # One request a slot in the training half, then windows with 3 and with 7. All fit, and each pays 1.

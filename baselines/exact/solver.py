@@ -22,7 +22,7 @@ from slice_env.scenario.files import ScenarioLike, load_scenario
 
 _PROMISED, _SOUGHT = 1e-6, 1e-10  # errors, as shares of the profit
 _ROUNDING = 8 * float(np.finfo(float).eps)
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 100
 _KRYLOV_STEPS = 300
 
 
@@ -85,7 +85,8 @@ class _Process:
 
     def settle(self, choose: Callable[[Floats, float], Choices]) -> Solution:
         """Choose by the values and correct the values by the choices, until the bounds on the profit meet."""
-        values, profit, least_error, stalls = np.zeros(len(self._paid)), 0.0, math.inf, 0
+        values, step = np.zeros((2, len(self._paid)))
+        profit, least_error, stalls = 0.0, math.inf, 0
         for _ in range(_MOST_ROUNDS):
             change = self._departures.change(values)
             worth = self._paid + values + change
@@ -97,8 +98,12 @@ class _Process:
             stalls = stalls + 1 if error > least_error / 2 else 0  # rounding may keep it from getting smaller
             if error <= (_PROMISED if stalls > 1 else _SOUGHT) * profit:
                 return Solution(ExactOptimum(profit, error, len(values)), self.states, worth)
-            values += self._correction(choices.moves, rises - profit)
-            values -= values[0]
+            correction = self._correction(choices.moves, rises - profit)
+            correction -= correction[0]
+            # Thresholds can swing from far too low to far too high for many rounds. Half a step lands between.
+            swings = correction @ step < 0 and np.linalg.norm(correction) > np.linalg.norm(step) / 2
+            step = correction / 2 if swings else correction
+            values += step
             profit, least_error = max(low, 0.0), min(error, least_error)
             del choices  # before the next ones are built, since they are most of the memory
         raise InputError(

@@ -71,7 +71,7 @@ class _Search:
         self._score, self._tries = score, tries
         self._levels = _levels(scenario)
         self._orders = {order: serving_order(scenario, order) for order in ORDERS}
-        if np.array_equal(*self._orders.values()):
+        if np.array_equal(self._orders["pay"], self._orders["priority"]):
             del self._orders["pay"]
         self._tried: set[Rule] = set()
         self._best, self._steps, self._order = -math.inf, np.zeros(scenario.n_slices, np.int64), ORDERS[0]
