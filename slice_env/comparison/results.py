@@ -1,8 +1,10 @@
 """The results of a benchmark, with their figures and files."""
 
+import contextlib
 import itertools
 import os
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,10 +47,7 @@ class Results(Scoreboard):
     def save(self, folder: str | os.PathLike[str], frontier: Frontier | None = None) -> None:
         """Write the CSV files, run.json and report.html. A folder that holds other results is refused."""
         with store.claim(Path(folder), "bench", self.settings) as claimed:
-            # Agents given in Python are known only by name, so the numbers must show that it is the same run.
-            saved = claimed.folder / "episodes.csv"
-            if saved.exists() and saved.read_bytes() != csv_text(self.episodes).encode():
-                raise InputError(f"{folder} holds different results under the same settings. Choose another folder.")
+            refuse_other_episodes(claimed.folder, self.episodes)
             self.write(claimed, frontier)
 
     def write(self, claimed: store.Store, frontier: Frontier | None) -> None:
@@ -63,24 +62,39 @@ class Results(Scoreboard):
         write_atomically(claimed.folder / "report.html", report_html(self, frontier))
 
 
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a folder that `slice-env bench --out` or `Results.save` wrote."""
-    path = Path(folder)
-    run = read_json(path / store.RUN_FILE, store.FORMAT_VERSION)
-    if run.get("command") != "bench" or "failures" not in run:
-        raise InputError(f"{path} holds no finished benchmark. If one was interrupted, run its command again.")
+def refuse_other_episodes(folder: Path, episodes: pd.DataFrame) -> None:
+    """Agents given in Python are known only by name, so the numbers must show that it is the same run."""
+    saved = folder / "episodes.csv"
+    if saved.exists() and saved.read_bytes() != csv_text(episodes).encode():
+        raise InputError(f"{folder} holds different results under the same settings. Choose another folder.")
+
+
+@contextlib.contextmanager
+def reading_results(path: Path) -> Iterator[None]:
     try:
-        frames = {name: _read_table(path / f"{name}.csv") for name in _FRAMES}
-        settings, failures = run["settings"], [Failure(**failure) for failure in run["failures"]]
-        scenario, findings = Scenario.from_dict(settings["scenario"]), Findings(*map(run.get, Findings._fields))
-        results = Results(settings, scenario, failures=failures, findings=findings, **frames)
-        _check_complete(results)
-        results.summary  # noqa: B018 - so that a missing column shows now
+        yield
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"The results in {path} are damaged or were edited ({error}). Run their command again, and edit only "
             "copies of the CSV files."
         ) from None
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a folder that `slice-env bench --out` or `Results.save` wrote."""
+    path = Path(folder)
+    run = read_json(path / store.RUN_FILE, store.FORMAT_VERSION)
+    if run.get("command") == "suite":
+        raise InputError(f"{path} holds the results of a suite. Open it with load_suite_results.")
+    if run.get("command") != "bench" or "failures" not in run:
+        raise InputError(f"{path} holds no finished benchmark. If one was interrupted, run its command again.")
+    with reading_results(path):
+        frames = {name: read_table(path / f"{name}.csv") for name in _FRAMES}
+        settings, failures = run["settings"], [Failure(**failure) for failure in run["failures"]]
+        scenario, findings = Scenario.from_dict(settings["scenario"]), Findings(*map(run.get, Findings._fields))
+        results = Results(settings, scenario, failures=failures, findings=findings, **frames)
+        _check_complete(results)
+        results.summary  # noqa: B018 - so that a missing column shows now
     return results
 
 
@@ -95,13 +109,13 @@ def _check_complete(results: Results) -> None:
         raise ValueError("the rows of episodes.csv are not the agents, loads and seeds in run.json")
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path) -> pd.DataFrame:
     """Typed by column and not by content, so that an agent named 007 or NA keeps its name."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name, texts in table.items():
-        if name in ("agent", "slice"):
+        if name in ("agent", "scenario", "slice"):
             table[name] = texts.map(unguard_cell)
         else:
-            whole = name in ("seed", "window", "slot", "arrivals")
+            whole = name in ("seed", "sample", "window", "slot", "arrivals")
             table[name] = np.array([text or "nan" for text in texts], np.float64).astype(np.int64 if whole else float)
     return table

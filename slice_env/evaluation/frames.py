@@ -15,7 +15,7 @@ SCORES = ("reward", "priority", "fairness", "utilization", "profit")
 
 def frames_of(cases: Mapping[Case, Episodes], scenario: Scenario) -> dict[str, pd.DataFrame]:
     frames = {}
-    for name, build in {"episodes": _episodes, "slices": _slices, "curves": _curves}.items():
+    for name, build in {"episodes": episode_columns, "slices": _slices, "curves": _curves}.items():
         parts = [
             pd.DataFrame({"agent": agent, "load": load, **build(episodes, scenario)})
             for (agent, load), episodes in cases.items()
@@ -29,7 +29,7 @@ def _sums(episodes: Episodes) -> dict[str, np.ndarray]:
     return {score: getattr(episodes, "min_utilization" if score == "utilization" else score) for score in SCORES}
 
 
-def _episodes(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
+def episode_columns(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
     columns: dict[str, np.ndarray] = {"seed": episodes.seed}
     if (windows := scenario.traffic.samples(episodes.log_start)) is not None:
         columns["window"] = windows

@@ -32,12 +32,9 @@ def report_html(results: Scoreboard, frontier: Frontier | None) -> str:
         }
         for load in loads
     ]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters["picture"] = _data_url
     several = len(loads) > 1
-    return environment.get_template("report.html.jinja").render(
+    return render(
+        Path(__file__).with_name("report.html.jinja"),
         name=results.scenario.name,
         method=results.method(),
         remarks=results.remarks(),
@@ -51,8 +48,15 @@ def report_html(results: Scoreboard, frontier: Frontier | None) -> str:
         failures=results.failures,
         description=description,
         has_frontier=frontier is not None,
-        version=VERSION,
     )
+
+
+def render(template: Path, **values: Any) -> str:
+    """A page from a template that extends base.html.jinja. Its filter `picture` embeds a figure."""
+    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["picture"] = _data_url
+    return environment.get_template(template.name).render(version=VERSION, **values)
 
 
 def _data_url(figure: Any) -> str:
