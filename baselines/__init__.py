@@ -9,9 +9,11 @@ from baselines.names import HEURISTICS
 from slice_env.common.lazy import load_name
 
 _MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.values()} | {
+    "benchmark_suite": "suites.running",
     "exact_optimum": "exact.solver",
     "fluid_frontier": "optimum",
     "fluid_optimum": "optimum",
+    "load_suite": "suites.catalogue",
     "profit_bound": "bound",
     "reproduce": "paper.reproduction",
     "tune": "tuning",

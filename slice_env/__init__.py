@@ -21,11 +21,13 @@ _MODULES = {
     "SliceAdmissionVectorEnv": "envs.vector",
     "SliceRequestEnv": "envs.request.single",
     "SliceRequestVectorEnv": "envs.request.vector",
+    "SuiteResults": "suites.results",
     "benchmark": "comparison.benchmark",
     "export_log": "envs.export",
     "generate_scenario": "scenario.generate",
     "load_results": "comparison.results",
     "load_scenario": "scenario.files",
+    "load_suite_results": "suites.results",
     "save_scenario": "scenario.writing",
     "scenario_from_log": "derivation.from_log",
 }

@@ -1,0 +1,1 @@
+"""The shipped suites, their reference agents and those agents' stored settings."""

@@ -1,0 +1,50 @@
+"""What the agents that tune themselves chose on the shipped suites, so that nobody waits for it."""
+
+import functools
+from typing import Any
+
+from baselines.psaccf import PSACCF
+from baselines.reserve import Reserve
+from baselines.suites.catalogue import FOLDER
+from baselines.tuning import TunedPSACCF
+from slice_env.common.files import read_json
+from slice_env.evaluation.entrants import Configured
+from slice_env.rewards import RewardLike
+from slice_env.suites.suite import Suite
+
+FORMAT_VERSION = 1
+FILE = FOLDER / "tuned.json"
+
+
+class StoredPSACCF(PSACCF):
+    """Records its ε and φ in the results, as `TunedPSACCF` does."""
+
+    def details(self) -> dict[str, Any]:
+        return {"epsilon": self.epsilon, "phi": self.phi}
+
+
+# By name: the class that searches, and the one that takes what it found as options.
+SELF_TUNING = {"psaccf-tuned": (TunedPSACCF, StoredPSACCF), "reserve": (Reserve, Reserve)}
+
+
+def class_of(entrant: Any) -> Any:
+    """An entrant without the wrapping of `--agent`, unless that sets an option."""
+    return entrant.factory if isinstance(entrant, Configured) and not entrant.options else entrant
+
+
+def will_search(entrant: Any) -> bool:
+    return any(class_of(entrant) is searching for searching, _ in SELF_TUNING.values())
+
+
+def with_stored_settings(entrant: Any, suite: Suite, scenario: str, reward: RewardLike) -> Any:
+    """The entrant, or if it would search for settings that are stored, the agent that it would become."""
+    for name, (searching, settled) in SELF_TUNING.items():
+        if class_of(entrant) is searching and suite.frozen and not suite.edited:
+            options = _stored().get(f"{suite.name} {reward} {name}", {}).get(scenario)
+            return Configured(settled, options) if options else entrant
+    return entrant
+
+
+@functools.cache
+def _stored() -> dict[str, Any]:
+    return read_json(FILE, FORMAT_VERSION)

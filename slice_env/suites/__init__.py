@@ -1,0 +1,1 @@
+"""Scoring agents on a set of scenarios, each against a reference agent."""

@@ -1,0 +1,79 @@
+"""A suite's score and its bootstrap, after Agarwal et al. (NeurIPS 2021)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from slice_env.common.arrays import Floats
+
+FLOOR = 0.01  # of a ratio, so that one zero does not erase the other scenarios
+RESAMPLES = 5000
+_MOST_DRAWS_AT_ONCE = 2**22
+
+
+class Interval(NamedTuple):
+    """A figure and the ends of its 95% interval, which are NaN if there was nothing to resample."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Means(NamedTuple):
+    """An agent's mean rewards on S scenarios: NaN on those that it did not finish."""
+
+    observed: Floats  # (S,)
+    resampled: Floats  # (RESAMPLES, S)
+
+    @classmethod
+    def of(cls, samples: Sequence[Floats]) -> "Means":
+        """From each scenario's rewards, one for each seed or window."""
+        resampled, sizes = np.empty((RESAMPLES, len(samples))), np.array([len(rewards) for rewards in samples])
+        for size in np.unique(sizes).tolist():
+            alike = np.flatnonzero(sizes == size).tolist()
+            resampled[:, alike] = _resampled_means(np.array([samples[s] for s in alike]))
+        return cls(np.array([rewards.mean() for rewards in samples]), resampled)
+
+
+def _resampled_means(rewards: Floats) -> Floats:
+    """(RESAMPLES, S) from (S, n). The draws depend on n alone.
+
+    So every agent is resampled on the same seeds, which keeps the pairing. So is every scenario: those that share a
+    network or a log meet related requests on one seed, and resampling them apart would narrow the interval.
+    """
+    size = rewards.shape[1]
+    generator, at_once = np.random.default_rng(size), max(1, _MOST_DRAWS_AT_ONCE // size)
+    parts = []
+    for done in range(0, RESAMPLES, at_once):
+        draws = generator.integers(size, size=(min(at_once, RESAMPLES - done), size))
+        counts = np.array([np.bincount(row, minlength=size) for row in draws])
+        parts.append(counts @ rewards.T / size)
+    return np.vstack(parts)
+
+
+class Ratios(NamedTuple):
+    """An agent's mean reward over the reference's on S scenarios, each at least FLOOR."""
+
+    observed: Floats  # (S,)
+    resampled: Floats  # (RESAMPLES, S)
+
+    @classmethod
+    def of(cls, own: Means, reference: Means) -> "Ratios":
+        """The reference's observed means must be positive."""
+        observed = np.fmax(own.observed / reference.observed, FLOOR)
+        # A resample in which the reference earns nothing has no ratio, so the observed one stands in.
+        resampled = np.tile(observed, (RESAMPLES, 1))
+        np.divide(own.resampled, reference.resampled, out=resampled, where=reference.resampled > 0)
+        return cls(observed, np.fmax(resampled, FLOOR))
+
+    def scores(self) -> Floats:
+        """(1 + RESAMPLES,): the geometric mean as observed, then in each resample."""
+        logs = np.log(np.vstack([self.observed, self.resampled]))
+        scores: Floats = np.maximum(np.exp(logs.mean(axis=1)), FLOOR)
+        return scores
+
+
+def interval(observed: float, resampled: Floats) -> Interval:
+    low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
+    return Interval(float(observed), low, high)
