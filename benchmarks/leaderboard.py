@@ -1,73 +1,183 @@
-"""Write docs/leaderboard.md. Usage: python benchmarks/leaderboard.py"""
+"""Write docs/leaderboard.md. Usage: python benchmarks/leaderboard.py [--dqn FOLDER] [--without AGENT] [--jobs N]"""
 
+import argparse
 from pathlib import Path
-
-import joblib
+from typing import Any
 
 import agents
 import baselines
-from slice_env import PRESETS, Results, benchmark, load_scenario
+from baselines.suites.tuned import with_stored_settings
+from slice_env import PRESETS, Results, Scenario, SuiteResults, benchmark, load_scenario
+from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, plus_minus
 from slice_env.evaluation.statistics import percent_gain
+from slice_env.suites.remarks import cautions
 
-PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
-PAPER_LOADS = (5, 7, 9, 11, 13, 15)
-CASES = [*(("paper", load) for load in PAPER_LOADS), *((name, None) for name in PRESETS if name != "paper")]
+ROOT = Path(__file__).parents[1]
+PAGE = ROOT / "docs" / "leaderboard.md"
 HEURISTICS = {
     "fluid": baselines.Fluid,
+    "psaccf-tuned": baselines.TunedPSACCF,
     "psaccf": baselines.PSACCF,
+    "reserve": baselines.Reserve,
     "mhpf": baselines.MHPF,
     "ahpf": baselines.AHPF,
     "greedy": baselines.Greedy,
     "random": baselines.Random,
+    "optimal": baselines.Optimal,
 }
-AGENTS = ["ppo", "fluid", "psaccf-tuned", *list(HEURISTICS)[1:]]
+ON_NETWORKS = ["generalist", "fluid", "psaccf-tuned", "psaccf", "reserve", "mhpf", "ahpf", "greedy", "random"]
+ON_PAPER = ["generalist", "ppo", "fluid", "psaccf-tuned", "psaccf", "mhpf", "ahpf", "greedy", "random"]
+ON_LOSS = ["optimal", "dqn", "generalist", "reserve", "psaccf-tuned", "fluid", "mhpf"]
+LEADS_SHOWN = ["generalist", "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
-`python benchmarks/leaderboard.py` wrote this page. Each figure is the mean reward a slot over seeds 0 to 29, with
-its 95% interval. No agent was trained, tuned or selected on those seeds.
+`python benchmarks/leaderboard.py` wrote this page. Every figure is on seeds 0 to 29, which no agent was trained, tuned
+or selected on. A [suite's score](suites.md#the-score) is the geometric mean, over its scenarios, of the agent's reward
+over the reference's. "First" names the best agent, and each that a paired 95% interval cannot tell from it.
 
-`psaccf-tuned` is tuned anew for each row, so it knows the load. `fluid` and `ppo` do not. `ppo` is one network for
-each reward; it was not trained on `paper-no-balk`, and it does not fit `metro`. [Baselines](baselines.md) and
-[Training](training.md) describe the agents.
+`psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
+[heuristics](baselines.md), the `generalist` and the [shipped `ppo`](training.md#the-shipped-agents) do not.
+"""
+NETWORKS = """
+## networks-v1
+
+Forty generated networks, against `psaccf-tuned`. No agent's weights or form were chosen on them.
+"""
+PAPER = """
+## paper-v1
+
+The paper's network, at its six loads and with four other kinds of traffic, against `psaccf-tuned`. `ppo` was trained on
+nine of these scenarios and `fluid` was designed on them, so these scores say nothing of other networks.
+"""
+LOSS = """
+## loss-v1
+
+Ten loss systems, on profit against `optimal`, so that a score is a share of the exact optimum. `dqn` is one agent for
+each system, from one run of `slice-env train --algorithm dqn --scenario FILE`.
+"""
+ON_PRESETS = """
+## The presets
+
+Each figure is the mean reward a slot, with its 95% interval. `ppo` plays the presets that have the paper's network.
 """
 
 
-def play(preset: str, load: float | None, reward: str) -> tuple[Results, str]:
-    scenario = load_scenario(preset, load=load)
-    best = baselines.tune(scenario, reward)
-    entrants = HEURISTICS | {"psaccf-tuned": baselines.PSACCF(scenario, best.epsilon, best.phi)}
-    if preset != "metro":
-        entrants["ppo"] = agents.load_agent
-    return benchmark(entrants, scenario, reward=reward), f"{best.epsilon:g}, {best.phi:g}"
+class Board:
+    def __init__(self, dqn: Path, without: list[str], jobs: int) -> None:
+        self._dqn, self._without, self._jobs = dqn, without, jobs
+
+    def page(self) -> str:
+        parts = [INTRODUCTION, NETWORKS]
+        parts += [self._suite("networks-v1", reward, ON_NETWORKS) for reward in ("fair_profit", "profit")]
+        parts += [PAPER, *(self._suite("paper-v1", reward, ON_PAPER) for reward in ("paper", "fair_profit"))]
+        parts += [LOSS, self._loss(), ON_PRESETS, *map(self._presets, ("paper", "fair_profit"))]
+        return "".join(parts)
+
+    def train_missing(self) -> None:
+        for scenario in baselines.load_suite("loss-v1").scenarios if "dqn" not in self._without else ():
+            if not (folder := self._dqn / scenario.name).exists():
+                print(f"Training DQN on {scenario.name}", flush=True)
+                # An agent is saved at each checkpoint, so an interrupted run must not pass for a finished one.
+                unfinished = folder.with_name(f"{scenario.name}.unfinished")
+                agents.train(unfinished, scenario, algorithm="dqn")
+                unfinished.rename(folder)
+
+    def _entrants(self, names: list[str]) -> dict[str, Any]:
+        learned = {
+            "ppo": agents.load_agent,
+            "dqn": lambda scenario: agents.load_agent(scenario, folder=self._dqn / scenario.name),
+        }
+        if "generalist" not in self._without:
+            learned["generalist"] = agents.Generalist
+        return {name: (HEURISTICS | learned)[name] for name in names if name not in self._without}
+
+    def _play(self, suite: str, reward: str, names: list[str]) -> SuiteResults:
+        print(f"Playing {suite} for {reward}", flush=True)
+        results = baselines.benchmark_suite(self._entrants(names), suite, reward=reward, jobs=self._jobs)
+        if results.modifications or results.summary["unfinished"].any():
+            raise SystemExit("\n".join(["The page is left as it was.", *cautions(results)]))
+        return results
+
+    def _suite(self, suite: str, reward: str, names: list[str]) -> str:
+        return f"\nOn `{reward}`:\n\n{standings(self._play(suite, reward, names))}"
+
+    def _loss(self) -> str:
+        results = self._play("loss-v1", "profit", ON_LOSS)
+        ratios = results.ratios.pivot(index="scenario", columns="agent", values="ratio")
+        rivals = [agent for agent in results.summary["agent"] if agent != results.reference]
+        rows = [[name, *(f"{ratio:.3f}" for ratio in ratios.loc[name, rivals])] for name in results.scenarios]
+        return f"\n{standings(results)}\nThe ratio on each system:\n\n{Table(['system', *rivals], rows).markdown()}"
+
+    def _presets(self, reward: str) -> str:
+        print(f"Playing the presets for {reward}", flush=True)
+        suite, entrants = baselines.load_suite("paper-v1"), self._entrants(ON_PAPER)
+        in_suite = {"paper", *(scenario.name for scenario in suite.scenarios)}
+        played = []
+        for scenario in (*suite.scenarios, *(load_scenario(name) for name in PRESETS if name not in in_suite)):
+            own = {
+                name: with_stored_settings(entrant, suite, scenario.name, reward)
+                for name, entrant in entrants.items()
+                if name != "ppo" or scenario.name in in_suite
+            }
+            played.append(benchmark(own, scenario, reward=reward, jobs=self._jobs))
+        leading = [name for name in LEADS_SHOWN if name in entrants]
+        means = Table(["scenario", "first", *entrants], [means_row(results, list(entrants)) for results in played], 2)
+        leads = Table(["scenario", "tuned ε, φ", *leading], [leads_row(results, leading) for results in played], 2)
+        return f"""
+### The `{reward}` reward
+
+{means.markdown()}
+{lead_over_the_loads(played)}The paired lead over `psaccf-tuned`, in percent:
+
+{leads.markdown()}"""
 
 
-def section(reward: str) -> str:
-    scores, gains, by_load = [], [], []
-    played = joblib.Parallel(-1)(joblib.delayed(play)(*case, reward) for case in CASES)
-    for (preset, load), (results, tuned) in zip(CASES, played, strict=True):
-        name = f"{preset}, load {load}" if load else preset
-        ranking = results.ranking.set_index("agent")
-        cells = {agent: plus_minus(row.reward, row.reward_ci95, 4) for agent, row in ranking.iterrows()}
-        scores.append([name, ranking.index[0], *(cells.get(agent, "n/a") for agent in AGENTS)])
-        rewards = results.episodes.pivot(index="seed", columns="agent", values="reward")
-        leads = [
-            plus_minus(*percent_gain(rewards[agent], rewards["psaccf-tuned"]), 2, "+") if agent in rewards else "n/a"
-            for agent in ("ppo", "fluid", "psaccf")
-        ]
-        gains.append([name, tuned, *leads])
-        if load:
-            by_load.append(rewards)
-    mean = sum(by_load) / len(by_load)
-    lead = plus_minus(*percent_gain(mean["ppo"], mean["psaccf"]), 2, "+")
-    return f"""
-## The `{reward}` reward
+def standings(results: SuiteResults) -> str:
+    leaders = ", ".join(f"`{name}`" for name in results.leaders())
+    first = f"Tied for first: {leaders}." if len(results.leaders()) > 1 else f"First: {leaders}."
+    return f"{results.to_markdown()}\n{' '.join([first, *cautions(results)])}\n"
 
-{Table(["scenario", "highest", *AGENTS], scores, 2).markdown()}
-Averaged over the six loads, `ppo` leads default PSACCF by {lead}%. The paired lead over `psaccf-tuned`, in percent:
 
-{Table(["scenario", "tuned ε, φ", "ppo", "fluid", "psaccf"], gains, 2).markdown()}"""
+def title(scenario: Scenario) -> str:
+    return scenario.name.replace("paper-load-", "paper, load ")
+
+
+def rewards_of(results: Results) -> Any:
+    return results.episodes.pivot(index="seed", columns="agent", values="reward")
+
+
+def means_row(results: Results, names: list[str]) -> list[str]:
+    cells = {row.agent: plus_minus(row.reward, row.reward_ci95, 4) for row in results.ranking.itertuples()}
+    return [title(results.scenario), ", ".join(results.leaders()), *(cells.get(name, "n/a") for name in names)]
+
+
+def leads_row(results: Results, names: list[str]) -> list[str]:
+    rewards, tuned = rewards_of(results), results.details.set_index("agent").loc["psaccf-tuned"]
+    leads = [
+        plus_minus(*percent_gain(rewards[name], rewards["psaccf-tuned"]), 2, "+") if name in rewards else "n/a"
+        for name in names
+    ]
+    return [title(results.scenario), f"{tuned['epsilon']:g}, {tuned['phi']:g}", *leads]
+
+
+def lead_over_the_loads(played: list[Results]) -> str:
+    total = sum(rewards_of(results) for results in played if results.scenario.name.startswith("paper-load-"))
+    lead = plus_minus(*percent_gain(total["ppo"], total["psaccf"]), 2, "+")
+    return f"Averaged over the six loads, `ppo` leads default PSACCF by {lead}%. "
 
 
 if __name__ == "__main__":
-    PAGE.write_text(INTRODUCTION + section("paper") + section("fair_profit"), encoding="utf-8")
+    parser = argparse.ArgumentParser(description="Write docs/leaderboard.md.")
+    parser.add_argument(
+        "--dqn",
+        type=Path,
+        default=ROOT / "runs" / "dqn",
+        metavar="FOLDER",
+        help="holds a DQN agent for each system of loss-v1, in a folder of its name; those missing are trained",
+    )
+    parser.add_argument("--without", action="append", default=[], choices=["dqn", "generalist"], help="leave it out")
+    parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
+    board = Board(**vars(parser.parse_args()))
+    board.train_missing()
+    write_atomically(PAGE, board.page())
