@@ -40,9 +40,9 @@ def write_jobs(count: int = 400) -> None:
     pd.concat([jobs, steps]).sort_index(kind="stable").to_csv(HERE / "jobs.txt", sep="|", index=False)
 
 
-def write_calls(count: int = 1000) -> None:
-    """Three days. A caller's patience is exponential with a mean of 180 seconds."""
-    arrival = pd.Timestamp("2025-03-13") + seconds(np.sort(generator.uniform(0, 3 * 86400, count)))
+def write_calls(count: int = 2000) -> None:
+    """Two days. A caller's patience is exponential with a mean of 180 seconds."""
+    arrival = pd.Timestamp("2025-03-13") + seconds(np.sort(generator.uniform(0, 2 * 86400, count)))
     patience, queueing = generator.exponential(180, count), generator.exponential(45, count)
     talk = seconds(generator.exponential(300, count).clip(max=3599))
     calls = {

@@ -227,3 +227,9 @@ def test_a_scenario_file_replays_as_it_says_and_warns_of_doubts(tmp_path):
     assert not replayed("minutes.csv")["lifetime"].any()  # not a usual name, so never guessed at
     stored = load_scenario(ROOT / "tests/formats/v1/log.toml").model_dump()["arrivals"]
     assert (len(stored), len(stored["columns"])) == (10, 7)  # the keys of the first release
+
+
+def test_a_stored_scenario_with_the_later_keys_replays_the_same():
+    log = load_scenario(CASES / "stored.toml").traffic.log
+    assert set(log.rows["lifetime"]) == {120 * 30 / 300}
+    assert log.digest.startswith("cedec1ba3c46450e")

@@ -217,6 +217,7 @@ SHAPES = {
         ),
         [("--duration-unit", {"duration_unit": "s"})],
     ),
+    "pbs jobs": (lambda: csv({"jobid": ID.astype(str) + ".head", "queue": KIND, "submit": AT, "runtime": LENGTH}), []),
     "two epochs": (lambda: csv({"time": EPOCH, "class": KIND, "end": (EPOCH + LENGTH) * 1000}), []),
     "elapsed time": (lambda: csv({"time": AT - AT[0], "class": KIND, "duration": END - AT}), []),
     "hours without a unit": (

@@ -137,9 +137,10 @@ def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
     notes, time = [], log.time
     busy_from = np.quantile(time, 0.01, method="lower")
     if busy_from - log.origin > (time.max() - log.origin) / 4 and not log.exported:
+        since = log.values.spell(busy_from)
         notes.append(
-            f"Only 1% of the requests arrive before {log.values.spell(busy_from)}, so many windows are nearly empty and the "
-            f"rates are diluted. Skip them with --since {log.values.spell(busy_from)}."
+            f"Only 1% of the requests arrive before {since}, so many windows are nearly empty and the rates are "
+            f"diluted. Skip them with --since {since}."
         )
     moments, counts = np.unique(time, return_counts=True)
     if len(moments) > 10 and counts[0] > max(10, 5 * counts[1:].max()):

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slice_env.arrivals.replay import LogColumns
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
 from slice_env.derivation.derive import Derived
 from slice_env.logs.values import name_unit
 
 TOLERANCE = 0.1
+_ROLES = [*LogColumns.model_fields, "demand"]
 _UNEVEN = 1.5  # how many times busier, or quieter, than the whole log its evaluation windows may be unremarked
 
 
@@ -66,7 +68,7 @@ class Fit:
                 " and ".join(filter(None, (cells.headers.get(f"{role} date"), header))),
                 log.values.units.get(role, ""),
             ]
-            for role, header in cells.headers.items()
+            for role, header in sorted(cells.headers.items(), key=lambda item: _ROLES.index(item[0].partition(" ")[0]))
             if not role.endswith(" date")
         ]
         rows = [

@@ -117,9 +117,8 @@ class Columns:
             if role == "patience":
                 tiers[0] = [n for n in tiers[0] if not self._is_time_on_hold(n)]
             tiers += [[n for n in self._matching(each) if self._suits(role, n)] for each in OTHER_NAMES.get(role, ())]
-            if role == "abandoned" and "wait" in self.positions:
-                outcomes = self._matching(OTHER_NAMES["status"][0])
-                tiers.append([n for n in outcomes if any(map(GAVE_UP.match, self._sample(n).tolist()))])
+            if role == "abandoned":
+                tiers.append([n for n in self._matching(OTHER_NAMES["status"][0]) if self._tells_of_giving_up(n)])
         found = next(filter(None, tiers), [])
         if role in MOMENTS and len(found) > 1 and any(map(self._holds_clocks, found)):
             found = [n for n in found if not holds_days(self._sample(n))]  # which are the clocks' dates
@@ -146,6 +145,11 @@ class Columns:
         if not holds_numbers(texts) or values <= {"0", "1"}:
             return False
         return role == "time" or "time" not in self.positions or not holds_dates(self._sample(self.positions["time"]))
+
+    def _tells_of_giving_up(self, position: int) -> bool:
+        """A cancellation has many meanings, and counts only in a log of waits."""
+        words = filter(None, map(GAVE_UP.match, self._sample(position).tolist()))
+        return any("wait" in self.positions or word[0].lower() != "cancel" for word in words)
 
     def _holds_clocks(self, position: int) -> bool:
         return mostly(is_clock, self._sample(position))

@@ -6,6 +6,7 @@ import io
 import itertools
 import json
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -18,7 +19,7 @@ from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
 from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts
 from slice_env.logs.delimited import Score, text_sheet
-from slice_env.logs.unpacking import check_rows, open_bytes, open_lines, refuse_size, scan_text
+from slice_env.logs.unpacking import check_archive, check_rows, open_bytes, open_lines, refuse_size, scan_text
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CHUNK = 20_000  # records
@@ -111,6 +112,8 @@ def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> 
     """A worksheet may have titles and empty rows, so it is read as the CSV file that it would be saved as."""
     package = "odfpy" if path.suffix.lower() == ".ods" else "openpyxl" if modern else "xlrd"
     with _optional_reader(path, "a workbook", package):
+        if modern:  # it may have come out of another archive
+            check_archive(zipfile.ZipFile(file), path)
         sheets = pd.read_excel(file, sheet_name=None, header=None, dtype=object, keep_default_na=False)
     name = max(sheets, key=lambda name: len(sheets[name]))
     text = sheets[name].map(_cell_text).to_csv(sep=";", header=False, index=False)

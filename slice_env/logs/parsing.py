@@ -124,7 +124,9 @@ def _read_cells(sheet: Sheet, columns: Columns) -> Cells:
         job, dot, step = np.strings.partition(jobs := cells.columns.pop("job"), np.array(".", jobs.dtype))
         if (steps := (dot == ".") & np.strings.isdigit(np.strings.strip(job, "_+0123456789") + "0")).any():
             of_a_job = pd.Series(job.astype(object)).isin(jobs[dot == ""].astype(object)).to_numpy()
-            cells.drop(steps & (of_a_job | ~np.strings.isdigit(step)), "steps of a job, which is counted once")
+            cells.drop(
+                steps & (of_a_job | (step == "batch") | (step == "extern")), "steps of a job, which is counted once"
+            )
     if len(cells.lines) > 1 and any(_TOTAL.fullmatch(str(column[-1])) for column in _moments_of(cells)):
         cells.drop(cells.lines == cells.lines[-1], "the totals")
     if not len(cells.lines):

@@ -17,7 +17,7 @@ from slice_env.common.errors import InputError
 from slice_env.common.files import marked_encoding
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_OPENERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _BLOCK = 2**24  # bytes, and so the longest line
 
@@ -30,6 +30,11 @@ def refuse_size(path: Path, unpacked: bool = False) -> NoReturn:
 def check_rows(path: Path, rows: int) -> None:
     if rows > limits.LOG_ROWS:
         raise InputError(f"{path} has more rows than the limit of {limits.LOG_ROWS:,}. Split or trim it.")
+
+
+def check_archive(archive: zipfile.ZipFile, path: Path) -> None:
+    if sum(member.file_size for member in archive.infolist()) > limits.LOG_BYTES:
+        refuse_size(path, unpacked=True)
 
 
 @contextlib.contextmanager
@@ -57,8 +62,7 @@ def _unpacked(file: IO[bytes], path: Path) -> Any:
     elif start.startswith(_ZIP):
         archive = zipfile.ZipFile(file)
         members = [m for m in archive.infolist() if not m.is_dir() and not Path(m.filename).name.startswith(".")]
-        if sum(member.file_size for member in members) > limits.LOG_BYTES:
-            refuse_size(path, unpacked=True)
+        check_archive(archive, path)
         if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return archive.open(_only_log(members, path))
     file.seek(0)

@@ -1,7 +1,6 @@
 """From cells to numbers, all in the log's own unit of time."""
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN, LogArrivals, seconds_in
 from slice_env.common.arrays import Floats
 from slice_env.logs.cells import Cells, examples, missing, mostly
-from slice_env.logs.clocks import DAY, is_brief, is_clock, is_length, parse_lengths
+from slice_env.logs.clocks import DAY, is_brief, is_length, parse_lengths
 from slice_env.logs.columns import LENGTHS, MOMENTS
-from slice_env.logs.dates import holds_dates, parse_clocks, parse_dates, parse_day_numbers
+from slice_env.logs.moments import are_numbers, parse_moments
 from slice_env.logs.names import stem, unit_in
-from slice_env.logs.numbers import decimal_mark, holds_numbers, parse_numbers
+from slice_env.logs.numbers import decimal_mark, parse_numbers
 
 _SERIAL_DAYS = (25569, 36526, 51136)  # 1970, 2000 and 2040, as a spreadsheet counts days
 _EPOCH_SECONDS = (6.3e8, 4.1e9)  # 1990 to 2100
@@ -46,14 +45,8 @@ def name_unit(seconds: float) -> str:
 
 
 def parse_values(cells: Cells, source: LogArrivals) -> Values:
-    timed = bool(source.date_format) or "time date" in cells.columns or not _is_numeric(cells, "time")
     moments = [role for role in MOMENTS if role in cells.columns]
-    for role in moments:
-        if holds_dates(cells.columns[role]) if not timed else _is_epoch_among_dates(cells, role, source):
-            kind = "dates" if timed else "numbers"
-            cells.refuse(
-                role, ~missing(cells.columns[role]), f"is unlike the arrival times, which are {kind}. Write both alike."
-            )
+    timed = not are_numbers(cells, moments, source.date_format)
     lengths = [role for role in LENGTHS if role in cells.columns]
     spelt = [role for role in lengths if _is_spelt(cells, role)]
     others = [role for role in cells.columns if role.startswith(("demand", "balk_draw"))]
@@ -61,7 +54,7 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     decimal = source.decimal or decimal_mark(cells, numeric)
     columns = {role: parse_numbers(cells, role, decimal) for role in numeric}
     if timed:
-        dated = _parse_moments(cells, moments, columns, source.date_format)
+        dated = parse_moments(cells, moments, columns, source.date_format)
         values = Values(columns, dict.fromkeys(moments, "dates" if dated else "clock"), 1.0, 0.0, dated, decimal)
         if source.time_unit and seconds_in(source.time_unit) != 1:
             cells.refuse("time", 0, "is not a number, so --time-unit does not apply. Is --duration-unit meant?")
@@ -80,55 +73,10 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     return values
 
 
-def _is_numeric(cells: Cells, role: str) -> bool:
-    return holds_numbers(cells.columns[role]) and not holds_dates(cells.columns[role])
-
-
-def _is_epoch_among_dates(cells: Cells, role: str, source: LogArrivals) -> bool:
-    return not source.date_format and mostly(re.compile(r"\d{10}(\d{3})*(\.\d*)?").fullmatch, cells.columns[role])
-
-
 def _is_spelt(cells: Cells, role: str) -> bool:
     """As a clock or in words, though a plain 0 may be the commonest value."""
     texts = cells.columns[role]
     return mostly(is_length, texts[texts != "0"])
-
-
-def _is_dateless(text: str) -> bool:
-    """A time of day, or the time since the log began."""
-    return is_clock(text) or (is_length(text) and "day" in text)
-
-
-def _parse_moments(cells: Cells, roles: list[str], columns: dict[str, Floats], date_format: str | None) -> bool:
-    """Fill in seconds from dates, clocks, or both. Returns whether there are dates."""
-    paired = [role for role in roles if f"{role} date" in cells.columns]
-    clock_format = date_format and "time" not in paired and "%d" not in date_format
-    clocks = [r for r in roles if r in paired or (mostly(_is_dateless, cells.columns[r]) and not clock_format)]
-    days = [f"{role} date" for role in paired]
-    counted = [role for role in days if not date_format and _is_numeric(cells, role)]
-    dates = [role for role in roles + days if role not in clocks + counted]
-    parsed = parse_dates(cells, dates, date_format) | {role: parse_day_numbers(cells, role) for role in counted}
-    for role in roles:
-        columns[role] = parse_clocks(cells, role) if role in clocks else parsed[role]
-        if role in paired:
-            columns[role] += parsed[f"{role} date"]
-        elif role in clocks and role != "time" and (parsed or np.nanmax(columns["time"], initial=0) <= DAY):
-            # The first time that the clock shows this after the arrival, so a call may run past midnight.
-            columns[role] = columns["time"] + (columns[role] - columns["time"]).round(6) % DAY
-    if not parsed:
-        steps = np.diff(columns["time"])
-        if (steps < -3600).any() and (steps < 0).mean() < 0.25 and np.nanmax(columns["time"]) <= DAY:
-            line = cells.name_lines(cells.lines[1:][steps < -3600][:1])
-            cells.questions.append(
-                f"{cells.path}: {cells.headers['time']!r} holds times of day without dates, and they start again at "
-                f"{line}. Name the column of dates too, as in --time DATE,TIME. If it is all one day, sort the rows."
-            )
-        elif np.nanmax(columns["time"]) < DAY:
-            cells.notes.append(
-                f"{cells.headers['time']!r} has no dates, so all requests are taken to be of one day. If they are not, "
-                "name the column of dates too, as in --time DATE,TIME."
-            )
-    return bool(parsed)
 
 
 def _named_unit(cells: Cells, role: str) -> str | None:
@@ -208,7 +156,7 @@ def _length_unit(
 ) -> tuple[float | None, str]:
     """The seconds in a unit of a column of numbers, or None for the unit of the times; and the same in words."""
     named = {other: SECONDS_IN.get(_named_unit(cells, other) or "") for other in numeric}
-    if source.duration_unit and (not named[role] or all(named.values())):
+    if source.duration_unit and source.duration_unit not in CLOCK_UNITS and (not named[role] or all(named.values())):
         return seconds_in(source.duration_unit), name_unit(seconds_in(source.duration_unit))
     if unit := named[role]:
         return unit, f"{name_unit(unit)}, by its name"
