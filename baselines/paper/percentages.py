@@ -1,10 +1,12 @@
 """The 14 percentages that the paper prints, beside ours."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from baselines.paper.runs import RIVALS, Runs, psaccf
+from baselines.paper.runs import RIVALS, Policy, Runs, Setting, psaccf
 from slice_env.evaluation.statistics import percent_gain
 
 
@@ -28,14 +30,38 @@ PUBLISHED = (
 )
 
 
+def longer_settings() -> Iterator[Setting]:
+    """What the percentages need with each lifetime one slot longer."""
+    for published in PUBLISHED:
+        for policy in (psaccf(published.epsilon, published.phi), *RIVALS):
+            yield Setting(policy, published.load, published.balking, longer=True)
+
+
 def percentages(runs: Runs) -> pd.DataFrame:
     rows = []
-    for score, load, epsilon, phi, balking, gains in PUBLISHED:
+    for published in PUBLISHED:
+        score, load, epsilon, phi, balking, gains = published
         setting = f"load {load}, ε={epsilon:g}, φ={phi:g}" + ("" if balking else ", no balking")
         for rival, paper in zip(RIVALS, gains, strict=True):
-            pair = [runs(policy, load, balking) for policy in (psaccf(epsilon, phi), rival)]
-            ours, ci95 = percent_gain(*(run.fairness if score == "fairness" else run.utilization[:, 0] for run in pair))
-            rows.append((score, setting, rival.name, paper, ours, ci95, ours - paper, bool(abs(ours - paper) <= ci95)))
-    return pd.DataFrame(
-        rows, columns=["score", "setting", "over", "paper", "ours", "ci95", "difference", "in_interval"]
-    )
+            ours, beside = _gain(runs, published, rival, paper, longer=False)
+            longer, beside_longer = _gain(runs, published, rival, paper, longer=True)
+            row = {"score": score, "setting": setting, "over": rival.name, "paper": paper, "ours": ours, **beside}
+            rows.append(row | {"longer": longer} | {f"longer_{key}": value for key, value in beside_longer.items()})
+    return pd.DataFrame(rows)
+
+
+def _gain(runs: Runs, published: Published, rival: Policy, paper: float, longer: bool) -> tuple[float, dict[str, Any]]:
+    """The gain between the means, and the columns that go with it."""
+    policies = (psaccf(published.epsilon, published.phi), rival)
+    pair = [runs(policy, published.load, published.balking, longer) for policy in policies]
+    ours, theirs = (run.fairness if published.score == "fairness" else run.utilization[:, 0] for run in pair)
+    gain, ci95 = percent_gain(ours, theirs)
+    singles = pd.Series(100 * (ours / theirs - 1))  # NaN, and so left out, where a run has no fairness
+    return gain, {
+        "ci95": ci95,
+        "difference": gain - paper,
+        "in_interval": bool(np.abs(gain - paper) <= ci95),
+        "run_sd": singles.std(),
+        "run_min": singles.min(),
+        "run_max": singles.max(),
+    }

@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines.paper.claims import claims
 from baselines.paper.experiments import experiments
-from baselines.paper.percentages import percentages
+from baselines.paper.percentages import longer_settings, percentages
 from baselines.paper.runs import Runs
 from baselines.paper.timing import decision_times
 from slice_env.common import limits
@@ -24,15 +24,22 @@ seeds 0 to {last_seed}.
 Every policy meets the same requests. Bands and ± are 95% intervals over seeds.
 
 **This is a calibration, not an independent test.** The paper leaves parts of its model open, and our readings of
-them were chosen by comparing with its published numbers. Nothing was adjusted to close the differences that remain.
+them were chosen by comparing with its published numbers. No parameter was adjusted to close the differences.
 
 ## The published percentages
 
-PSACCF's gain over each rival, in percent. Of the 14, {inside} {lie} inside our interval; the median distance is
-{median:.1f} points and the largest {largest:.1f}. We cannot explain the differences. The paper gives no intervals or
-number of runs, and ours are for a mean, so they are narrower than the spread of single episodes.
+PSACCF's gain over each rival, in percent. "Ours" is the model of the presets. "Longer" is the same with each lifetime
+one slot longer, as when the slot of admission is not counted. **That is one more reading chosen against the same
+numbers**, so a closer fit is no evidence that the authors simulated it. The claims and figures below do not use it.
 
 {percentages}
+The paper gives no intervals or number of runs, and seems to report single runs. Our ± is for a mean, so here are
+the least and the most that a single run gained, with both policies on one seed:
+
+{spread}
+This is how close each reading comes. We cannot explain the differences that remain.
+
+{agreement}
 The paper names no statistic for fairness. Ours is each episode's mean over those of slots 501 to 1,000 in which
 priority holds. Utilization is the mean of resource 1. Intervals of these ratios come from the delta method.
 
@@ -51,14 +58,15 @@ class Reproduction:
     """Our results for the paper's experiments.
 
     Attributes:
-        percentages: The 14 published gains beside ours.
+        percentages: The 14 published gains beside ours, with the spread of single runs (`run_sd`, `run_min`,
+            `run_max`). The columns that start with `longer` have each lifetime one slot longer.
         claims: Each qualitative claim, whether it holds, and the evidence.
         data: For each figure's name, its points with their 95% half-widths.
     """
 
     def __init__(self, seeds: range, sweep: Sweep) -> None:
         check_count("seeds", len(seeds), 2, limits.SEEDS)
-        runs, times = Runs(seeds, sweep), decision_times()
+        runs, times = Runs(seeds, sweep, longer_settings()), decision_times()
         self._seeds = seeds
         self._experiments = experiments(runs, times)
         self.percentages = percentages(runs)
@@ -79,20 +87,50 @@ class Reproduction:
                 f"{row.paper:.1f}",
                 plus_minus(row.ours, row.ci95, 1),
                 f"{row.difference:+.1f}",
+                plus_minus(row.longer, row.longer_ci95, 1),
+                f"{row.longer_difference:+.1f}",
             ]
             for row in self.percentages.itertuples()
         ]
-        return Table(["score", "setting", "over", "paper", "ours", "difference"], rows, 3)
+        return Table(["score", "setting", "over", "paper", "ours", "difference", "longer", "difference"], rows, 3)
+
+    def spread_table(self) -> Table:
+        rows = [
+            [
+                row.score,
+                row.setting,
+                row.over,
+                f"{row.paper:.1f}",
+                f"{row.run_min:.1f} to {row.run_max:.1f}",
+                f"{row.longer_run_min:.1f} to {row.longer_run_max:.1f}",
+            ]
+            for row in self.percentages.itertuples()
+        ]
+        return Table(["score", "setting", "over", "paper", "ours", "longer"], rows, 3)
+
+    def agreement_table(self) -> Table:
+        """How close each reading comes to the published percentages."""
+        table, columns = self.percentages, []
+        for prefix in ("", "longer_"):
+            distances = table[f"{prefix}difference"].abs()
+            among = table["paper"].between(table[f"{prefix}run_min"], table[f"{prefix}run_max"])
+            counts = [str(hits.sum()) for hits in (distances <= 3, table[f"{prefix}in_interval"], among)]
+            columns.append([*counts, f"{distances.median():.1f}", f"{distances.max():.1f}"])
+        names = [
+            "within 3 points",
+            "inside the interval",
+            "among the single runs",
+            "median distance",
+            "largest distance",
+        ]
+        return Table([f"of the {len(table)}", "ours", "longer"], list(zip(names, *columns, strict=True)))
 
     def write(self, folder: Path) -> None:
         verdicts = [[c.claim, "holds" if c.holds else "DIFFERS", c.evidence] for c in self.claims.itertuples()]
-        distances, inside = self.percentages["difference"].abs(), self.percentages["in_interval"].sum()
         page = _PAGE.format(
             last_seed=self._seeds[-1],
-            inside=inside or "none",
-            lie="lie" if inside > 1 else "lies",
-            median=distances.median(),
-            largest=distances.max(),
+            spread=self.spread_table().markdown(),
+            agreement=self.agreement_table().markdown(),
             percentages=self.percentage_table().markdown(),
             held=self.claims["holds"].sum(),
             claim_count=len(self.claims),

@@ -1,6 +1,7 @@
 """The policies and settings that the paper compares, and their episodes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from slice_env.common.arrays import Floats
 from slice_env.evaluation.entrants import Configured
 from slice_env.evaluation.episodes import Episodes, stretch_ends
 from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.scenario.durations import Duration
 from slice_env.scenario.files import load_scenario
+from slice_env.scenario.model import Scenario
 
 LOADS = (5, 7, 9, 11, 13, 15)
 EPSILONS = (0.05, 0.1, 0.15)
@@ -76,17 +79,48 @@ class Run(NamedTuple):
         return self.episodes.profit[:, -1]
 
 
-class Runs:
-    """Plays every setting that a figure or a claim needs, all on the same seeds."""
+class _LongerLifetime(Duration):
+    extra_slots: ClassVar[int] = 1
 
-    def __init__(self, seeds: range, sweep: Sweep) -> None:
-        every = [psaccf(epsilon, phi) for epsilon in EPSILONS for phi in PHIS]
+    @property
+    def mean(self) -> float:
+        return super().mean + self.extra_slots
+
+
+class Setting(NamedTuple):
+    policy: Policy
+    load: int
+    balking: bool = True
+    longer: bool = False  # each lifetime is one slot longer, as when the slot of admission is not counted
+
+    @property
+    def name(self) -> str:
+        return f"{self._preset}{'+1' if self.longer else ''}/{self.policy.name}"
+
+    @property
+    def scenario(self) -> Scenario:
+        scenario = load_scenario(self._preset, load=self.load)
+        if not self.longer:
+            return scenario
+        slices = [s.model_copy(update={"lifetime": _LongerLifetime(scale=s.lifetime.scale)}) for s in scenario.slices]
+        return scenario.replace(slices=slices)
+
+    @property
+    def _preset(self) -> str:
+        return "paper" if self.balking else "paper-no-balk"
+
+
+class Runs:
+    """Plays every setting that a figure or a claim needs, and any `others`, all on the same seeds."""
+
+    def __init__(self, seeds: range, sweep: Sweep, others: Iterable[Setting]) -> None:
+        policies = [*(psaccf(epsilon, phi) for epsilon in EPSILONS for phi in PHIS), *RIVALS]
+        settings = [Setting(policy, load) for load in LOADS for policy in policies]
+        settings += [Setting(psaccf(phi=0), 9), *(Setting(policy, 5, balking=False) for policy in policies), *others]
         jobs = []
-        for preset, load in [*(("paper", load) for load in LOADS), ("paper-no-balk", 5)]:
-            policies = [*every, psaccf(phi=0)] if load == 9 else every
-            agents = {f"{preset}/{policy.name}": policy.entrant for policy in (*policies, *RIVALS)}
-            jobs += plan_jobs(agents, load_scenario(preset, load=load), "paper", seeds, "evaluation")
+        for (name, _), setting in {(setting.name, setting.load): setting for setting in settings}.items():
+            jobs += plan_jobs({name: setting.policy.entrant}, setting.scenario, "paper", seeds, "evaluation")
         self._runs = {case: Run(finished_episodes(played)) for case, played in sweep.run(jobs).items()}
 
-    def __call__(self, policy: Policy, load: int, balking: bool = True) -> Run:
-        return self._runs[f"{'paper' if balking else 'paper-no-balk'}/{policy.name}", load]
+    def __call__(self, policy: Policy, load: int, balking: bool = True, longer: bool = False) -> Run:
+        return self._runs[Setting(policy, load, balking, longer).name, load]

@@ -31,6 +31,9 @@ def reproduce(
         reproduction = Reproduction(chosen, sweep)
         reproduction.write(out)
     show_table(reproduction.percentage_table(), "PSACCF's gain in percent")
+    show_table(reproduction.spread_table(), "The least and the most in a single run")
+    show_table(reproduction.agreement_table(), "Agreement")
+    say('"Longer" has each lifetime one slot longer. It is one more reading chosen against the same numbers.\n')
     for claim in reproduction.claims.itertuples():
         say(f"{'holds  ' if claim.holds else 'DIFFERS'} {claim.claim} {claim.evidence}")
     say(f"\nWrote {out / 'README.md'}, with each figure and its data beside it.")
