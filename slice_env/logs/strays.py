@@ -47,7 +47,7 @@ def _bulk(order: np.ndarray, year: float) -> tuple[int, int]:
     few = max(int(_FEW * len(order)), 1)
     # Grow the middle of the log outwards, until a gap dwarfs all that it holds.
     first, end = min(few, middle), max(len(order) - few, middle + 1)
-    for cut in np.flatnonzero(gaps > 20 * year):  # however many lie beyond
+    for cut in np.flatnonzero(gaps > 20 * year).tolist():  # however many lie beyond
         first, end = (max(first, cut + 1), end) if cut < middle else (first, min(end, cut + 1))
     while True:
         span = order[end - 1] - order[first]
