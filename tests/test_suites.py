@@ -1,5 +1,6 @@
 """The shipped suites, and running one from Python and from the command."""
 
+import functools
 import hashlib
 import json
 import shutil
@@ -153,6 +154,17 @@ def test_users_agents_that_do_not_fit_or_fail(cli, folder):
     assert ratios.loc["three", "status"].tolist() == ["does not fit", "failed", "played", "played"]
     assert ratios.loc["three", "ratio"].tolist()[:2] == [0.01, 0.01]
     assert ratios.loc["two", "ratio"].tolist()[:3] == [ratios["ratio"]["two", "mhpf"]] * 3
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_episodes(folder, tmp_path):
+    from distributed import LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    run = functools.partial(benchmark_suite, [Fluid], folder, reference="psaccf", seeds=2)
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **settings) as cluster:
+        remote = run(cluster=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(remote.episodes, run().episodes, check_exact=True)
 
 
 def test_an_instance_fits_only_its_own_network(folder):
