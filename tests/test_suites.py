@@ -84,10 +84,14 @@ def test_stored_settings_are_what_the_search_finds():
         entrant = tuned.with_stored_settings(TunedPSACCF, suite, scenario.name, reward)
         assert entrant.options == {"epsilon": best.epsilon, "phi": best.phi}
     assert tuned.with_stored_settings(TunedPSACCF, suite, scenario.name, "paper") is TunedPSACCF
+    suite = load_suite("loss-v1")
+    scenario = suite.scenarios[-1]
+    entrant = tuned.with_stored_settings(baselines.Reserve, suite, scenario.name, "profit")
+    assert entrant.options == baselines.Reserve(scenario, "profit").details()
 
 
 def test_networks_v1_waits_for_no_search_and_reports_an_agent_that_fits_two(cli, no_search):
-    agents = ["PSACCF-tuned", "ppo"]
+    agents = ["PSACCF-tuned", "reserve", "ppo"]
     done = cli("bench --suite networks-v1 --seeds 2 --horizon 50 --out out", *(f"--agent={name}" for name in agents))
     assert done.code == 0
     assert "ppo does not fit 38 of 40" in done.err
@@ -254,6 +258,8 @@ def test_the_stored_sample_opens_and_plays_again():
         ("episodes.csv", lambda text: text[: text.rindex("\n", 0, -1)], "edited"),
         ("episodes.csv", lambda text: text.replace("fluid,two", "fluid,2"), "edited"),
         ("episodes.csv", lambda text: text.replace(",", ";"), "edited"),
+        ("episodes.csv", lambda text: text.replace("0.6925", "inf"), "not a finite number"),
+        ("episodes.csv", lambda text: text.replace("0.6925", ""), "not a finite number"),
         ("run.json", lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
     ],
 )

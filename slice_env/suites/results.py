@@ -6,6 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from slice_env.common.errors import InputError
 from slice_env.common.files import read_json, write_atomically
 from slice_env.common.tables import csv_text
@@ -77,8 +79,10 @@ def _check_complete(run: dict[str, Any], episodes: "pd.DataFrame") -> None:
     settings = run["settings"]
     seeds = range(settings["first_seed"], settings["first_seed"] + settings["seeds"])
     planned = itertools.product({*settings["agents"], settings["reference"]}, settings["scenarios"], seeds)
-    found = list(episodes.dropna()[["agent", "scenario", "seed"]].itertuples(index=False, name=None))
+    found = list(episodes[["agent", "scenario", "seed"]].itertuples(index=False, name=None))
     found += [(row["agent"], row["scenario"], row["seed"]) for row in run["failures"]]
     found += [(row["agent"], row["scenario"], seed) for row in run["misfits"] for seed in seeds]
     if Counter(found) != Counter(planned):
         raise ValueError("the rows of episodes.csv are not the agents, scenarios and seeds in run.json")
+    if not np.isfinite(episodes["reward"]).all():
+        raise ValueError("a reward in episodes.csv is not a finite number")
