@@ -3,10 +3,29 @@
 The names in `__all__` are the public interface. Modules below this package are not.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from baselines.names import HEURISTICS
 from slice_env.common.lazy import load_name
+
+if TYPE_CHECKING:  # for editors and type checkers only
+    from baselines.ahpf import AHPF as AHPF
+    from baselines.bound import profit_bound as profit_bound
+    from baselines.exact.solver import exact_optimum as exact_optimum
+    from baselines.fluid import Fluid as Fluid
+    from baselines.greedy import Greedy as Greedy
+    from baselines.mhpf import MHPF as MHPF
+    from baselines.optimal import Optimal as Optimal
+    from baselines.optimum import fluid_frontier as fluid_frontier
+    from baselines.optimum import fluid_optimum as fluid_optimum
+    from baselines.paper.reproduction import reproduce as reproduce
+    from baselines.psaccf import PSACCF as PSACCF
+    from baselines.reserve import Reserve as Reserve
+    from baselines.suites.catalogue import load_suite as load_suite
+    from baselines.suites.running import benchmark_suite as benchmark_suite
+    from baselines.tuning import TunedPSACCF as TunedPSACCF
+    from baselines.tuning import tune as tune
+    from baselines.uniform import Random as Random
 
 _MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.values()} | {
     "benchmark_suite": "suites.running",

@@ -3,12 +3,33 @@
 The names in `__all__` are the public interface. Modules below this package are not.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from slice_env.common.lazy import load_name
 from slice_env.common.version import VERSION
+
+if TYPE_CHECKING:  # for editors and type checkers only
+    from slice_env.common.errors import InputError as InputError
+    from slice_env.comparison.benchmark import benchmark as benchmark
+    from slice_env.comparison.results import Results as Results
+    from slice_env.comparison.results import load_results as load_results
+    from slice_env.derivation.from_log import scenario_from_log as scenario_from_log
+    from slice_env.envs.export import export_log as export_log
+    from slice_env.envs.request.single import SliceRequestEnv as SliceRequestEnv
+    from slice_env.envs.request.vector import SliceRequestVectorEnv as SliceRequestVectorEnv
+    from slice_env.envs.single import SliceAdmissionEnv as SliceAdmissionEnv
+    from slice_env.envs.vector import SliceAdmissionVectorEnv as SliceAdmissionVectorEnv
+    from slice_env.rewards import Scores as Scores
+    from slice_env.scenario.files import PRESETS as PRESETS
+    from slice_env.scenario.files import load_scenario as load_scenario
+    from slice_env.scenario.generate import generate_scenario as generate_scenario
+    from slice_env.scenario.model import Scenario as Scenario
+    from slice_env.scenario.slices import Slice as Slice
+    from slice_env.scenario.writing import save_scenario as save_scenario
+    from slice_env.suites.results import SuiteResults as SuiteResults
+    from slice_env.suites.results import load_suite_results as load_suite_results
 
 _MODULES = {
     "PRESETS": "scenario.files",

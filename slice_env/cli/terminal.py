@@ -34,7 +34,9 @@ def complain(text: str) -> None:
 
 
 def show_warning(message: str) -> None:
-    _console(stderr=True).print(message if message.startswith("Warning:") else f"Note: {message}", style="yellow", soft_wrap=True)
+    _console(stderr=True).print(
+        message if message.startswith("Warning:") else f"Note: {message}", style="yellow", soft_wrap=True
+    )
 
 
 def show_table(table: Table, title: str = "") -> None:

@@ -29,7 +29,9 @@ def as_numbers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if array.dtype.kind not in "iuf":
         raise InputError(f"An action must be numbers of shape {shape}, one for each slice, not {action!r}.")
     if array.shape != shape:
-        raise InputError(f"An action must have shape {shape}, one number for each slice, not {array.shape}.")
+        one_answer = array.shape == shape[:-1]
+        hint = ' One answer is for SliceRequest-v0: to benchmark such an agent, give it env = "request".' * one_answer
+        raise InputError(f"An action must have shape {shape}, one number for each slice, not {array.shape}.{hint}")
     return array
 
 

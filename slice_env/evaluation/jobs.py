@@ -58,7 +58,7 @@ class Job:
 
     def failed(self, error: str, slots: int = 0, trace: str = "") -> Played:
         """The outcome of this job if it broke off after playing `slots`."""
-        slot = slots // len(self.seeds)
+        slot, trace = slots // len(self.seeds), trace or error
         return Played(None, [Failure(self.name, self.scenario.load, seed, slot, error, trace) for seed in self.seeds])
 
     def probe(self, report: Report = ignore) -> Traits:
@@ -92,7 +92,8 @@ class Job:
     def _agent(self, report: Report) -> Iterator[Any]:
         """A fresh agent, in surroundings that no earlier job has touched."""
         with contextlib.ExitStack() as stack:
-            if not is_shipped(self.entrant):  # ours draw from no global generator, and may share a process
+            # Ours draw from no global generator, and may share a process.
+            if callable(self.reward) or not is_shipped(self.entrant):
                 stack.enter_context(seeded_globals(self.seeds[0]))
             if isinstance(self.entrant, AgentFile):
                 stack.enter_context(self.entrant.own_modules())

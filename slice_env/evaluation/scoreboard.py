@@ -126,7 +126,7 @@ class Scoreboard:
                 how = "deterministically, by its likeliest action" if deterministic else "stochastically, by sampling"
                 remarks.append(f"{agent} was scored {how}.")
             if details:
-                remarks.append(f"{agent} at load {load:g} chose {', '.join(f'{k}={v}' for k, v in details.items())}.")
+                remarks.append(f"{agent} at load {load:g}: {settings_text(details)}.")
         return list(dict.fromkeys(remarks))
 
     def unplayed_windows(self) -> str:
@@ -176,6 +176,12 @@ class Scoreboard:
 
     def _repr_html_(self) -> str:
         return self.table(self.ranking).html()
+
+
+def settings_text(details: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}" for key, value in details.items()
+    )
 
 
 def _paired_difference(own: pd.DataFrame, other: pd.DataFrame) -> Estimate:

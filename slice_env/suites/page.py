@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from slice_env.common.tables import Table
+from slice_env.evaluation.scoreboard import settings_text
 from slice_env.report.page import render
 from slice_env.suites.plots import figures_of
 from slice_env.suites.remarks import cautions, remarks
@@ -47,11 +48,7 @@ def _scenarios(results: Standings) -> Table:
     rows = []
     for name, described in results.settings["scenarios"].items():
         fields = described["scenario"]
-        details = ", ".join(
-            f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
-            for key, value in chosen.get(name, {}).items()
-            if key not in ("agent", "scenario")
-        )
+        details = settings_text({k: v for k, v in chosen.get(name, {}).items() if k not in ("agent", "scenario")})
         counts = (len(fields["slices"]), len(fields["capacity"]), fields["horizon"])
         rows.append([name, fields["description"], details, fields["arrivals"]["process"], *(f"{n:,}" for n in counts)])
     return Table(["scenario", "", "the reference", "arrivals", "slices", "resources", "slots"], rows, 4)
