@@ -15,10 +15,21 @@ import agents
 from agents import sb3
 from agents.learned import LearnedAgent
 from agents.ppo import models
+from agents.ppo.learner import OnPolicyLearner
 from agents.ppo.settings import Settings
+from agents.ppo.shaping import Standing
+from agents.ppo.training_env import TrainingEnv
+from agents.runs.task import Case
 from agents.stored import SHIPPED
 from baselines import PSACCF, Fluid
-from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
+from slice_env import (
+    InputError,
+    SliceAdmissionEnv,
+    SliceAdmissionVectorEnv,
+    benchmark,
+    generate_scenario,
+    load_scenario,
+)
 from slice_env.core.features import features_of
 from slice_env.core.view import Network, Visible
 from tests.helpers import COMMAND, assert_same, column, play
@@ -163,3 +174,89 @@ def test_training_resumes(cli, stop, code):
     assert progress.steps.diff().min() > 0
     assert progress.steps.max() >= 15000
     assert progress.seconds[:3].round().tolist() == [float(words[2]) for words in printed]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--algorithm dqn --warm-start fluid", "dqn has no setting 'warm_start'"),
+        ("--algorithm dqn --no-shaping", "dqn has no setting 'shaping'"),
+        ("--reward profit --shaping", "profit reward ignores"),
+        ("--scenario .", "holds no .toml file"),
+    ],
+)
+def test_what_does_not_apply_is_refused_before_the_folder_is_made(cli, line, message):
+    done = cli(f"train {line} --out run")
+    assert done.code == 2
+    assert message in done.err
+    assert not Path("run").exists()
+
+
+def test_a_run_that_ends_below_psaccf_says_so(cli):
+    assert "below PSACCF" in cli(f"train {TINY} --steps 0").err
+    with pytest.warns(UserWarning, match="below PSACCF"):
+        agents.train("other", horizon=30, envs=4, steps=0)
+
+
+def test_only_the_critic_moves_at_first_after_a_warm_start():
+    learner = OnPolicyLearner([Case.of("paper", None, 30)], Settings(warm_start="fluid", envs=2, steps=1000))
+    learner.restore(sb3.state_arrays(models.build_model(TrainingEnv(learner.cases, Settings(), [0]), Settings())), 0)
+
+    def moved():
+        before = {name: array.copy() for name, array in learner.state().items() if name.startswith("policy")}
+        learner.learn(1)
+        return {name for name, array in before.items() if (array != learner.state()[name]).any()}
+
+    with learner.working(None):
+        first, second = moved(), moved()
+    assert first
+    assert all("value_net" in name for name in first)
+    assert {"policy/log_std", "policy/action_net.weight"} <= second
+
+
+def test_the_potential_rises_all_the_way_to_priority_and_fairness():
+    even, counts = np.linspace(0.2, 0.9, 8), np.full((21, 8), 10**6)
+    path = np.linspace([0.9, 0.3, 0.8, 0.5, 0.2, 0.7, 0.4, 0.3], even, 21)
+    standing = Standing.of(path, counts, np.ones(7))
+    assert (np.diff(standing.potential) > 0).all()
+    gaps = np.diff(path)
+    ordered, jain = (gaps > 0).all(axis=1), gaps.sum(axis=1) ** 2 / (7 * (gaps**2).sum(axis=1))
+    assert not ordered[:15].any()
+    assert standing.evenness[ordered] ** 2 == pytest.approx(jain[ordered])
+
+
+@pytest.mark.filterwarnings("ignore:Training ended below")
+@pytest.mark.parametrize(
+    ("scenario", "choices", "shaped"),
+    [
+        ("metro", {}, True),
+        ("metro", {"shaping": False}, False),
+        ("metro", {"reward": "profit"}, False),
+        ("light", {}, False),
+        ("light", {"shaping": True}, True),
+    ],
+)
+def test_shaping_is_chosen_where_priority_is_rare_and_kept_on_resuming(tmp_path, scenario, choices, shaped):
+    for _ in range(2):
+        agent = agents.train(tmp_path, scenario, horizon=50, envs=2, steps=0, validation_seeds=1, **choices)
+        assert agent.description.get("shaped", False) == shaped
+
+
+@pytest.mark.filterwarnings("ignore:Training ended below")
+def test_a_run_begun_without_shaping_resumes_without_it(tmp_path):
+    settings = {"horizon": 50, "envs": 2, "steps": 0, "validation_seeds": 1}
+    agents.train(tmp_path, "metro", shaping=False, **settings)
+    run = json.loads((tmp_path / "run.json").read_text())
+    del run["settings"]["shaping"]  # as version 1 wrote it
+    (tmp_path / "run.json").write_text(json.dumps(run))
+    assert "shaped" not in agents.train(tmp_path, "metro", **settings).description
+
+
+@pytest.mark.slow
+def test_shaping_finds_priority_on_many_slices(tmp_path):
+    scenario = generate_scenario(1000, n_slices=6).replace(horizon=300)
+    validation = agents.train(tmp_path, scenario, reward="fair_profit", steps=200_000, envs=32).description[
+        "validation"
+    ]
+    assert pd.read_csv(tmp_path / "progress.csv").reward[0] < 0.2 * validation["psaccf"]
+    assert validation["reward"] > 0.9 * validation["psaccf"]
