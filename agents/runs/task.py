@@ -14,6 +14,7 @@ from slice_env.envs.starts import LoadLike, Starts
 from slice_env.evaluation import store
 from slice_env.scenario.files import PRESETS, ScenarioLike
 from slice_env.scenario.model import Scenario
+from slice_env.suites.suite import scenario_files
 
 MOST_SEEDS = 2**16
 _Settings = TypeVar("_Settings")
@@ -86,7 +87,7 @@ class Task(NamedTuple):
 def _scenarios_in(source: ScenarioLike) -> Sequence[ScenarioLike]:
     if not isinstance(source, str | os.PathLike) or source in PRESETS or not Path(source).is_dir():
         return [source]
-    files = sorted(path for path in Path(source).iterdir() if path.suffix.lower() == ".toml" and path.name[0] != ".")
+    files = scenario_files(Path(source))
     if not files:
         raise InputError(f"The folder {source} holds no .toml file. Put the scenarios to train on in it.")
     return files
