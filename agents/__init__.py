@@ -10,6 +10,7 @@ from agents.extra import require_rl
 from slice_env.common.lazy import load_name
 
 _MODULES = {
+    "Generalist": "generalist.agent",
     "LearnedAgent": "learned",
     "SliceVecEnv": "vec_env",
     "load_agent": "loading",

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.dqn.agent import DQNAgent
+from agents.generalist.agent import Generalist
 from agents.learned import LearnedAgent
 from agents.stored import FORMAT_VERSION, SHIPPED
 from slice_env.common.errors import InputError
@@ -33,6 +34,8 @@ def load_agent(
                 return LearnedAgent(scenario, read_arrays(path / "agent.npz"), description)
             case "dqn":
                 return DQNAgent(scenario, read_arrays(path / "agent.npz"), description)
+            case "generalist":
+                return Generalist(scenario, folder=path)
             case unknown:
                 raise ValueError(f"agent.json names the unknown policy {unknown!r}")
     except InputError:

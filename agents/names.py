@@ -10,4 +10,10 @@ def _ppo(scenario: Any, reward: str) -> Any:
     return load_agent(scenario, reward)
 
 
-LEARNED: dict[str, Callable[[Any, str], Any]] = {"ppo": _ppo}
+def _generalist(scenario: Any, reward: str) -> Any:
+    from agents.generalist.agent import Generalist
+
+    return Generalist(scenario, reward)
+
+
+LEARNED: dict[str, Callable[[Any, str], Any]] = {"ppo": _ppo, "generalist": _generalist}

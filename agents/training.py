@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.dqn.settings import Settings as DQNSettings
+from agents.evolution.learner import EvolutionLearner
 from agents.extra import require_rl
 from agents.loading import load_agent
 from agents.ppo.settings import ON_POLICY, Settings
@@ -33,7 +34,10 @@ def _dqn(task: Task) -> Learner:
     return DQNLearner(cases, settings)
 
 
-_LEARNERS: dict[str, Callable[[Task], Learner]] = dict.fromkeys(ON_POLICY, _on_policy) | {"dqn": _dqn}
+_LEARNERS: dict[str, Callable[[Task], Learner]] = dict.fromkeys(ON_POLICY, _on_policy) | {
+    "dqn": _dqn,
+    "es": EvolutionLearner,
+}
 
 
 def learner_for(task: Task) -> Learner:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from agents.runs.task import Source
 
 EXAMPLE = "slice-env train --reward fair_profit --load 5:15 --out runs/ppo"
-_SB3, _PPO = "PPO, A2C and DQN", "PPO and A2C"
+_SB3, _PPO, _ES = "PPO, A2C and DQN", "PPO and A2C", "ES, which trains the generalist"
 _NOT_SETTINGS = ("out", "scenario", "load", "algorithm", "horizon", "tensorboard")
 
 
@@ -33,7 +33,7 @@ def train(
         list[str] | None,
         typer.Option(
             help="A preset, a TOML file or a folder of them. Repeat to mix them; NAME@5:15 gives one its own loads.",
-            show_default="paper",
+            show_default="paper; generated networks for es",
         ),
     ] = None,
     load: Annotated[
@@ -41,11 +41,11 @@ def train(
         typer.Option(help="A load, a range such as 5:15, or a list such as 5,9.", show_default="the scenario's"),
     ] = None,
     horizon: options.Horizon = None,
-    algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c, maskable-ppo or dqn.")] = "ppo",
+    algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c, maskable-ppo, dqn or es.")] = "ppo",
     reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper; profit for dqn")] = None,
     seed: Annotated[int | None, _setting("Of the network and the training episodes.", "0")] = None,
     learning_rate: Annotated[
-        float | None, _setting("The size of an update.", "0.001; 0.0001 after a warm start; 0.002 for dqn")
+        float | None, _setting("The size of an update.", "0.001; 0.002 for dqn; 0.03 for es; less after a warm start")
     ] = None,
     validation_seeds: Annotated[
         int | None, _setting("Episodes that score a checkpoint, at each load.", "8; 32 for dqn")
@@ -63,11 +63,19 @@ def train(
     ] = False,
     observation: Annotated[str | None, _setting("features, basic or full.", "features", _PPO)] = None,
     action: Annotated[str | None, _setting("shares or counts.", "shares; counts if masked", _PPO)] = None,
-    warm_start: Annotated[str | None, _setting("First imitate psaccf, mhpf, greedy or fluid.", "none", _PPO)] = None,
+    warm_start: Annotated[
+        str | None,
+        _setting("First imitate psaccf, mhpf, greedy or fluid. es starts from generalist, or a run's folder.", "none"),
+    ] = None,
     imitation_rounds: Annotated[int | None, _setting("Rounds of the warm start.", "8", _PPO)] = None,
     shaping: Annotated[
         bool | None, _setting("Reward the way towards priority.", "where an untrained policy seldom has it", _PPO)
     ] = None,
+    generations: Annotated[int | None, _setting("Updates of the weights.", "100", _ES)] = None,
+    population: Annotated[int | None, _setting("Episodes in a generation, eight on each network.", "192", _ES)] = None,
+    sigma: Annotated[float | None, _setting("The size of a trial change.", "0.1; 0.05 after a warm start", _ES)] = None,
+    guided: Annotated[bool | None, _setting("Build on the fluid heuristic's gain.", "guided", _ES)] = None,
+    jobs: Annotated[int | None, _setting("Local cores to use; -1 is all of them.", "1", _ES)] = None,
 ) -> None:
     """Train an agent, scoring it against PSACCF as it learns."""
     given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS and value is not None}

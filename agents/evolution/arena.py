@@ -1,0 +1,49 @@
+"""Playing a few episodes of one network again and again, with other weights each time."""
+
+import numpy as np
+
+from agents.generalist.layout import WEIGHTS
+from agents.generalist.policy import Known, policy_of
+from agents.runs.task import Case
+from slice_env.common.arrays import Floats, Records
+from slice_env.core.playing import Player
+from slice_env.core.simulator import Simulator
+from slice_env.core.view import Network, Policy
+from slice_env.envs.starts import Start, Starts
+from slice_env.rewards import SCALAR_FORMULAS
+
+_SLOTS_AT_ONCE = 10_000  # so that memory does not grow with the horizon
+
+
+class Arena:
+    """`size` episodes of a case, on the training span of its log if it has one."""
+
+    def __init__(self, case: Case, reward: str, size: int) -> None:
+        scenario = self.scenario = case.scenario
+        self._starts = Starts(scenario, (case.low, case.high), None, "train")
+        self._formula = SCALAR_FORMULAS[reward]
+        self._max_profit = scenario.max_profit or 1.0
+        self._simulator, self._network = Simulator(scenario, size), Network.of(scenario)
+        self._weights = np.zeros(size, WEIGHTS)
+        policy = policy_of(Known.of(scenario, reward), self._weights, size)
+        self._generalist = Player(self._simulator, self._network, policy)
+
+    def draw(self, generator: np.random.Generator) -> Start:
+        return self._starts.draw(generator, None)
+
+    def play_weights(self, weights: Records, starts: list[Start]) -> Floats:
+        """Each episode's mean reward a slot. `weights` has one row, or one for each episode."""
+        self._weights[:] = weights
+        return self._play(self._generalist, starts)
+
+    def play_policy(self, policy: Policy, starts: list[Start]) -> Floats:
+        return self._play(Player(self._simulator, self._network, policy), starts)
+
+    def _play(self, player: Player, starts: list[Start]) -> Floats:
+        self._simulator.reset(np.ones(len(starts), bool), *zip(*starts, strict=True))
+        horizon, totals = self.scenario.horizon, np.zeros(len(starts))
+        for first in range(0, horizon, _SLOTS_AT_ONCE):
+            scores = player.play(min(_SLOTS_AT_ONCE, horizon - first))
+            profit = scores["profit"] / self._max_profit
+            totals += self._formula(scores["priority"], scores["fairness"], scores["min_utilization"], profit).sum(1)
+        return totals / horizon

@@ -1,0 +1,33 @@
+"""The generated networks that the generalist is trained and validated on. Their seeds are in blocks of their own."""
+
+from typing import Any
+
+import numpy as np
+
+from slice_env.evaluation.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
+from slice_env.scenario.generate import generate_scenario
+from slice_env.scenario.model import Scenario
+
+TRAINING_NETWORKS, VALIDATION_NETWORKS = 2000, 80
+_SHARES = {"standard": 6, "mixed": 5, "many": 2, "rare": 2, "large": 2, "pair": 1, "light": 1, "loss": 1}
+_KINDS = [kind for kind, share in _SHARES.items() for _ in range(share)]
+
+
+def validation_network(index: int) -> Scenario:
+    return generate_scenario(FIRST_VALIDATION_SEED + index, kind=_KINDS[index % len(_KINDS)])
+
+
+def training_network(index: int) -> Scenario:
+    """A generated network, now and then with other episodes or traffic than any kind has, as a log would bring."""
+    seed = FIRST_TRAINING_SEED + index
+    scenario, draw = generate_scenario(seed, kind=_KINDS[index % len(_KINDS)]), np.random.default_rng(seed)
+    changes: dict[str, Any] = {"horizon": int(draw.choice([250, 1000, 2500], p=[0.2, 0.75, 0.05]))}
+    if draw.random() < 0.25:
+        changes["slices"] = [slice_.model_copy(update={"balking": 0.0}) for slice_ in scenario.slices]
+    if draw.random() < 0.08:
+        calm, burst, level = draw.uniform(20, 200), draw.uniform(1, 15), draw.uniform(0, 0.5)
+        levels = (level, min(1 + (1 - level) * calm / burst, 20))
+        changes["arrivals"] = {"process": "markov", "levels": levels, "mean_slots": (calm, burst)}
+    if draw.random() < 0.08:
+        changes["load"] = draw.uniform(0.2, 2)
+    return scenario.replace(**changes)

@@ -1,0 +1,121 @@
+"""The network's inputs. None has a unit. The factors put each one's telling range where `squash` bends."""
+
+from agents.generalist.layout import PROFIT, Sheet
+from slice_env.core.jit import compiled
+
+_LAST_SLOT = 2000  # later slots look alike, so a long episode stays within what was trained on
+_SAFE = 30.0  # a gap of this many margins is as good as none
+
+
+@compiled
+def describe_slot(sheet: Sheet, slot: int) -> None:
+    """The inputs that all slices share."""
+    slices, site, inputs, n_gaps = sheet.slices, sheet.site, sheet.slot_inputs, len(sheet.slices) - 1
+    lost, elastic, rarest, arrivals = 0, 0.0, 0.0, 0.0
+    for k in range(len(slices)):
+        slice_, spec = slices[k], sheet.specs[k]
+        lost += slice_.confirmed - slice_.admitted
+        elastic += spec.elastic * slice_.ongoing * spec.size
+        rarest = max(rarest, slice_.step)
+        arrivals += slice_.rate
+    # Until a request is lost all CSARs are 1, which is perfectly fair, and which the slopes would take for danger.
+    site.steering = sheet.reward != PROFIT and n_gaps > 0 and lost > 0
+    holds, disorder, total, squares = True, 0.0, 0.0, 1e-30
+    for k in range(n_gaps if site.steering else 0):
+        lower, upper = slices[k], slices[k + 1]
+        holds &= lower.admitted * upper.confirmed <= upper.admitted * lower.confirmed
+        holds &= lower.confirmed > 0 or upper.admitted == upper.confirmed
+        gap = (upper.csar - lower.csar) * sheet.specs[k].per_weight
+        disorder += max(-gap, 0.0)
+        total += max(gap, 0.0)
+        squares += gap * gap
+    inputs.slot = min(slot, _LAST_SLOT) / 20
+    inputs.n_slices, inputs.one_gap = min(n_gaps, 40), n_gaps == 1
+    inputs.steering, inputs.priority, inputs.disorder = site.steering, holds, 50 * disorder
+    inputs.unevenness = 10 * (1 - total * total / (squares * n_gaps)) if site.steering else 0.0
+    inputs.span = 8 * site.even_gap * n_gaps
+    inputs.top_losses, inputs.rarest = 20 * (1 - slices[n_gaps].csar), 50 * rarest
+    inputs.elastic, inputs.room, inputs.lifetime = 10 * elastic, 0.25 / site.size, site.lifetime / 4
+    inputs.load, inputs.surge, inputs.arrivals = min(2 * site.load, 40.0), site.recent_load / site.load, 2 * arrivals
+
+
+@compiled
+def describe_request(sheet: Sheet, k: int) -> None:
+    """The inputs for the request at the head of slice k's queue."""
+    slice_, spec, site, inputs = sheet.slices[k], sheet.specs[k], sheet.site, sheet.inputs
+    tightest, squeeze = 0, 0.0
+    for n in range(len(sheet.resources)):
+        resource, share = sheet.resources[n], sheet.shares[k, n]
+        resource.squeeze = 1 / (max(resource.idle - share, 0.0) + 1e-9) if share > 0 else 0.0
+        if share * resource.squeeze > squeeze:
+            tightest, squeeze = n, share * resource.squeeze
+    resource, slice_.room = sheet.resources[tightest], 1 / squeeze
+    per_gain, per_share = 1 / (abs(slice_.gain) + 0.25 * slice_.worth + 0.05), 1 / sheet.shares[k, tightest]
+    inputs.gain, inputs.worth = slice_.gain, 4 * slice_.worth
+    inputs.premium = 4 * (slice_.gain - site.mean_gain) * per_gain
+    inputs.csar, inputs.lossless = slice_.csar, slice_.admitted == slice_.confirmed
+    inputs.rank, inputs.highest, inputs.lowest = spec.rank, k == len(sheet.slices) - 1, k == 0
+    inputs.confirmed, inputs.queue, inputs.wait = slice_.confirmed / 8, slice_.queue - 1, slice_.queue / slice_.rate
+    inputs.size, inputs.lifetime = 4 * spec.size / site.size, 4 * spec.lifetime / site.lifetime
+    inputs.elastic, inputs.load = spec.elastic, 10 * slice_.work * slice_.cost
+    inputs.room, inputs.scarcity, inputs.balance = 2 * slice_.room, 2 * slice_.scarcity, 2 * slice_.balance
+    inputs.pressure, inputs.turnover = 2 * resource.recent, 4 * resource.turnover * per_share
+    _describe_better(sheet, k, tightest, per_gain, per_share)
+    if site.steering:
+        _describe_fairness(sheet, k)
+
+
+@compiled
+def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_share: float) -> None:
+    """Sums over the slices that gain more than slice k: the case for holding capacity back."""
+    slice_, resources, inputs = sheet.slices[k], sheet.resources, sheet.inputs
+    load = recent = held = queued = arrivals = squeezed = at_risk = being_lost = shut_out = shut_out_size = lead = 0.0
+    for j in range(len(sheet.slices)):
+        other = sheet.slices[j]
+        if other.gain <= slice_.gain:
+            continue
+        excess, need = (other.gain - slice_.gain) * per_gain, 0.0
+        for n in range(len(resources)):
+            need = max(need, sheet.shares[j, n] * resources[n].squeeze)  # its demand, over what would stay idle
+        share, squeeze = min(2 * excess, 1.0) * sheet.shares[j, tightest], min(need, 1.0)
+        load += share * other.work
+        recent += share * other.recent_work
+        held += share * other.ongoing
+        queued += share * other.queue
+        arrivals += share * other.rate
+        squeezed += share * other.work * squeeze
+        stake = excess * other.work * other.cost * squeeze
+        at_risk += stake * squeeze
+        being_lost += stake * (1 - other.csar)
+        waits_in_vain = (other.queue > 0) & (need > 1.001)
+        shut_out += excess * waits_in_vain
+        shut_out_size += excess * other.cost * waits_in_vain
+        lead = max(lead, excess * (need > 0))
+    inputs.lead, inputs.better_load, inputs.better_recent = 4 * lead, 8 * load, 8 * recent
+    inputs.better_queue, inputs.better_arrivals = queued * per_share, 8 * arrivals * sheet.specs[k].lifetime
+    inputs.better_growth = (recent - held) / (resources[tightest].idle + sheet.site.size)
+    inputs.better_squeeze = squeezed / (load + 1e-9)
+    inputs.at_risk, inputs.being_lost = 20 * at_risk, 50 * being_lost
+    inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * slice_.per_cost
+
+
+@compiled
+def _describe_fairness(sheet: Sheet, k: int) -> None:
+    slices, inputs, n_slices = sheet.slices, sheet.inputs, len(sheet.slices)
+    slice_, requests = slices[k], slices[k].confirmed + 1
+    below = above = _SAFE  # in margins: the gap below if the request is lost, and the gap above if it is admitted
+    inputs.push_up = 0.0
+    if k > 0:
+        below = min(slices[k - 1].gap * slices[k - 1].per_margin, _SAFE)
+        inputs.push_up = slices[k - 1].push * slice_.leverage
+    if k < n_slices - 1:
+        above = min((slice_.gap - sheet.specs[k].per_weight / requests) * slice_.per_margin, _SAFE)
+    inputs.jain_gain, inputs.push_down = slice_.jain_gain, slice_.push * slice_.leverage
+    inputs.gap_below, inputs.gap_above, inputs.repairs = below, above, int(below < 0) - int(above < 0)
+    inputs.gaps_behind = 4 * (slice_.line - slice_.csar) * sheet.site.per_even_gap
+    inputs.requests_behind = (slice_.line - slice_.csar) * requests - 0.5
+    inputs.below_ladder = 2 * n_slices * (slice_.ladder - slice_.csar)
+    inputs.below_floor = max(4 * n_slices * (slice_.floor - slice_.csar), -8.0)
+    inputs.above_ceiling = max(4 * n_slices * (slice_.csar - slice_.ceiling), -8.0)
+    inputs.below_lower = max((slice_.most_below - slice_.csar) * requests, -3.0)
+    inputs.above_higher = max((slice_.csar - slice_.least_above) * requests + 1, -3.0)

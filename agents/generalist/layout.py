@@ -1,0 +1,208 @@
+"""The network's inputs and outputs, and the records that the compiled policy works in. K slices, N resources."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slice_env.common.arrays import Floats, Records, record
+
+PAPER, PROFIT, FAIR_PROFIT = range(3)
+REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
+HIDDEN = 16
+
+# Each input's usual mean and spread once it is squashed. The stored weights apply to inputs standardized by these.
+SLOT_INPUTS = {
+    "slot": (4.0, 1.1),
+    "n_slices": (2.3, 1.0),
+    "one_gap": (0.1, 0.4),
+    "steering": (0.9, 0.4),
+    "priority": (0.8, 0.4),
+    "disorder": (0.5, 1.2),
+    "unevenness": (1.1, 1.0),
+    "span": (2.0, 0.8),
+    "top_losses": (2.2, 1.4),
+    "rarest": (1.8, 1.7),
+    "elastic": (0.8, 1.1),
+    "room": (2.6, 1.4),
+    "lifetime": (2.1, 0.8),
+    "load": (2.2, 0.8),
+    "surge": (0.9, 0.4),
+    "arrivals": (2.5, 1.3),
+}
+SLICE_INPUTS = {
+    "gain": (1.0, 2.0),
+    "worth": (2.5, 1.1),
+    "premium": (-0.4, 2.5),
+    # The slice and its requests.
+    "csar": (0.5, 0.4),
+    "lossless": (0.1, 0.4),
+    "rank": (0.6, 0.4),
+    "highest": (0.3, 0.5),
+    "lowest": (0.2, 0.4),
+    "confirmed": (5.0, 2.4),
+    "queue": (1.0, 1.4),
+    "wait": (1.9, 1.4),
+    "size": (2.1, 0.6),
+    "lifetime": (1.9, 0.6),
+    "elastic": (0.2, 0.4),
+    "load": (2.3, 1.2),
+    # Its resources.
+    "room": (2.4, 2.1),
+    "scarcity": (1.5, 0.4),
+    "balance": (1.3, 0.4),
+    "pressure": (2.0, 0.9),
+    "turnover": (2.8, 2.0),
+    # The slices that gain more.
+    "lead": (3.3, 2.7),
+    "better_load": (1.7, 1.4),
+    "better_recent": (1.5, 1.4),
+    "better_queue": (0.6, 1.4),
+    "better_arrivals": (1.6, 1.6),
+    "better_growth": (0.8, 1.3),
+    "better_squeeze": (0.5, 0.4),
+    "at_risk": (2.7, 2.6),
+    "being_lost": (2.8, 2.8),
+    "shut_out": (0.5, 1.3),
+    "shut_out_size": (0.7, 1.8),
+    # Priority and fairness.
+    "jain_gain": (0.1, 1.4),
+    "push_up": (1.3, 1.9),
+    "push_down": (1.2, 1.8),
+    "gap_below": (3.0, 1.9),
+    "gap_above": (3.1, 1.9),
+    "repairs": (0.0, 0.4),
+    "gaps_behind": (0.1, 1.9),
+    "requests_behind": (-0.3, 2.8),
+    "below_ladder": (0.0, 1.5),
+    "below_floor": (-1.2, 1.6),
+    "above_ceiling": (-1.2, 1.6),
+    "below_lower": (-1.3, 1.2),
+    "above_higher": (-1.1, 1.3),
+}
+# The coefficients of the gain, which the network sets anew in each slot, and their values before training.
+KNOBS = {
+    "gain": 1.0,  # the weight of the gain in the score
+    "scarcity": 0.1,  # the odds of today's scarcity against long-run use, in the cost of a request
+    "jitter": 0.6,
+    "margin": 0.25,
+    "drift": 0.06,
+    "barrier": 0.35,
+    "jain": 0.6,
+    "line": 0.05,
+    "ladder": 0.05,
+    "span": 0.8,
+    "headroom": 1.0,
+    "floor": 0.4,
+    "ceiling": 0.5,
+}
+LANES = 16  # vectors are padded to a multiple of this
+
+
+def _vector(names: Collection[str]) -> np.dtype[Any]:
+    """A record of float32s that can be read by name, or all at once as `values`."""
+    padded = -(-len(names) // LANES) * LANES
+    formats = [(np.float32, padded), *[np.float32] * len(names)]
+    return np.dtype({"names": ["values", *names], "formats": formats, "offsets": [0, *range(0, 4 * len(names), 4)]})
+
+
+WEIGHTS = record(
+    slot=(np.float32, (len(SLOT_INPUTS), HIDDEN)),
+    slice=(np.float32, (len(SLICE_INPUTS), HIDDEN)),
+    bias=(np.float32, HIDDEN),
+    active=(np.float32, HIDDEN),  # the output's weight on a hidden unit that is above 0
+    inactive=(np.float32, HIDDEN),  # and on one below
+    knob=(np.float32, (len(SLOT_INPUTS), LANES)),
+    knob_bias=(np.float32, LANES),
+    offset=np.float32,
+)
+SPEC = record(
+    earnings=float,
+    lifetime=float,
+    per_lifetime=float,
+    size=float,  # its dominant share
+    elastic=float,
+    rank=float,  # 0 to 1
+    rung=float,  # the sum of the gap weights below, which have a mean of 1
+    per_weight=float,  # of the gap above
+)
+SLICE = record(
+    queue=np.int64,
+    admitted=np.int64,
+    confirmed=np.int64,
+    ongoing=np.int64,
+    csar=float,  # if the request at the head of the queue is lost
+    step=float,  # how far one request moves the CSAR
+    variance=float,  # of how far one slot moves it
+    rate=float,  # arrivals a slot so far
+    work=float,  # that arrives in a slot
+    recent_work=float,
+    cost=float,  # of a request, as a share of the resources that are short
+    per_cost=float,
+    scarcity=float,  # the same by what is idle now, over the cost
+    balance=float,  # its share of the least used resources, over the cost
+    worth=float,  # the gain in profit or utilization for each unit of cost
+    leverage=float,  # the CSAR that a unit of cost buys
+    gain=float,  # the worth, plus the gain in priority and fairness
+    jain_gain=float,
+    # The weighted gap above the slice.
+    gap=float,
+    jitter=float,
+    per_margin=float,  # over the gap below which priority is in danger
+    push=float,  # the slope in the CSAR above of the chance that priority holds
+    headroom=float,  # the difference of CSARs that would be safe
+    # CSARs to compare its own with.
+    line=float,  # on the even line nearest to all the CSARs
+    ladder=float,  # on an even line that hangs from the highest slice
+    floor=float,  # that would leave headroom to every lower slice
+    ceiling=float,  # and to every higher one
+    most_below=float,
+    least_above=float,
+    # Its next request.
+    eligible=bool,
+    score=float,
+    fresh=bool,  # scored since the last admission
+    room=float,  # how many more would fit after it
+)
+RESOURCE = record(  # as shares of the capacity
+    idle=float,
+    recent=float,
+    used=float,  # in the long run, at these CSARs
+    turnover=float,  # released in a slot
+    # Its weights in a request's cost, scarcity and balance.
+    price=float,
+    scarcity=float,
+    slack=float,
+    squeeze=float,  # over what the request being scored would leave idle, or 0 if it takes none
+)
+SITE = record(
+    steering=bool,  # whether priority and fairness count in the gain
+    size=float,  # of the mean request
+    lifetime=float,
+    profit=float,  # a slot, at these CSARs
+    load=float,
+    recent_load=float,
+    most_used=float,
+    least_used=float,
+    even_gap=float,
+    per_even_gap=float,
+    mean_gain=float,  # of the ongoing requests
+    shared=(np.float32, HIDDEN),  # the slot inputs' part of the hidden layer
+    hidden=(np.float32, HIDDEN),
+)
+SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = _vector(SLOT_INPUTS), _vector(SLICE_INPUTS), _vector(KNOBS)
+
+
+class Sheet(NamedTuple):
+    """What the policy works with in one episode. As a kernel's settings, each field from `weights` on has B rows."""
+
+    reward: int
+    specs: Records  # (K,) SPEC
+    shares: Floats  # (K, N) demand over capacity
+    weights: Any  # WEIGHTS
+    slices: Records  # (K,) SLICE
+    resources: Records  # (N,) RESOURCE
+    site: Any  # SITE
+    slot_inputs: Any  # SLOT_VECTOR
+    inputs: Any  # SLICE_VECTOR
+    knobs: Any  # KNOB_VECTOR

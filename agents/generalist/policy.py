@@ -1,0 +1,169 @@
+"""The decision: admit from the eligible slice with the best score, until no score is positive."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.generalist import layout
+from agents.generalist.arithmetic import layer, raise_two, squash
+from agents.generalist.inputs import describe_request, describe_slot
+from agents.generalist.layout import HIDDEN, PROFIT, REWARDS, Sheet
+from agents.generalist.steering import fit_line, measure_gaps, steer
+from agents.generalist.survey import appraise, average_gains, survey_resources, survey_slices
+from slice_env.common.arrays import Floats, Records
+from slice_env.common.limits import FIT_TOLERANCE
+from slice_env.core.jit import compiled, kernel
+from slice_env.core.view import Network, Policy, Seen
+from slice_env.scenario.model import Scenario
+
+_NOBODY = -1
+_UNSCORED = math.inf
+# One score admits more requests while they take little of the room, and move the CSAR by little.
+_ROOM_FOR_EACH, _CONFIRMED_FOR_EACH = 3, 64
+
+
+class Known(NamedTuple):
+    """What the policy is told before an episode, free of units."""
+
+    reward: int
+    specs: Records
+    shares: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario, reward: str) -> "Known":
+        gap_weights = np.array(scenario.gap_weights)
+        gap_weights *= len(gap_weights) / (gap_weights.sum() or 1)
+        specs = np.zeros(scenario.n_slices, layout.SPEC)
+        specs["earnings"] = scenario.earnings / (scenario.earnings.max() or 1)
+        specs["lifetime"] = scenario.mean_lifetimes
+        specs["per_lifetime"] = 1 / specs["lifetime"]
+        specs["size"] = scenario.dominant_shares
+        specs["elastic"] = [slice_.elastic for slice_ in scenario.slices]
+        specs["rank"] = np.linspace(1, 0, scenario.n_slices)[::-1]
+        specs["rung"][1:], specs["per_weight"][:-1] = gap_weights.cumsum(), 1 / gap_weights
+        return cls(REWARDS[reward], specs, scenario.demand / scenario.capacity)
+
+
+def policy_of(known: Known, weights: Records, size: int) -> Policy:
+    """The policy for `size` episodes. `weights` has one row for all of them, or one for each."""
+    n_slices, n_resources = known.shares.shape
+    slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
+    kinds = (layout.SITE, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
+    return Policy(_decide, Sheet(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
+
+
+@compiled
+def _mark_eligible(sheet: Sheet) -> bool:
+    """Mark the slices that have a request waiting that fits, and say if there is any."""
+    anyone = False
+    for k in range(len(sheet.slices)):
+        eligible = sheet.slices[k].queue > 0
+        for n in range(len(sheet.resources)):
+            eligible &= sheet.shares[k, n] <= sheet.resources[n].idle + FIT_TOLERANCE
+        sheet.slices[k].eligible, sheet.slices[k].fresh = eligible, False
+        anyone |= eligible
+    return anyone
+
+
+@compiled
+def _open_slot(sheet: Sheet, seen: Seen, b: int) -> None:
+    """All that is worked out only once a slot, the slot inputs' part of the network included."""
+    survey_slices(sheet, seen, b)
+    survey_resources(sheet)
+    if sheet.reward != PROFIT:
+        fit_line(sheet)
+    describe_slot(sheet, seen.slot[b])
+    weights, values = sheet.weights, sheet.slot_inputs.values
+    squash(values)
+    layer(values, weights.slot, weights.bias, sheet.site.shared)
+    layer(values, weights.knob, weights.knob_bias, sheet.knobs.values)
+    raise_two(sheet.knobs.values)
+    appraise(sheet)
+    if sheet.site.steering:
+        measure_gaps(sheet)
+        steer(sheet)
+    else:
+        for i in range(len(sheet.inputs.values)):  # those on fairness stay at 0
+            sheet.inputs.values[i] = 0
+    average_gains(sheet)
+
+
+@compiled
+def _score(sheet: Sheet, k: int) -> float:
+    weights, hidden = sheet.weights, sheet.site.hidden
+    describe_request(sheet, k)
+    squash(sheet.inputs.values)
+    layer(sheet.inputs.values, weights.slice, sheet.site.shared, hidden)
+    score = weights.offset + sheet.knobs.gain * sheet.inputs.gain
+    for h in range(HIDDEN):
+        above = max(hidden[h], np.float32(0))
+        score += above * weights.active[h] + (hidden[h] - above) * weights.inactive[h]
+    return score
+
+
+@compiled
+def _choose(sheet: Sheet) -> int:
+    """The slice to admit from. To save time it ranks by scores from before the last admission, and checks the best."""
+    while True:
+        chosen, best = _NOBODY, 0.0
+        for k in range(len(sheet.slices)):
+            if sheet.slices[k].eligible and sheet.slices[k].score > best:
+                chosen, best = k, sheet.slices[k].score
+        if chosen == _NOBODY or sheet.slices[chosen].fresh:
+            return chosen
+        slice_ = sheet.slices[chosen]
+        slice_.score, slice_.fresh = _score(sheet, chosen), True
+        if best != _UNSCORED and slice_.score > 0:
+            return chosen
+
+
+@compiled
+def _admit(sheet: Sheet, k: int) -> int:
+    slices, slice_ = sheet.slices, sheet.slices[k]
+    count = 1 + min(slice_.queue - 1, int(slice_.room / _ROOM_FOR_EACH), slice_.confirmed // _CONFIRMED_FOR_EACH)
+    slice_.queue -= count
+    slice_.admitted += count
+    slice_.confirmed += count
+    slice_.ongoing += count
+    slice_.csar = slice_.admitted / (slice_.confirmed + (slice_.queue > 0))
+    for n in range(len(sheet.resources)):
+        sheet.resources[n].idle -= count * sheet.shares[k, n]
+    if sheet.site.steering:
+        for neighbour in range(max(k - 1, 0), min(k + 2, len(slices))):  # its gap has moved, so it gets another look
+            slices[neighbour].score = max(slices[neighbour].score, 1e-9)
+    slice_.score = _UNSCORED
+    return count
+
+
+@kernel
+def _decide(network: Network, seen: Seen, sheets: Sheet, first: int, end: int) -> None:
+    for b in range(first, end):
+        sheet = Sheet(
+            sheets.reward,
+            sheets.specs,
+            sheets.shares,
+            sheets.weights[min(b, len(sheets.weights) - 1)],
+            sheets.slices[b],
+            sheets.resources[b],
+            sheets.site[b],
+            sheets.slot_inputs[b],
+            sheets.inputs[b],
+            sheets.knobs[b],
+        )
+        for n in range(len(sheet.resources)):
+            sheet.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
+        for k in range(len(sheet.slices)):
+            sheet.slices[k].queue, sheet.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
+        if not _mark_eligible(sheet):
+            continue
+        _open_slot(sheet, seen, b)
+        while True:
+            k = _choose(sheet)
+            if k == _NOBODY:
+                break
+            seen.action[b, k] += _admit(sheet, k)
+            if not _mark_eligible(sheet):
+                break
+            if sheet.site.steering:
+                steer(sheet)
