@@ -26,7 +26,7 @@ from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
 from slice_env.evaluation.sweep import Sweep
 
 _CHECKPOINTS, _MOST_BETWEEN_CHECKPOINTS = 10, 250
-_LAST_STEP = 0.1  # the step falls evenly to this share of the learning rate
+_LAST_STEP, _LAST_SIGMA = 0.1, 0.5  # the shares of the learning rate and of sigma that they fall to, evenly
 
 
 class EvolutionLearner(Learner):
@@ -117,7 +117,7 @@ class EvolutionLearner(Learner):
         return arrays_of(self._search.vector.copy())
 
     def validate(self, weights: Arrays) -> float:
-        records = records_of(vector_of(weights)[None], self._guided)
+        records = records_of(vector_of(weights)[None], self.reward, self._guided)
         return overall(list(self._map(lambda trial: trial.score(records), self._trials)), self._best_heuristic)
 
     def state(self) -> Arrays:
@@ -138,10 +138,11 @@ class EvolutionLearner(Learner):
     def _slope(self, index: int, generator: np.random.Generator) -> Floats:
         """One network's part of the gradient."""
         arena = self._arena(index)
+        sigma = self._sigma * (1 - (1 - _LAST_SIGMA) * self.done / self.total)
         directions = generator.standard_normal((PAIRS, N_WEIGHTS))
-        vectors = self._search.vector + self._sigma * np.vstack([directions, -directions])
+        vectors = self._search.vector + sigma * np.vstack([directions, -directions])
         starts = [arena.draw(generator) for _ in range(PAIRS)]
-        rewards = arena.play_weights(records_of(vectors, self._guided), 2 * starts)
+        rewards = arena.play_weights(records_of(vectors, self.reward, self._guided), 2 * starts)
         slope: Floats = (advantages(rewards[:PAIRS], rewards[PAIRS:])[:, None] * directions).sum(axis=0)
         return slope
 

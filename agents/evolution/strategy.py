@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.generalist.weights import SHAPES, vector_of
 from slice_env.common.arrays import Floats
 
 _MOMENTUM, _MEMORY = 0.8, 0.95
+# The hidden layer's weights decay, or the noise of the steps would pile up in them.
+_DECAY = vector_of({name: np.full(shape, 0.15 * (name in ("slot", "slice"))) for name, shape in SHAPES.items()})
 
 
 def advantages(plus: Floats, minus: Floats) -> Floats:
@@ -40,4 +43,4 @@ class Search(NamedTuple):
         momentum = _MOMENTUM * self.momentum + (1 - _MOMENTUM) * gradient
         mean_square = _MEMORY * self.mean_square + (1 - _MEMORY) * np.mean(gradient**2)
         direction = momentum / (1 - _MOMENTUM**number) / (np.sqrt(mean_square / (1 - _MEMORY**number)) + 1e-12)
-        return Search(self.vector + size * direction, momentum, np.asarray(mean_square))
+        return Search(self.vector + size * (direction - _DECAY * self.vector), momentum, np.asarray(mean_square))

@@ -72,7 +72,7 @@ class Generalist(CompiledAgent):
         super().__init__(scenario)
         stored = read_generalist(shipped_folder(reward) if folder is None else Path(folder))
         self.description, self.fingerprint = stored.description, stored.fingerprint
-        self._weights = records_of(stored.vector[None], self.description["guided"])
+        self._weights = records_of(stored.vector[None], self.description["reward"], self.description["guided"])
         self._known = Known.of(self.scenario, self.description["reward"])
 
     def policy(self, size: int) -> Policy:

@@ -1,5 +1,7 @@
 """The network's inputs. None has a unit. The factors put each one's telling range where `squash` bends."""
 
+import numpy as np
+
 from agents.generalist.layout import PROFIT, Sheet
 from slice_env.core.jit import compiled
 
@@ -58,6 +60,7 @@ def describe_request(sheet: Sheet, k: int) -> None:
     inputs.confirmed, inputs.queue, inputs.wait = slice_.confirmed / 8, slice_.queue - 1, slice_.queue / slice_.rate
     inputs.size, inputs.lifetime = 4 * spec.size / site.size, 4 * spec.lifetime / site.lifetime
     inputs.elastic, inputs.load = spec.elastic, 10 * slice_.work * slice_.cost
+    inputs.held = 10 * slice_.ongoing * sheet.shares[k, tightest]
     inputs.room, inputs.scarcity, inputs.balance = 2 * slice_.room, 2 * slice_.scarcity, 2 * slice_.balance
     inputs.pressure, inputs.turnover = 2 * resource.recent, 4 * resource.turnover * per_share
     _describe_better(sheet, k, tightest, per_gain, per_share)
@@ -70,6 +73,7 @@ def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_s
     """Sums over the slices that gain more than slice k: the case for holding capacity back."""
     slice_, resources, inputs = sheet.slices[k], sheet.resources, sheet.inputs
     load = recent = held = queued = arrivals = squeezed = at_risk = being_lost = shut_out = shut_out_size = lead = 0.0
+    rival, rival_stake, rival_need = k, 0.0, 1.0
     for j in range(len(sheet.slices)):
         other = sheet.slices[j]
         if other.gain <= slice_.gain:
@@ -85,6 +89,8 @@ def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_s
         arrivals += share * other.rate
         squeezed += share * other.work * squeeze
         stake = excess * other.work * other.cost * squeeze
+        if stake > rival_stake:
+            rival, rival_stake, rival_need = j, stake, need
         at_risk += stake * squeeze
         being_lost += stake * (1 - other.csar)
         waits_in_vain = (other.queue > 0) & (need > 1.001)
@@ -97,6 +103,26 @@ def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_s
     inputs.better_squeeze = squeezed / (load + 1e-9)
     inputs.at_risk, inputs.being_lost = 20 * at_risk, 50 * being_lost
     inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * slice_.per_cost
+    _describe_rival(sheet, k, rival, rival_need)
+
+
+@compiled
+def _describe_rival(sheet: Sheet, k: int, rival: int, need: float) -> None:
+    """A small request costs a large rival nothing while it fits in the remainder that the rival could not use."""
+    inputs = sheet.inputs
+    inputs.rival_size = inputs.rival_leftover = inputs.rival_displaced = 0.0
+    if rival == k:
+        return
+    need_before = 0.0
+    for n in range(len(sheet.resources)):
+        if sheet.shares[k, n] > 0:
+            need_before = max(need_before, sheet.shares[rival, n] / (sheet.resources[n].idle + 1e-9))
+    before, after = 1 / need_before + 1e-6, 1 / need + 1e-6  # how many of its requests fit
+    size = sheet.slices[rival].cost * sheet.slices[k].per_cost
+    large = min(size, 4.0) / (1 + 0.25 * after)  # the remainder matters less as more fit
+    inputs.rival_size = 2 * size
+    inputs.rival_leftover = large * (after - np.floor(after))
+    inputs.rival_displaced = large * (np.floor(before) - np.floor(after))
 
 
 @compiled

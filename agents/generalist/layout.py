@@ -12,15 +12,18 @@ REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
 HIDDEN = 16
 
 # Each input's usual mean and spread once it is squashed. The stored weights apply to inputs standardized by these.
-SLOT_INPUTS = {
-    "slot": (4.0, 1.1),
-    "n_slices": (2.3, 1.0),
-    "one_gap": (0.1, 0.4),
+SLOT_FAIRNESS_INPUTS = {
     "steering": (0.9, 0.4),
     "priority": (0.8, 0.4),
     "disorder": (0.5, 1.2),
     "unevenness": (1.1, 1.0),
     "span": (2.0, 0.8),
+}
+SLOT_INPUTS = {
+    "slot": (4.0, 1.1),
+    "n_slices": (2.3, 1.0),
+    "one_gap": (0.1, 0.4),
+    **SLOT_FAIRNESS_INPUTS,
     "top_losses": (2.2, 1.4),
     "rarest": (1.8, 1.7),
     "elastic": (0.8, 1.1),
@@ -28,7 +31,22 @@ SLOT_INPUTS = {
     "lifetime": (2.1, 0.8),
     "load": (2.2, 0.8),
     "surge": (0.9, 0.4),
-    "arrivals": (2.5, 1.3),
+    "arrivals": (3.2, 1.8),
+}
+FAIRNESS_INPUTS = {
+    "jain_gain": (0.1, 1.4),
+    "push_up": (1.3, 1.9),
+    "push_down": (1.2, 1.8),
+    "gap_below": (3.0, 1.9),
+    "gap_above": (3.1, 1.9),
+    "repairs": (0.0, 0.4),
+    "gaps_behind": (0.1, 1.9),
+    "requests_behind": (-0.3, 2.8),
+    "below_ladder": (-1.4, 2.2),
+    "below_floor": (-0.4, 2.2),
+    "above_ceiling": (-1.0, 1.8),
+    "below_lower": (-1.3, 1.5),
+    "above_higher": (-1.6, 1.0),
 }
 SLICE_INPUTS = {
     "gain": (1.0, 2.0),
@@ -47,9 +65,10 @@ SLICE_INPUTS = {
     "lifetime": (1.9, 0.6),
     "elastic": (0.2, 0.4),
     "load": (2.3, 1.2),
+    "held": (1.2, 0.9),
     # Its resources.
     "room": (2.4, 2.1),
-    "scarcity": (1.5, 0.4),
+    "scarcity": (1.5, 0.2),
     "balance": (1.3, 0.4),
     "pressure": (2.0, 0.9),
     "turnover": (2.8, 2.0),
@@ -65,20 +84,11 @@ SLICE_INPUTS = {
     "being_lost": (2.8, 2.8),
     "shut_out": (0.5, 1.3),
     "shut_out_size": (0.7, 1.8),
-    # Priority and fairness.
-    "jain_gain": (0.1, 1.4),
-    "push_up": (1.3, 1.9),
-    "push_down": (1.2, 1.8),
-    "gap_below": (3.0, 1.9),
-    "gap_above": (3.1, 1.9),
-    "repairs": (0.0, 0.4),
-    "gaps_behind": (0.1, 1.9),
-    "requests_behind": (-0.3, 2.8),
-    "below_ladder": (0.0, 1.5),
-    "below_floor": (-1.2, 1.6),
-    "above_ceiling": (-1.2, 1.6),
-    "below_lower": (-1.3, 1.2),
-    "above_higher": (-1.1, 1.3),
+    # The one of them with most at stake.
+    "rival_size": (1.2, 1.2),
+    "rival_leftover": (0.4, 0.6),
+    "rival_displaced": (0.3, 0.8),
+    **FAIRNESS_INPUTS,
 }
 # The coefficients of the gain, which the network sets anew in each slot, and their values before training.
 KNOBS = {

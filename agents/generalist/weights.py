@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from agents.generalist.layout import HIDDEN, KNOBS, SLICE_INPUTS, SLOT_INPUTS, WEIGHTS
+from agents.generalist.layout import (
+    FAIRNESS_INPUTS,
+    HIDDEN,
+    KNOBS,
+    SLICE_INPUTS,
+    SLOT_FAIRNESS_INPUTS,
+    SLOT_INPUTS,
+    WEIGHTS,
+)
 from agents.stored import Arrays
 from slice_env.common.arrays import Floats, Records
 
@@ -51,16 +59,20 @@ def vector_of(arrays: Arrays) -> Floats:
     return np.concatenate([arrays[name].ravel() for name in SHAPES], dtype=np.float64)
 
 
-def records_of(vectors: Floats, guided: bool) -> Records:
+def records_of(vectors: Floats, reward: str, guided: bool) -> Records:
     """(B,) WEIGHTS for (B, N_WEIGHTS) vectors, with the standardizing of the inputs folded in."""
     arrays, records = arrays_of(vectors), np.zeros(len(vectors), WEIGHTS)
-    slot, slice_ = arrays["slot"] / _SLOT_SPREADS[:, None], arrays["slice"] / _SLICE_SPREADS[:, None]
+    per_slot, per_slice = 1 / _SLOT_SPREADS[:, None], 1 / _SLICE_SPREADS[:, None]
+    if reward == "profit":  # these inputs never change, so their weights would only add noise to training
+        per_slot[[name in SLOT_FAIRNESS_INPUTS for name in SLOT_INPUTS]] = 0
+        per_slice[[name in FAIRNESS_INPUTS for name in SLICE_INPUTS]] = 0
+    slot, slice_ = arrays["slot"] * per_slot, arrays["slice"] * per_slice
     records["slot"], records["slice"] = slot, slice_
     records["bias"] = arrays["bias"] - _at(_SLOT_MEANS, slot) - _at(_SLICE_MEANS, slice_)
     records["inactive"] = _LINEAR_SCALE * arrays["linear"]
     records["active"] = _LINEAR_SCALE * arrays["linear"] + arrays["rectified"]
     records["offset"] = arrays["offset"][:, 0]
-    knob = _KNOB_SCALE * arrays["knob"] / _SLOT_SPREADS[:, None]
+    knob = _KNOB_SCALE * arrays["knob"] * per_slot
     knob_bias = np.log2(list(KNOBS.values())) + _KNOB_BIAS_SCALE * arrays["knob_bias"] - _at(_SLOT_MEANS, knob)
     if not guided:
         knob[:, :, _GUIDING_KNOBS], knob_bias[:, _GUIDING_KNOBS] = 0, -np.inf
