@@ -1,7 +1,6 @@
 """The learner behind `train --algorithm es`."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -10,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.evolution import networks
-from agents.evolution.arena import Arena
+from agents.evolution.pool import Map, Pool
 from agents.evolution.settings import PAIRS, Settings
 from agents.evolution.strategy import Search, advantages
 from agents.evolution.validation import Trial, overall
 from agents.generalist.agent import Stored, read_generalist, save_generalist, shipped_folder
 from agents.generalist.weights import N_WEIGHTS, arrays_of, records_of, untrained, vector_of
 from agents.runs.learner import Learner
-from agents.runs.task import Case, Task
+from agents.runs.task import Task
 from agents.stored import Arrays
-from slice_env.common.arrays import Floats
+from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError
 from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
 from slice_env.evaluation.sweep import Sweep
@@ -35,25 +33,21 @@ class EvolutionLearner(Learner):
     def __init__(self, task: Task) -> None:
         settings = self._settings = task.settings(Settings)
         self._threads = Sweep(settings.jobs).crew.size
-        if not task.names_a_scenario and any(source.load is not None for source in task.sources):
-            raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
-        self._cases, self._horizon = task.cases(), task.horizon  # which checks the horizon too
-        horizon = np.mean([case.scenario.horizon for case in self._cases])
-        if not task.names_a_scenario:
-            self._cases = []
+        self._pool = Pool(task, settings)
         self._parent = _warm_start(settings)
         self._guided = self._parent.description["guided"] if self._parent else settings.guided is not False
         self._sigma = settings.sigma or (0.05 if self._parent else 0.1)
         self._learning_rate = settings.learning_rate or (0.01 if self._parent else 0.03)
         self.reward = settings.reward
         if settings.steps is not None:
-            self.total = math.ceil(settings.steps / (settings.population * horizon))
+            self.total = math.ceil(settings.steps / (settings.population * self._pool.mean_horizon))
         else:
             self.total = 100 if settings.generations is None else int(settings.generations)
         self._chosen = {
             "algorithm": "es",
             "reward": self.reward,
             "guided": self._guided,
+            "focus": settings.focus,
             "generations": self.total,
             "population": int(settings.population),
             "sigma": float(self._sigma),
@@ -63,52 +57,49 @@ class EvolutionLearner(Learner):
         }
         self.identity = self._chosen | {
             "warm_start": self._parent and self._parent.fingerprint,
-            "cases": [case.identity for case in self._cases] or {"generated": True, "horizon": task.horizon},
+            "cases": self._pool.identity,
         }
-        self._map: Callable[..., Iterator[Any]] = map
-        self._arena = functools.cache(self._new_arena)
+        self._map: Map = map
 
     @property
     def measure(self) -> str:
-        return super().measure if len(self._trials) == 1 else f"{self.reward} on validation, geometric mean"
+        if len(self._pool.trials) == 1:
+            return super().measure
+        return f"{self.reward}, {'shortfalls weighted' if self._settings.focus else 'geometric mean'}"
 
     @property
     def landmarks(self) -> Mapping[str, float]:
-        return {"best heuristic": overall(self._best_heuristic, self._best_heuristic)}
+        return {"best heuristic": self._overall(self._heuristics[:, 1])}
 
     @contextlib.contextmanager
     def working(self, tensorboard: Path | None) -> Iterator[None]:
-        with ThreadPoolExecutor(self._threads) as pool:
-            self._map = pool.map if self._threads > 1 else map
+        with ThreadPoolExecutor(self._threads) as threads:
+            self._map = threads.map if self._threads > 1 else map
             try:
                 yield
             finally:
-                pool.shutdown(cancel_futures=True)
-                self._arena.cache_clear()
+                threads.shutdown(cancel_futures=True)
 
     def start(self, tell: Callable[[str], None]) -> None:
         self._search = Search.at(self._parent.vector if self._parent else untrained(self._generator(), self._guided))
-        self._set_heuristics(np.array(list(self._map(Trial.heuristics, self._trials))))
+        self._set_heuristics(np.array(list(self._map(Trial.heuristics, self._pool.trials))))
         tell(f"The best heuristic scores {self.landmarks['best heuristic']:.4f} on validation.")
 
     def restore(self, state: Arrays, done: int) -> None:
         self._search = Search(*(state[name] for name in Search._fields))
         shapes = [array.shape for array in (*self._search, state["heuristics"])]
-        if shapes != [(N_WEIGHTS,), (N_WEIGHTS,), (), (len(self._trials), 2)]:
+        if shapes != [(N_WEIGHTS,), (N_WEIGHTS,), (), (len(self._pool.trials), 2)]:
             raise ValueError("the arrays have other shapes")
         self._set_heuristics(state["heuristics"])
 
     def learn(self, stage: int) -> None:
-        n_networks = self._settings.population // (2 * PAIRS)
-        # An arena serves one thread at a time, so a few scenarios get several each.
-        n_arenas = (
-            len(self._cases) * math.ceil(n_networks / len(self._cases)) if self._cases else networks.TRAINING_NETWORKS
-        )
+        pool = self._pool
+        chances = pool.chances(self._records(self._search.vector[None]), self._map)
         between = min(math.ceil(self.total / _CHECKPOINTS), _MOST_BETWEEN_CHECKPOINTS)
         for _ in range(min(between, self.total - self.done)):
             generator = self._generator(self.done)
-            chosen = generator.choice(n_arenas, n_networks, replace=False).tolist()
-            gradient = np.sum(list(self._map(self._slope, chosen, generator.spawn(n_networks))), axis=0)
+            chosen = generator.choice(pool.size, pool.per_generation, replace=False, p=chances).tolist()
+            gradient = np.sum(list(self._map(self._slope, chosen, generator.spawn(len(chosen)))), axis=0)
             size = self._learning_rate * (1 - (1 - _LAST_STEP) * self.done / self.total)
             self.done += 1
             self._search = self._search.stepped(gradient, size, self.done)
@@ -117,8 +108,8 @@ class EvolutionLearner(Learner):
         return arrays_of(self._search.vector.copy())
 
     def validate(self, weights: Arrays) -> float:
-        records = records_of(vector_of(weights)[None], self.reward, self._guided)
-        return overall(list(self._map(lambda trial: trial.score(records), self._trials)), self._best_heuristic)
+        records = self._records(vector_of(weights)[None])
+        return self._overall(np.array(list(self._map(lambda trial: trial.score(records), self._pool.trials))))
 
     def state(self) -> Arrays:
         return {**self._search._asdict(), "heuristics": self._heuristics}
@@ -128,8 +119,7 @@ class EvolutionLearner(Learner):
         lineage = (
             {"earlier_commands": [*earlier.get("earlier_commands", []), earlier.get("command")]} if earlier else {}
         )
-        trained_on = [case.summary for case in self._cases] or "generated networks"
-        save_generalist(folder, weights, {**self._chosen, "trained_on": trained_on, **lineage, **record})
+        save_generalist(folder, weights, {**self._chosen, "trained_on": self._pool.summary, **lineage, **record})
 
     def _generator(self, *generation: int) -> np.random.Generator:
         """Each generation has its own, so a resumed run goes on as if it had never stopped."""
@@ -137,29 +127,24 @@ class EvolutionLearner(Learner):
 
     def _slope(self, index: int, generator: np.random.Generator) -> Floats:
         """One network's part of the gradient."""
-        arena = self._arena(index)
+        arena = self._pool.arena(index)
         sigma = self._sigma * (1 - (1 - _LAST_SIGMA) * self.done / self.total)
         directions = generator.standard_normal((PAIRS, N_WEIGHTS))
         vectors = self._search.vector + sigma * np.vstack([directions, -directions])
         starts = [arena.draw(generator) for _ in range(PAIRS)]
-        rewards = arena.play_weights(records_of(vectors, self.reward, self._guided), 2 * starts)
+        rewards = arena.play_weights(self._records(vectors), 2 * starts)
         slope: Floats = (advantages(rewards[:PAIRS], rewards[PAIRS:])[:, None] * directions).sum(axis=0)
         return slope
 
-    def _new_arena(self, index: int) -> Arena:
-        if self._cases:
-            return Arena(self._cases[index % len(self._cases)], self.reward, 2 * PAIRS)
-        return Arena(Case.of(networks.training_network(index), None, self._horizon), self.reward, 2 * PAIRS)
+    def _records(self, vectors: Floats) -> Records:
+        return records_of(vectors, self.reward, self._guided)
 
-    @functools.cached_property
-    def _trials(self) -> list[Trial]:
-        scenarios = [scenario for case in self._cases for scenario in case.validation_scenarios()]
-        scenarios = scenarios or [networks.validation_network(i) for i in range(networks.VALIDATION_NETWORKS)]
-        return [Trial(scenario, self.reward, self._settings.validation_seeds) for scenario in scenarios]
+    def _overall(self, scores: Floats) -> float:
+        return overall(scores, self._heuristics[:, 1], self._settings.focus)
 
     def _set_heuristics(self, scores: Floats) -> None:
-        self._heuristics, self._best_heuristic = scores, scores[:, 1]
-        self.psaccf = overall(scores[:, 0], self._best_heuristic)
+        self._heuristics = scores  # on each validation network: default PSACCF's, and the best heuristic's
+        self.psaccf = self._overall(scores[:, 0])
 
 
 def _warm_start(settings: Settings) -> Stored | None:

@@ -8,7 +8,7 @@ from slice_env.evaluation.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEE
 from slice_env.scenario.generate import generate_scenario
 from slice_env.scenario.model import Scenario
 
-TRAINING_NETWORKS, VALIDATION_NETWORKS = 2000, 80
+N_TRAINING, N_VALIDATION = 2000, 80
 _SHARES = {"standard": 6, "mixed": 5, "many": 2, "rare": 2, "large": 2, "pair": 1, "light": 1, "loss": 1}
 _KINDS = [kind for kind, share in _SHARES.items() for _ in range(share)]
 

@@ -23,6 +23,7 @@ class Settings:
     sigma: float | None = None
     learning_rate: float | None = None
     guided: bool | None = None
+    focus: bool = False
     seed: int = 0
     validation_seeds: int = 8
     jobs: int = 1
@@ -42,7 +43,8 @@ class Settings:
         for name, size in (("sigma", self.sigma), ("learning_rate", self.learning_rate)):
             if size is not None:
                 check_number(name, size, 1e-6, 1)
-        if not isinstance(self.guided, bool | None):
-            raise InputError(f"guided must be True or False, not {self.guided!r}.")
+        for name, flag in (("guided", self.guided is None or self.guided), ("focus", self.focus)):
+            if not isinstance(flag, bool):
+                raise InputError(f"{name} must be True or False, not {flag!r}.")
         check_count("seed", self.seed, 0, MOST_SEEDS - 1)
         check_count("validation_seeds", self.validation_seeds, 1, 1000)

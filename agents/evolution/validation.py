@@ -14,14 +14,17 @@ from slice_env.scenario.model import Scenario
 # PSACCF's settings, as the span ε·Σw from the lowest CSAR to the highest, and φ. A full search would cost far more.
 _PSACCF_GRID = ((0.03, 1.0), (0.15, 1.0), (0.35, 1.0), (0.6, 1.0), (0.9, 1.0), (0.35, 0.9), (0.9, 0.9))
 _LEAST_RATIO = 0.01
+# With focus, a lead counts only up to this ratio, and a shortfall this many times over.
+_ENOUGH, _SHORTFALL_WEIGHT = 1.5, 4
+_MOST_EXTRA_TURNS = 12
 
 
 class Trial:
-    """The validation episodes of one network."""
+    """Fixed episodes of one network: those for validation, unless another `block` of seeds is given."""
 
-    def __init__(self, scenario: Scenario, reward: str, n_seeds: int) -> None:
+    def __init__(self, scenario: Scenario, reward: str, n_seeds: int, block: int = FIRST_VALIDATION_SEED) -> None:
         self._arena, self._reward = Arena(Case(scenario, scenario.load, scenario.load), reward, n_seeds), reward
-        seeds = seed_range(n_seeds, block=FIRST_VALIDATION_SEED)
+        seeds = seed_range(n_seeds, block=block)
         self._starts = [self._arena.draw(np.random.default_rng(seed)) for seed in seeds]
 
     def score(self, weights: Records) -> float:
@@ -37,9 +40,26 @@ class Trial:
         return float(scores[0]), float(max(scores))
 
 
-def overall(scores: Sequence[float] | Floats, best: Floats) -> float:
+def overall(scores: Sequence[float] | Floats, best: Floats, focus: bool) -> float:
     """The geometric mean over networks. Each counts as at least a hundredth of its best heuristic, as in a suite."""
     if len(best) == 1:
         return float(scores[0])
-    counted = np.maximum(scores, _LEAST_RATIO * best)[best > 0]
-    return float(np.exp(np.log(counted).mean())) if len(counted) else float(np.mean(scores))
+    if not (best > 0).any():
+        return float(np.mean(scores))
+    leads = _leads(scores, best)
+    if focus:
+        leads = np.where(leads < 0, _SHORTFALL_WEIGHT * leads, np.minimum(leads, np.log(_ENOUGH)))
+    return float(np.exp(np.mean(leads[best > 0] + np.log(best[best > 0]))))
+
+
+def chances(scores: Sequence[float] | Floats, best: Floats) -> Floats:
+    """How often to train on each network: once more for each percent by which the policy trails there."""
+    leads = _leads(scores, best)
+    turns: Floats = np.where(leads > np.log(_ENOUGH), 0.5, 1 + np.clip(-100 * leads, 0, _MOST_EXTRA_TURNS))
+    return turns / turns.sum()
+
+
+def _leads(scores: Sequence[float] | Floats, best: Floats) -> Floats:
+    """The logarithm of each ratio to the best heuristic, and 0 where none earns anything."""
+    leads: Floats = np.log(np.maximum(np.divide(scores, best, out=np.ones(len(best)), where=best > 0), _LEAST_RATIO))
+    return leads
