@@ -1,6 +1,8 @@
 """The `slice-env` command. It alone wires the three packages together, and nothing imports it."""
 
+import atexit
 import functools
+import gc
 import importlib.util
 import io
 import sys
@@ -11,6 +13,7 @@ from slice_env.common.installation import PACKAGES, ROOT, is_ours
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would keep Ctrl-C waiting
     _prefer_our_packages()
     from slice_env.cli.app import app  # which needs them
     from slice_env.cli.terminal import complain, show_warning
