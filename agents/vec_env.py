@@ -29,11 +29,14 @@ class SliceVecEnv(VecEnv):
     """
 
     scenario, load, horizon, preemption = Setting(), Setting(), Setting(), Setting()
+    observation, action, reward, on_infeasible, span = Setting(), Setting(), Setting(), Setting(), Setting()
 
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "paper", **settings: Any) -> None:
         check_arguments(settings, _SETTINGS)
         check_scalar_reward(settings.get("reward", "paper"))
         self.adopt([Batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
+        for attributes in self._attributes:
+            attributes |= {name: value for name, value in (_SETTINGS | settings).items() if name not in attributes}
 
     def adopt(self, batches: list[Batch], render_mode: str | None) -> None:
         """Lay equally large batches with the same spaces end to end."""
@@ -59,10 +62,10 @@ class SliceVecEnv(VecEnv):
 
     def setting(self, name: str) -> Any:
         """As the first env's next episode will have it."""
-        return self._attributes[0][name]
+        return self.get_attr(name, 0)[0]
 
     def assign(self, name: str, value: Any) -> None:
-        if name == "load" or value != self.setting(name):
+        if name == "load" or value != self._attributes[0].get(name):
             self.set_attr(name, value)
 
     def reset(self) -> Any:

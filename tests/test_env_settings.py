@@ -274,3 +274,36 @@ def test_shares_sent_as_counts():
     with pytest.warns(UserWarning, match='action="shares"'):
         for _ in range(30):
             env.step(np.ones(4, np.float32))
+
+
+@either_env
+def test_an_assignment_is_collected_whatever_lies_between(env_id):
+    class Indirect(gymnasium.Wrapper):
+        def reset(self, **arguments):
+            return self.start(**arguments)
+
+        def start(self, **arguments):
+            return self.env.reset(**arguments)
+
+    for env in (
+        gymnasium.make(env_id, disable_env_checker=False),
+        RecordEpisodeStatistics(Indirect(gymnasium.make(env_id))),
+    ):
+        env.load = 2
+        env.reset()
+        assert env.unwrapped.load == 2
+
+
+def test_a_time_limit_outlasts_a_new_scenario():
+    env = gymnasium.make(ID, scenario=LIGHT, max_episode_steps=12)
+    env.unwrapped.scenario = LIGHT.replace(load=2)
+    env.reset()
+    assert [env.step([0] * 4)[3] for _ in range(12)] == [False] * 11 + [True]
+
+
+@pytest.mark.parametrize(("name", "value"), [("reward", "fair_profit"), ("span", "evaluation"), ("action", "shares")])
+def test_slice_vec_env_shows_every_setting_and_refuses_another(name, value):
+    envs = SliceVecEnv(2, reward="profit")
+    with pytest.raises(InputError, match=f"{name} is fixed"):
+        setattr(envs, name, value)
+    assert envs.get_attr("reward") == [envs.reward] * 2 == ["profit"] * 2

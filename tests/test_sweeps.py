@@ -6,6 +6,7 @@ import subprocess
 import pytest
 from distributed import LocalCluster
 
+from slice_env.evaluation.cluster import Cluster
 from tests.helpers import COMMAND, wait_until
 
 pytestmark = pytest.mark.slow
@@ -116,3 +117,23 @@ class A:
             row = next(line for line in done.out.splitlines() if "±" in line)
             profits.append(float(row.split()[-3]))
     assert profits[0] == 0 < profits[1]
+
+
+@pytest.mark.parametrize(("lost", "complaint"), [("workers", "has had no workers"), ("scheduler", "was lost")])
+def test_a_cluster_that_is_gone_is_not_waited_for(tmp_path, monkeypatch, lost, complaint):
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as local:
+        monkeypatch.setattr("slice_env.evaluation.cluster._CONNECT_SECONDS", 3)
+        cluster = Cluster(local.scheduler_address, 60)
+        monkeypatch.setattr("slice_env.evaluation.cluster._WAIT_FOR_WORKERS_SECONDS", 1 if lost == "workers" else 60)
+        local.sync(local.workers[0].close)
+        waited = []
+
+        def report(slots, stage):
+            waited.append(slots)
+            if lost == "scheduler" and len(waited) == 1:
+                local.close()
+
+        with pytest.raises(ConnectionError, match=complaint):
+            cluster.run("a", b"", report)
+        cluster.close()

@@ -138,3 +138,34 @@ def test_an_instance_built_for_another_network_is_refused():
     assert (rows.groupby("seed").reward.nunique() == 1).all()
     with pytest.warns(UserWarning, match="other demands or capacities"):
         PSACCF().act(*SliceAdmissionEnv(smaller).reset(seed=0))
+
+
+def test_the_working_folder_lends_no_helper_and_is_put_back(bench, monkeypatch):
+    computed = agent("import importlib", count="importlib.import_module('kn' + 'obs').N")
+    reads = "from pathlib import Path; N = int(Path('n.txt').read_text())"
+    moves = agent(f"import os; os.chdir(os.path.dirname(__file__))\n{reads}", count="N")
+    write({"knobs.py": "N = 0", "v2/a.py": computed, "v2/knobs.py": "N = 9", "v2/moves.py": moves, "v2/n.txt": "9"})
+    write({"stays.py": agent(reads, count="N"), "n.txt": "0"})
+    monkeypatch.syspath_prepend(Path.cwd())  # as python -m does
+    assert bench(f"--agent v2/a.py:A --agent v2/moves.py:A --agent stays.py:A --out out {IN_PROCESS}").code == 0
+    found = profits("out")
+    assert found["stays.py:A"] == [0, 0, 0] != found["v2/a.py:A"] == found["v2/moves.py:A"]
+
+
+@pytest.mark.slow
+def test_with_several_jobs_a_constructor_may_kill_its_process():
+    mine = os.getpid()
+
+    def dies(scenario):
+        assert os.getpid() != mine
+        os._exit(3)
+
+    with pytest.warns(UserWarning, match="dies failed.*exit code 3"):
+        results = benchmark([dies, MHPF], horizon=5, seeds=2, jobs=2)
+    assert results.episodes.agent.tolist() == ["MHPF"] * 2
+
+
+def test_an_error_that_is_not_utf_8_is_saved(bench):
+    write({"a.py": agent(body="raise OSError('caf\\udce9.npy')")})
+    assert bench(f"--agent a.py:A --agent mhpf --out out {IN_PROCESS}").code == 1
+    assert load_results("out").failures[0].error == "OSError: caf\\udce9.npy"

@@ -2,10 +2,13 @@
 
 import json
 
+import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
 from pytest import approx
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
@@ -13,6 +16,7 @@ from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMoni
 from agents import SliceVecEnv
 from baselines import MHPF
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark
+from slice_env.evaluation.models import portable
 from tests.helpers import assert_same
 
 HORIZON, SEEDS = 40, 2
@@ -55,6 +59,7 @@ def test_normalization_is_replayed_under_other_wrappers(tmp_path):
     model = trained(VecCheckNan(normalizer))
     right, count = by_hand(model, normalizer.normalize_obs), normalizer.obs_rms["queue_lengths"].count
     assert score(model) == score(lambda: model) == approx(right) != approx(by_hand(model))
+    assert score(cloudpickle.loads(cloudpickle.dumps(portable(model)))) == approx(right)  # as sent to a worker
     assert normalizer.obs_rms["queue_lengths"].count == count
     model.save(tmp_path / "model")
     with pytest.raises(InputError, match="statistics are not saved"):
@@ -137,3 +142,65 @@ def test_a_plain_policy_of_the_request_env_is_shown_what_the_env_shows():
     shown.clear()
     assert score(Mine, scenario="loss") == approx(right)
     assert_same(shown, expected)
+
+
+def test_a_loaded_model_that_saw_preemption_keeps_it_and_the_results_say_so(tmp_path):
+    trained(SliceVecEnv(4, observation="full", preemption=True, **SHARES)).save(tmp_path / "model")
+    model = A2C.load(tmp_path / "model")
+    results = results_of(model)
+    with_it, without = (by_hand(model, observation="full", preemption=flag) for flag in (True, False))
+    assert results.summary.reward[0] == approx(with_it) != approx(without)
+    assert results.remarks()[0].endswith("with preemption.")
+
+
+def test_a_subclass_is_asked_through_its_own_predict():
+    class Shy(A2C):
+        def predict(self, *arguments, **options):
+            action, state = super().predict(*arguments, **options)
+            return action - 0.8, state
+
+    model = Shy("MlpPolicy", SliceVecEnv(2, observation="features", **SHARES), seed=0)
+    assert score(model) == approx(by_hand(model, observation="features")) != approx(score(model.policy))
+    assert model.get_env() is not None
+
+
+def test_masks_of_ones_own_and_an_env_subclass_are_refused():
+    def closed_when_busy(env):
+        masks = env.unwrapped.action_masks()
+        masks[1 : env.action_space.nvec[0]] &= masks[-env.action_space.nvec[-1] + 4]
+        return masks
+
+    class Shifted(SliceAdmissionEnv):
+        def step(self, action):
+            return super().step(action - 0.5)
+
+    def masked(masks):
+        env = SliceAdmissionEnv(observation="features", on_infeasible="raise", horizon=HORIZON)
+        return MaskablePPO("MlpPolicy", ActionMasker(env, masks), seed=0)
+
+    assert score(masked(lambda env: env.unwrapped.action_masks())) > 0
+    with pytest.raises(InputError, match="cannot be replayed: ActionMasker"):
+        score(masked(closed_when_busy))
+    with pytest.raises(InputError, match="cannot be replayed: Shifted"):
+        score(A2C("MlpPolicy", Shifted(observation="features", **SHARES)))
+
+
+def test_a_policy_of_the_request_env_cannot_preempt():
+    class Mine:
+        env, needs_preemption = "request", True
+        act = staticmethod(lambda obs, info: 1)
+
+    with pytest.raises(InputError, match="needs preemption"):
+        score(Mine)
+
+
+def test_results_that_do_not_say_so_were_deterministic(tmp_path, monkeypatch):
+    monkeypatch.setattr("slice_env.report.page.report_html", lambda *_: "")
+    results = results_of(A2C("MlpPolicy", SliceVecEnv(1, observation="features", **SHARES)))
+    del results.settings["deterministic"]
+    results.save(tmp_path)
+    results.settings["deterministic"] = True
+    results.save(tmp_path)
+    results.settings["deterministic"] = False
+    with pytest.raises(InputError, match="differs in: deterministic"):
+        results.save(tmp_path)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES, Episodes
 from slice_env.envs.settings import Setting, start_taking_settings, take_from_wrappers
+from slice_env.scenario.files import ScenarioLike
 
 E = TypeVar("E", bound=Episodes)
 
@@ -37,6 +38,10 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
         """As the next episode will have it."""
         return (self._settings | self._upcoming.row_starts[0].settings)[name]
 
+    def horizon_for(self, scenario: ScenarioLike) -> int | None:
+        """The `horizon` argument that goes with a newly assigned scenario."""
+        return None
+
     def assign(self, name: str, value: Any) -> None:
         changes = {name: value}
         if name == "load":
@@ -44,7 +49,7 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
             changes = {"load": self.load}
         else:
             if name == "scenario":  # it comes whole, with its own load and horizon
-                changes |= {"load": None, "horizon": None}
+                changes |= {"load": None, "horizon": self.horizon_for(value)}
             kept = self._settings | self._upcoming.row_starts[0].settings
             upcoming = self._batch_class(None, **kept | changes)
             for kind, now, then in (

@@ -75,10 +75,8 @@ def take_from_wrappers(env: Any, names: Collection[str]) -> Iterator[tuple[str, 
     assignment on and an env has no link to them, so they are found among the callers.
     """
     frame = inspect.currentframe()
-    while frame is not None and frame.f_code.co_name not in _PASSED_ON:
-        frame = frame.f_back
-    while frame is not None and frame.f_code.co_name in _PASSED_ON:
-        wrapper, frame = frame.f_locals.get("self"), frame.f_back
+    while frame := frame and frame.f_back:  # to the top, since a wrapper may call on through functions of its own
+        wrapper = frame.f_locals.get("self") if frame.f_code.co_name in _PASSED_ON else None
         ours = isinstance(wrapper, gymnasium.Wrapper | gymnasium.vector.VectorWrapper) and wrapper.unwrapped is env
         if ours and type(wrapper).__module__.partition(".")[0] in _LIBRARIES:
             for name, value in list(vars(wrapper).items()):

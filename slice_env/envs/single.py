@@ -11,7 +11,7 @@ from slice_env.envs.batch import Batch
 from slice_env.envs.live import LiveEnv
 from slice_env.envs.settings import Setting, check_arguments, defaults_of
 from slice_env.envs.starts import LoadLike
-from slice_env.envs.time_limits import Horizon, horizon_under_make
+from slice_env.envs.time_limits import Horizon, horizon_under, limit_to_reach
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 
@@ -53,11 +53,12 @@ class SliceAdmissionEnv(LiveEnv[Batch]):
         **unknown: Any,
     ) -> None:
         check_arguments(unknown, defaults_of(SliceAdmissionEnv))
+        self._limit_to_reach = limit_to_reach(type(self), scenario, horizon)
         super().__init__(
             Batch,
             scenario=scenario,
             load=load,
-            horizon=horizon_under_make(type(self), scenario, horizon),
+            horizon=horizon_under(self._limit_to_reach, scenario, horizon),
             observation=observation,
             action=action,
             reward=reward,
@@ -78,6 +79,9 @@ class SliceAdmissionEnv(LiveEnv[Batch]):
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec
+
+    def horizon_for(self, scenario: ScenarioLike) -> int | None:
+        return horizon_under(self._limit_to_reach, scenario, None)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         first = super().reset(seed=seed, options=options)

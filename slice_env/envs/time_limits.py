@@ -51,7 +51,8 @@ def limits_of_make(env_class: type) -> tuple[Any, Any]:
     return call.get("max_episode_steps"), getattr(call.get("env_spec"), "max_episode_steps", None)
 
 
-def horizon_under_make(env_class: type, scenario: ScenarioLike, horizon: int | None) -> int | None:
+def limit_to_reach(env_class: type, scenario: ScenarioLike, horizon: int | None) -> int | None:
+    """The `max_episode_steps` that the user asked `gymnasium.make` for, if any."""
     given, registered = limits_of_make(env_class)
     if given is None and isinstance(registered, Horizon):
         if load_scenario(scenario, horizon=horizon).horizon > registered:
@@ -60,8 +61,8 @@ def horizon_under_make(env_class: type, scenario: ScenarioLike, horizon: int | N
                 "Pass max_episode_steps=-1 to play the whole horizon.",
                 stacklevel=4,
             )
-        return horizon
-    return horizon_under(checked_limit(registered if given is None and horizon is None else given), scenario, horizon)
+        return None
+    return checked_limit(registered if given is None and horizon is None else given)
 
 
 class LimitWatch:

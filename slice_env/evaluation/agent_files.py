@@ -59,11 +59,12 @@ class AgentFile:
         """Let imports find this file's helpers, and afterwards forget every module of the user's that was loaded."""
         tops = {_top(name) for name in self._helpers}
         hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if _top(name) in tops}
-        before, path, finder = set(sys.modules), sys.path[:], _Finder(self._helpers)
+        before, path, finder = set(sys.modules), sys.path[:], _Finder(self._helpers, self._path.parent)
         sys.path.append(str(self._path.parent))  # for modules imported by a computed name
         sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
         try:
-            yield
+            with contextlib.chdir("."):  # or the next agent would open this one's data files
+                yield
         finally:
             sys.meta_path.remove(finder)
             sys.path[:] = path
@@ -122,9 +123,14 @@ def _forget(names: Sequence[str], helpers: set[str]) -> None:
             del sys.modules[name]
 
 
+def _in_working_folder(spec: ModuleSpec) -> bool:
+    """`python -m` puts that folder first on the path, where it may hold another agent's helper of this name."""
+    return Path(str(spec.origin)).parents[spec.submodule_search_locations is not None] == Path.cwd()
+
+
 class _Finder:
-    def __init__(self, helpers: Helpers) -> None:
-        self._helpers = helpers
+    def __init__(self, helpers: Helpers, folder: Path) -> None:
+        self._helpers, self._folder = helpers, folder
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         if name in self._helpers:
@@ -138,6 +144,8 @@ class _Finder:
             folder.submodule_search_locations = [str(file.parents[depth])]
             return folder
         spec = PathFinder.find_spec(name, path)
+        if path is None and spec and _is_users(spec.origin) and _in_working_folder(spec):
+            spec = PathFinder.find_spec(name, [str(self._folder)]) or spec
         if spec and isinstance(spec.loader, SourceFileLoader) and _is_users(spec.origin):
             spec.loader = _Loader(name, spec.loader.path, read_text(Path(spec.loader.path), _MOST_BYTES).content)
             return spec

@@ -9,6 +9,7 @@ import threading
 import time
 import uuid
 import warnings
+from concurrent.futures import CancelledError
 from typing import Any
 
 from slice_env.common.errors import InputError
@@ -17,6 +18,7 @@ from slice_env.evaluation.worker import Lost, Worker
 
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS = 10, 60
 _REPORT_SECONDS, _IDLE_SECONDS = 0.5, 5
+_RESUME = "Then run the same command again: with --out, it does only the rest."
 _this_thread = threading.local()
 
 
@@ -39,12 +41,20 @@ class Cluster:
             self.close()
             raise InputError(f"The scheduler has no workers. Start some with `dask worker {address}`.") from None
         self.threads = sum(self._client.nthreads().values())
-        self._timeout = timeout
+        self._address, self._timeout, self._had_workers = address, timeout, time.monotonic()
         self._topic = f"slice-env-{uuid.uuid4().hex}"
         self._slots: dict[str, int] = {}
         self._client.subscribe_topic(self._topic, lambda event: self._slots.update(event[1]))
 
     def run(self, name: str, pickled_call: bytes, report: Report) -> Any:
+        try:
+            return self._run(name, pickled_call, report)
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise ConnectionError(f"The Dask scheduler at {self._address} was lost. Restart it. {_RESUME}") from None
+
+    def _run(self, name: str, pickled_call: bytes, report: Report) -> Any:
         from distributed import KilledWorker
 
         key = f"slice-env-job-{uuid.uuid4().hex}"
@@ -55,11 +65,23 @@ class Cluster:
                     outcome, notes = future.result(timeout=_REPORT_SECONDS)
                     break
                 report(self._slots.get(key, 0), Stage.DECIDING)
+                self._check_workers()
         except KilledWorker:
             return Lost("Every Dask worker that ran it died. The workers' logs say why.")
         for note in notes:
             warnings.warn(note, stacklevel=2)
         return outcome
+
+    def _check_workers(self) -> None:
+        """Dask would wait for one for ever."""
+        silence = time.monotonic() - self._had_workers
+        if silence > _WAIT_FOR_WORKERS_SECONDS / 10 and self._client.nthreads():
+            self._had_workers = time.monotonic()
+        elif silence > _WAIT_FOR_WORKERS_SECONDS:
+            raise ConnectionError(
+                f"The scheduler has had no workers for {_WAIT_FOR_WORKERS_SECONDS} s. Start some with "
+                f"`dask worker {self._address}`. {_RESUME}"
+            )
 
     def close(self) -> None:
         self._client.close()

@@ -55,7 +55,7 @@ class Crew:
     def probe(self, job: Job) -> Traits:
         if job.name in self._given_up:
             return Traits()
-        if not self._guards(job):
+        if not self._guards(job) and not self._builds_elsewhere(job):
             return job.probe()
         traits = self._elsewhere(job, job.probe, ignore)
         if isinstance(traits, Lost):
@@ -85,6 +85,10 @@ class Crew:
         if self._timeout == math.inf or is_shipped(job.entrant):
             return False
         return isinstance(job.entrant, AgentFile) or self._asked_timeout is not None
+
+    def _builds_elsewhere(self, job: Job) -> bool:
+        """Whether its jobs will run a user's constructor in other processes, which may crash or hang as well."""
+        return self.size > 1 and callable(job.entrant) and not is_shipped(job.entrant)
 
     def _elsewhere(self, job: Job, call: Callable[[Report], Any], report: Report) -> Any:
         try:

@@ -58,7 +58,9 @@ class Job:
 
     def failed(self, error: str, slots: int = 0, trace: str = "") -> Played:
         """The outcome of this job if it broke off after playing `slots`."""
-        slot, trace = slots // len(self.seeds), trace or error
+        slot = slots // len(self.seeds)
+        # A file name in a message may hold bytes that are not UTF-8, which the results could not be written with.
+        error, trace = (text.encode(errors="backslashreplace").decode() for text in (error, trace or error))
         return Played(None, [Failure(self.name, self.scenario.load, seed, slot, error, trace) for seed in self.seeds])
 
     def probe(self, report: Report = ignore) -> Traits:

@@ -1,5 +1,6 @@
 """Playing Stable-Baselines3 models, and anything else that has their `predict`."""
 
+import copy
 import inspect
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from slice_env.common.errors import InputError
 from slice_env.envs import actions, observations
 from slice_env.envs.request.observations import observation_space as request_space
 from slice_env.scenario.model import Scenario
+
+_FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer")
 
 
 def portable(entrant: Any) -> Any:
@@ -22,13 +25,16 @@ class _Policy:
     """A model's policy, seen through the normalization that it was trained under."""
 
     def __init__(self, model: Any) -> None:
-        from slice_env.evaluation.wrappers import surroundings_of  # loads Stable-Baselines3, as the model has
+        from slice_env.evaluation import wrappers  # loads Stable-Baselines3, as the model has
 
-        self._normalizers, preemption = surroundings_of(model)
+        self.needs_masks = _takes_masks(model) or _takes_masks(model.policy)
+        self._normalizers, preemption = wrappers.surroundings_of(model, self.needs_masks)
         self._policy = model.policy
         self._exploration_rate = getattr(model, "exploration_rate", 0.0)  # DQN's is the model's, not the policy's
+        if wrappers.has_own_predict(model):
+            self._policy, self._exploration_rate = copy.copy(model), 0.0
+            vars(self._policy).update(dict.fromkeys(_FOR_TRAINING))
         self.needs_preemption = bool(getattr(model, "needs_preemption", preemption))
-        self.needs_masks = _takes_masks(model)
         self.memoryless = not hasattr(model.policy, "lstm_actor")
         self.observation_space, self.action_space = model.observation_space, model.action_space
 
@@ -76,7 +82,7 @@ class Predictor:
         return action
 
     def details(self) -> dict[str, Any]:
-        return {"deterministic": self._deterministic}
+        return {"deterministic": self._deterministic, "preemption": bool(self.needs_preemption)}
 
 
 def _matching(space: Any, candidates: Mapping[str, Any], scenario: Scenario) -> str:

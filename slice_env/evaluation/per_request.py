@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from slice_env.common.arrays import Ints
+from slice_env.common.errors import InputError
 from slice_env.envs.observations import row_of
 from slice_env.envs.request.agent import RequestAgent
 from slice_env.envs.request.observations import OfferReadout, as_answers
@@ -28,6 +29,8 @@ class AskedInTurn(RequestAgent):
     """Gives a policy's `act(obs, info)` what the request env would."""
 
     def __init__(self, policy: Any, scenario: Scenario, observation: str) -> None:
+        if getattr(policy, "needs_preemption", False):
+            raise InputError("It needs preemption, which SliceRequest-v0 lacks. Write it for SliceAdmission-v0.")
         super().__init__(scenario, policy.act, observation)
         self.policy = policy
         self._takes_batches = bool(getattr(policy, "batched", False))

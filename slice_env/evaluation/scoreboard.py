@@ -124,7 +124,8 @@ class Scoreboard:
             agent, load = details.pop("agent"), details.pop("load")
             if (deterministic := details.pop("deterministic", None)) is not None:
                 how = "deterministically, by its likeliest action" if deterministic else "stochastically, by sampling"
-                remarks.append(f"{agent} was scored {how}.")
+                preemption = "with" if details.pop("preemption", False) else "without"
+                remarks.append(f"{agent} was scored {how}, and {preemption} preemption.")
             if details:
                 remarks.append(f"{agent} at load {load:g}: {settings_text(details)}.")
         return list(dict.fromkeys(remarks))

@@ -71,8 +71,9 @@ def _refuse_other_run(folder: Path, command: str, settings: Mapping[str, Any]) -
                 raise InputError(f"{folder} already holds {found.name}, of an unknown run. Choose another folder.")
         return
     run = read_json(folder / RUN_FILE, FORMAT_VERSION)
-    stored = {"command": run.get("command"), **run.get("settings", {})}
-    wanted = {"command": command, **settings}
+    usual = {"deterministic": True}  # runs of the first release do not say so
+    stored = {"command": run.get("command"), **usual, **run.get("settings", {})}
+    wanted = {"command": command, **usual, **settings}
     changed = [key for key in wanted | stored if stored.get(key) != wanted.get(key)]
     if changed:
         differs = "command" if "command" in changed else ", ".join(changed)

@@ -6,10 +6,13 @@ import warnings
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 from slice_env.common.errors import InputError
+from slice_env.envs.request.single import SliceRequestEnv
+from slice_env.envs.single import SliceAdmissionEnv
 
 # These change neither what the model sees nor what its action does.
 _HARMLESS = {
@@ -18,9 +21,10 @@ _HARMLESS = {
     *("RenderCollection", "HumanRendering", "NormalizeReward", "TransformReward", "ClipReward"),
 }
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
+_MASKS_COMPARED = 300
 _WAYS_OUT = (
     "Give benchmark a class whose act(obs, info) does what they did and calls the model. If they change neither "
-    "observations nor actions, set model.ignore_wrappers = True."
+    "observations, actions nor masks, set model.ignore_wrappers = True."
 )
 
 
@@ -29,18 +33,18 @@ class Surroundings(NamedTuple):
     preemption: bool
 
 
-def surroundings_of(model: Any) -> Surroundings:
+def surroundings_of(model: Any, masked: bool) -> Surroundings:
     """What it takes to play the model as it was trained. Wrappers that cannot be replayed are refused."""
     envs, unknown = model.get_env(), []
     normalizers: list[Any] = []
     while isinstance(envs, VecEnvWrapper):
         if _acts_as(envs, VecNormalize, ("reset", "step", "step_async", "step_wait")):
-            normalizers.insert(0, copy.deepcopy(envs))  # its __getstate__ leaves the envs out
+            normalizers.insert(0, _statistics_of(envs))
         elif not _is_harmless(envs):
             unknown.append(type(envs).__name__)
         envs = envs.venv
     if not getattr(model, "ignore_wrappers", False):
-        if unknown := [*unknown, *_unknown_inside(envs)]:
+        if unknown := [*unknown, *_unknown_inside(envs, masked)]:
             names = ", ".join(dict.fromkeys(unknown))
             raise InputError(f"The model was trained under wrappers that cannot be replayed: {names}. {_WAYS_OUT}")
         if not normalizers and _saw_normalized(model):
@@ -49,7 +53,18 @@ def surroundings_of(model: Any) -> Surroundings:
                 "them: load(path, env=VecNormalize.load(statistics, envs)). If only rewards were normalized, set "
                 "model.ignore_wrappers = True."
             )
-    return Surroundings(normalizers, _had_preemption(envs))
+    return Surroundings(normalizers, _had_preemption(model, envs))
+
+
+def has_own_predict(model: Any) -> bool:
+    return not getattr(model.predict, "__module__", "").startswith(_LIBRARIES)
+
+
+def _statistics_of(normalizer: Any) -> Any:
+    """A VecNormalize without its envs. Pickling drops two more attributes, and cannot be repeated unless they are there."""
+    detached = copy.deepcopy(normalizer)
+    detached.class_attributes, detached.returns = {}, np.zeros(0)
+    return detached
 
 
 def _acts_as(wrapper: Any, base: type, methods: tuple[str, ...]) -> bool:
@@ -63,13 +78,41 @@ def _is_harmless(wrapper: Any) -> bool:
     return listed or any(_acts_as(wrapper, base, ("reset", "step")) for base in bases)
 
 
-def _unknown_inside(envs: Any) -> list[str]:
+def _has_other_masks(wrapper: Any) -> bool:
+    """Whether they ever differ from the env's own, on a copy that is played at random. Most only pass them on."""
+    if not hasattr(type(wrapper), "action_masks") and "action_masks" not in vars(wrapper):
+        return False
+    try:
+        env = copy.deepcopy(wrapper.unwrapped)
+        masker = copy.deepcopy(wrapper, {id(wrapper.env): env})
+        if isinstance(env, SliceAdmissionEnv):
+            env.on_infeasible = "clip"
+        env.render_mode = None
+        env.action_space.seed(0)
+        truncated = True
+        for step in range(_MASKS_COMPARED):
+            if truncated:
+                env.reset(seed=step)
+            masks = env.action_masks()
+            if not np.array_equal(np.ravel(masker.action_masks()), masks):
+                return True
+            truncated = env.step(env.action_space.sample())[3]
+    except Exception:  # it needs more than the env
+        return True
+    return False
+
+
+def _unknown_inside(envs: Any, masked: bool) -> list[str]:
     unknown = []
     if isinstance(envs, DummyVecEnv):
         for env in envs.envs:
             while isinstance(env, gymnasium.Wrapper):
-                unknown += [] if _is_harmless(env) else [type(env).__name__]
+                if not _is_harmless(env) or (masked and type(env).__name__ not in unknown and _has_other_masks(env)):
+                    unknown.append(type(env).__name__)
                 env = env.env
+            methods = ("reset", "step", "action_masks") if masked else ("reset", "step")
+            if not any(_acts_as(env, ours, methods) for ours in (SliceAdmissionEnv, SliceRequestEnv)):
+                unknown.append(type(env).__name__)
     elif isinstance(envs, SubprocVecEnv) and envs.closed:
         warnings.warn("The model's SubprocVecEnv is closed, so wrappers inside it go unchecked.", stacklevel=2)
     elif isinstance(envs, SubprocVecEnv):
@@ -92,9 +135,10 @@ def _saw_normalized(model: Any) -> bool:
     return not isinstance(last, dict) and not (abs(first_env) == 1).any()  # raw features hold a flag of ±1
 
 
-def _had_preemption(envs: Any) -> bool:
-    if envs is None:
-        return False
+def _had_preemption(model: Any, envs: Any) -> bool:
+    if envs is None:  # it was loaded, and only a full observation tells
+        last = vars(model).get("_last_obs")
+        return isinstance(last, dict) and bool(np.any(last.get("preemption", False)))
     if not getattr(envs, "closed", False) and envs.has_attr("preemption"):
         return any(envs.get_attr("preemption"))
     return any(info.get("preemption") for info in envs.reset_infos)
