@@ -55,8 +55,8 @@ def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> De
         if plain_name(name) not in map(plain_name, names):
             raise InputError(f"The elastic slice {name!r} is not one of the slices. {suggest(name, names)}")
     slices = slice_numbers(log, names)
-    for k in np.setdiff1d(range(len(names)), slices):
-        raise InputError(f"{source.path} has no request of slice {names[k]!r}. Take it out of the order.")
+    if len(unused := np.setdiff1d(range(len(names)), slices)):
+        raise InputError(f"{source.path} has no request of slice {names[unused[0]]!r}. Take it out of the order.")
     lifetimes = lifetimes_of(log, source, slices)
     if np.isnan(lifetimes).all() and not choices.default_lifetime:
         raise InputError(
@@ -72,7 +72,8 @@ def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> De
 
     demands = demands_in(log, len(choices.demand), slices, names, lifetimes)
     patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
-    notes += patience_notes * ("patience" not in log.cells.headers)
+    if "patience" not in log.cells.headers:
+        notes += patience_notes
     tables: list[dict[str, Any]] = [
         {
             "name": name,
@@ -147,6 +148,12 @@ def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
         notes.append(
             f"{counts[0]:,} requests arrive at the very first moment, so they may have begun before the log did. Skip "
             f"them with --since {log.values.spell(moments[1])}."
+        )
+    lifetimes = np.nan_to_num(log.service.lifetimes)
+    if len(time) >= 30 and lifetimes.max() > max(np.ptp(time), 0.9 * lifetimes.sum()):
+        notes.append(
+            f"The request at {log.cells.name_lines(log.cells.lines[[lifetimes.argmax()]])} outlasts the log, and all "
+            "the others together. If its lifetime or its end is a slip, empty it."
         )
     if bare := [repr(log.cells.headers[r]) for r in LENGTHS if log.values.units.get(r) == "seconds (assumed)"]:
         notes.append(f"No unit is given for {' or '.join(bare)}, so seconds are assumed. If not, give --duration-unit.")

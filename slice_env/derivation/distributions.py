@@ -52,16 +52,14 @@ def fit_patiences(
         unused = ["The log says who gave up, but not after how long. Name the waits with --wait."]
         return [fallback] * len(names), unused if abandoned.any() else []
     if not abandoned.any():
-        longest = math.ceil(np.nanmax(waits))
-        if longest <= fallback["scale"] or default:
-            return [fallback] * len(names), ["No request is known to have given up. If some did, use --abandoned."] * (
-                "wait" in headers
-            )
-        return [{"distribution": "fixed", "scale": min(longest + 1, limits.DURATION)}] * len(names), [
-            f"No request is known to have given up, so all are as patient as the longest wait, {longest:,} slots. "
-            "Name a column of abandonments with --abandoned, or give --default-patience."
-        ]
+        patience, notes = _without_abandonments(math.ceil(np.nanmax(waits)), default, "wait" in headers)
+        return [patience] * len(names), notes
     notes = []
+    if np.isnan(waits[~abandoned]).all():
+        notes.append(
+            "The log does not say how long those who were served had waited, so the patience is that of the least "
+            "patient, and too short. Name the --wait or the --start."
+        )
     if (untimed := np.isnan(waits) & abandoned).any():
         notes.append(f"{untimed.sum():,} request(s) gave up after an unknown wait, which is taken to be the mean wait.")
         timed = waits[abandoned & ~untimed]
@@ -74,3 +72,15 @@ def fit_patiences(
             "or its total wait if that is longer."
         )
     return [{"scale": rounded(mean)} for mean in means.clip(1e-3, limits.DURATION)], notes
+
+
+def _without_abandonments(longest_wait: int, default: float | None, has_waits: bool) -> tuple[Fitted, list[str]]:
+    if default or longest_wait <= DEFAULT_PATIENCE:
+        notes = (
+            ["No request is known to have given up. If some did, use --abandoned COLUMN=VALUE."] if has_waits else []
+        )
+        return {"scale": default or DEFAULT_PATIENCE}, notes
+    return {"distribution": "fixed", "scale": min(longest_wait + 1, limits.DURATION)}, [
+        f"No request is known to have given up, so all are as patient as the longest wait, {longest_wait:,} slots. "
+        "Name a column of abandonments with --abandoned, or give --default-patience."
+    ]

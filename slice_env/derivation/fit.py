@@ -8,10 +8,10 @@ from slice_env.arrivals.replay import LogColumns
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
 from slice_env.derivation.derive import Derived
+from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.values import name_unit
 
 TOLERANCE = 0.1
-_ROLES = [*LogColumns.model_fields, "demand"]
 _UNEVEN = 1.5  # how many times busier, or quieter, than the whole log its evaluation windows may be unremarked
 
 
@@ -60,52 +60,23 @@ class Fit:
 
     def tables(self) -> dict[str, Table]:
         """By title."""
-        scenario, source, log, *_ = self._derived
-        cells, seconds = log.cells, log.values.seconds
-        columns = [
-            [
-                role.partition(" ")[0],
-                " and ".join(filter(None, (cells.headers.get(f"{role} date"), header))),
-                log.values.units.get(role, ""),
-            ]
-            for role, header in sorted(cells.headers.items(), key=lambda item: _ROLES.index(item[0].partition(" ")[0]))
-            if not role.endswith(" date")
-        ]
-        rows = [
-            [
-                "requests",
-                f"{log.values.spell(log.time.min())} to {log.values.spell(log.time.max())}",
-                f"{len(log.time):,}",
-            ]
-        ]
-        rows += [
-            [f"dropped: {why}", cells.name_lines(lines), f"{len(lines):,}"] for why, lines in cells.dropped.items()
-        ]
-        if log.service.abandoned.any():
-            rows.append(["of the requests, gave up waiting", "", f"{log.service.abandoned.sum():,}"])
-        if log.service.running.any():
-            rows.append(["of the requests, still running", "", f"{log.service.running.sum():,}"])
-        compared = [
-            [
-                name * (n == 0),
-                measure.name,
-                _figure(measure.log[k]),
-                _figure(measure.scenario[k]),
-                _gap(measure.gaps[k]),
-            ]
-            for k, name in enumerate(scenario.slice_names)
-            for n, measure in enumerate(self.measures)
-        ]
+        source, seconds = self._derived.source, self._derived.log.values.seconds
         slot = f"{source.slot_length:g} {name_unit(seconds) if seconds else 'in the unit of the times'}"
         if seconds and seconds != 1:
             slot += f", or {source.slot_length * seconds:g} seconds"
         return {
-            f"Columns of {source.path.name}": Table(["role", "column", "read as"], columns, 3),
-            "Rows": Table(["", "where", "rows"], rows, 2),
-            f"The log beside the scenario, in slots of {slot}": Table(
-                ["slice", "", "log", "scenario", "gap"], compared, 2
-            ),
+            f"Columns of {source.path.name}": _columns_of(self._derived.log),
+            "Rows": _rows_of(self._derived.log),
+            f"The log beside the scenario, in slots of {slot}": self._comparison(),
         }
+
+    def _comparison(self) -> Table:
+        rows = []
+        for k, name in enumerate(self._derived.scenario.slice_names):
+            for measure in self.measures:
+                figures = _figure(measure.log[k]), _figure(measure.scenario[k]), _gap(measure.gaps[k])
+                rows.append([name if measure is self.arrivals else "", measure.name, *figures])
+        return Table(["slice", "", "log", "scenario", "gap"], rows, 2)
 
     def warnings(self) -> list[str]:
         """One for each measure with a gap above the tolerance, with its likely cause."""
@@ -147,6 +118,24 @@ class Fit:
         if (requests.rows["lifetime"] > horizon).any():
             return f"An episode sees only the first {horizon:,} slots of a request: a longer --horizon sees more."
         return "That follows from the gap in arrivals."
+
+
+def _columns_of(log: ParsedLog) -> Table:
+    headers, rows = log.cells.headers, []
+    for role in (*LogColumns.model_fields, *(role for role in headers if role.startswith("demand"))):
+        if parts := [headers[part] for part in (f"{role} date", role) if part in headers]:
+            rows.append([role.partition(" ")[0], " and ".join(parts), log.values.units.get(role, "")])
+    return Table(["role", "column", "read as"], rows, 3)
+
+
+def _rows_of(log: ParsedLog) -> Table:
+    cells, spell = log.cells, log.values.spell
+    rows = [["requests", f"{spell(log.time.min())} to {spell(log.time.max())}", f"{len(log.time):,}"]]
+    rows += [[f"dropped: {why}", cells.name_lines(lines), f"{len(lines):,}"] for why, lines in cells.dropped.items()]
+    for outcome, requests in (("gave up waiting", log.service.abandoned), ("still running", log.service.running)):
+        if requests.any():
+            rows.append([f"of the requests, {outcome}", "", f"{requests.sum():,}"])
+    return Table(["", "where", "rows"], rows, 2)
 
 
 def _figure(number: float) -> str:

@@ -8,6 +8,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pydantic
 
@@ -150,8 +151,10 @@ def _names(names: Names) -> list[str]:
 
 
 def _moment(moment: float | date | str | None) -> float | date | None:
+    if isinstance(moment, pd.Timestamp | np.datetime64):
+        return pd.Timestamp(moment).to_pydatetime(warn=False)
     if not isinstance(moment, str):
-        return moment.to_pydatetime(warn=False) if isinstance(moment, pd.Timestamp) else moment
+        return moment
     for parse in (float, datetime.fromisoformat):
         with contextlib.suppress(ValueError):
             return parse(moment)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from slice_env.common.arrays import Ints
@@ -84,6 +85,18 @@ def missing(texts: Texts) -> Mask:
     short = short[~np.strings.isdigit(np.strings.lstrip(texts[short], "0123456789.,:") + "0")]
     blank[short] = [text.lower() in _MISSING for text in texts[short].tolist()]
     return blank
+
+
+def filled(texts: Texts) -> tuple[Ints, Texts]:
+    """The rows that are not missing, and their texts."""
+    rows = np.flatnonzero(~missing(texts))
+    return rows, texts[rows] if len(rows) < len(texts) else texts
+
+
+def distinct(texts: Texts) -> tuple[Ints, list[str]]:
+    """Each row as a number, and the text of each number, in the order in which they first appear."""
+    codes, spellings = pd.factorize(texts.astype(object))
+    return codes, spellings.tolist()
 
 
 def examples(texts: Texts, count: int = 25) -> list[str]:

@@ -37,7 +37,9 @@ _LENGTH = re.compile(
 _AMOUNT = re.compile(r"(0+(?:[.,]0+)?) ?([^\W\d]+)")
 _PLACES = {"d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0}
 _BRIEF_LENGTH = re.compile(r"\d+:\d\d([.,]\d+)?")
-_CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.IGNORECASE)
+NO_DAY = re.compile(r"^(0 days|1899-12-3[01]|1900-01-01)[ T]")  # what pandas and spreadsheets put before a bare clock
+# An offset counts only after seconds, since 10:00-11:00 is a range.
+_CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?( ?[+-]\d\d(:?\d\d)?)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt)?", re.IGNORECASE)
 
 
 class _Shape(NamedTuple):
@@ -49,7 +51,9 @@ class _Shape(NamedTuple):
 
 def is_clock(text: str) -> bool:
     """A time of day without a date."""
-    return bool(_CLOCK.fullmatch(text))
+    clock = NO_DAY.sub("", text)
+    placeholder = clock != text and not clock.strip("0:.")  # 1900-01-01 00:00:00 stands for "never"
+    return bool(_CLOCK.fullmatch(clock)) and not placeholder
 
 
 def is_brief(text: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key
-from slice_env.logs.cells import Sheet, Texts, examples, missing, mostly
+from slice_env.logs.cells import Cells, Texts, examples, missing, mostly
 from slice_env.logs.clocks import is_clock, is_length
 from slice_env.logs.dates import holds_dates, holds_days
 from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
@@ -40,17 +40,15 @@ class Columns:
     Attributes:
         positions: Of each role's column.
         names: What finds the same columns again, without guessing.
-        notes, questions: As in `Cells`.
     """
 
-    def __init__(self, sheet: Sheet, named: Mapping[str, str], guess: bool) -> None:
+    def __init__(self, cells: Cells, named: Mapping[str, str], guess: bool) -> None:
+        sheet, self._notes = cells.sheet, cells.notes
         self._sheet, self._named = sheet, sheet.defaults | dict(named)
         self._keys = [plain_key(name) for name in sheet.header]
         self._stems = [stem(name) for name in sheet.header]
         self.positions: dict[str, int] = {}
         self.names: dict[str, str] = dict(self._named)
-        self.notes: list[str] = []
-        self.questions: list[str] = []
         for role, name in self._named.items():
             self._take_named(role, name)
         # A scenario file that could not be read without guessing has no results to keep.
@@ -58,8 +56,8 @@ class Columns:
         for role in _ROLES:
             if role not in self._named:
                 self._find(role)
-            if role in MOMENTS and role in self.positions:
-                self._join_date(role)
+            if role in MOMENTS and role in self.positions and f"{role} date" not in self.positions:
+                self.positions |= pair(cells, role, self.positions[role], self._free(), role in self._named)
         self._check_required()
         self._check_hold_time()
         for role in self.positions.keys() & set(_ROLES) - {"abandoned"}:
@@ -98,11 +96,13 @@ class Columns:
                 fix = suggest(part, self._sheet.header) if self._sheet.headed else self._by_number()
                 raise InputError(f"{self._sheet.path} has no column {part!r}. {fix}")
             found.append(position)
-        found.sort(key=lambda position: (not self._holds_clocks(position), holds_dates(self._sample(position))))
+        # The clock first, and then its date.
+        found.sort(key=lambda n: (not self._holds_clocks(n), holds_dates(self._sample(n)), "date" in self._stems[n]))
         self.positions |= dict(zip((role, f"{role} date"), found, strict=False))
 
     def _free(self) -> list[int]:
-        taken = {n for role, n in self.positions.items() if not role.startswith("demand")}
+        """A demand, or the status that tells who gave up, may have another role too."""
+        taken = {n for role, n in self.positions.items() if not role.startswith(("demand", "abandoned"))}
         return [n for n in range(len(self._keys)) if n not in taken]
 
     def _usual(self, role: str) -> list[int]:
@@ -137,7 +137,7 @@ class Columns:
         texts = self._sample(position)
         values = set(examples(texts, len(texts)))
         if role in ("slice", "status"):
-            return 0 < len(values) <= _MOST_CLASSES and (role == "slice" or "end" not in self.positions)
+            return 0 < len(values) <= _MOST_CLASSES
         if role in LENGTHS:
             return holds_numbers(texts) or mostly(is_length, texts)
         if role not in MOMENTS or holds_dates(texts) or self._holds_clocks(position) or not values:
@@ -154,13 +154,6 @@ class Columns:
     def _holds_clocks(self, position: int) -> bool:
         return mostly(is_clock, self._sample(position))
 
-    def _join_date(self, role: str) -> None:
-        if f"{role} date" not in self.positions:
-            pairing = pair(self._sheet, role, self.positions[role], self._free(), named=role in self._named)
-            self.positions |= pairing.positions
-            self.notes += pairing.notes
-            self.questions += pairing.questions
-
     def _is_time_on_hold(self, position: int) -> bool:
         """In a call centre, hold time is part of the service."""
         if self._keys[position] != "hold_time":
@@ -174,7 +167,7 @@ class Columns:
         if position is None or self._keys[position] != "hold_time":
             return
         if self._is_time_on_hold(position) or (self._guess and "patience" not in self._named):
-            self.notes.append(
+            self._notes.append(
                 f"{self.name_of(position)!r} is taken for patience. If it is a call's time on hold, leave it out with "
                 "--patience none, and derive the patience with --wait and --abandoned."
             )

@@ -14,7 +14,7 @@ import numpy as np
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
-from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts
+from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts, missing
 
 Rows = list[list[str]]
 Opener = Callable[[], AbstractContextManager[Iterator[str]]]
@@ -114,24 +114,38 @@ def _find_layout(head: list[str], score: Score, path: Path) -> _Layout:
             return _Layout(tables[delimiter][number], number + 1, delimiter)
     tables[" "] = [line.split() for line in head]
 
-    def regularity(delimiter: str) -> tuple[int, int]:
-        """How many lines have the commonest width, and that width. Spaces count only if nothing else does."""
-        widths = Counter(len(row) for row in tables[delimiter] if len(row) > 1)
-        width, count = widths.most_common(1)[0] if widths else (1, 0)
-        return (count // 2 if delimiter == " " else count), width
-
-    delimiter = max(" ,;|\t"[::-1], key=lambda delimiter: (regularity(delimiter)[0], regularity(delimiter)[1] > 1))
-    rows, width = tables[delimiter], regularity(delimiter)[1]
-    full = [number for number, row in enumerate(rows) if len(row) >= width and any(row)] or [0]
-    counting = [str(n) for n in range(width)]  # what pandas calls columns without names
-    first = next((n for n in full if rows[n] != counting and any(map(_VALUE.fullmatch, rows[n]))), len(rows))
-    above = [number for number in range(first) if any(rows[number]) and len(rows[number]) >= width - 1]
-    if above:
-        number = max(above, key=lambda n: (len(rows[n]) >= width, score(rows[n]), sum(map(bool, rows[n]))))
-        layout = _Layout(rows[number], number + 1, delimiter)
-    else:
-        layout = _Layout([str(n + 1) for n in range(width)], first, delimiter, headed=False)
+    delimiter = max("\t|;, ", key=lambda each: _regularity(tables[each], each))
+    layout = _unnamed_layout(tables[delimiter], delimiter, score)
     return layout._replace(delimiter="\t", as_tabs=lambda line: "\t".join(line.split())) if delimiter == " " else layout
+
+
+def _commonest_width(rows: Rows) -> tuple[int, int]:
+    """And how many rows have it."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return widths.most_common(1)[0] if widths else (1, 0)
+
+
+def _regularity(rows: Rows, delimiter: str) -> tuple[int, bool]:
+    """Spaces count for less, since values hold them too."""
+    width, count = _commonest_width(rows)
+    return count // 2 if delimiter == " " else count, width > 1
+
+
+def _unnamed_layout(rows: Rows, delimiter: str, score: Score) -> _Layout:
+    """The header is the fullest line above the first row of values, if there is one."""
+    width = _commonest_width(rows)[0]
+    values = {n: sum(bool(_VALUE.fullmatch(cell)) for cell in row) for n, row in enumerate(rows) if len(row) >= width}
+    counting = [str(n) for n in range(width)]  # what pandas calls columns without names
+    with_values = [n for n, count in values.items() if count and rows[n] != counting]
+    first = with_values[0] if with_values else len(rows)
+    below = min((values[n] for n in with_values[1:]), default=0)
+    if below and 2 * values[first] < below and not missing(np.array(rows[first], TEXT)).any():
+        first += 1  # a header with a number among its names
+    above = [n for n in range(first) if any(rows[n]) and len(rows[n]) >= width - 1]
+    if not above:
+        return _Layout([str(n + 1) for n in range(width)], first, delimiter, headed=False)
+    number = max(above, key=lambda n: (len(rows[n]) >= width, score(rows[n]), sum(map(bool, rows[n]))))
+    return _Layout(rows[number], number + 1, delimiter)
 
 
 def _ruled_layout(header: str, rule: str, skipped: int) -> _Layout:
@@ -182,7 +196,7 @@ def _tidied(rows: Rows, header: list[str], line: int, delimiter: str, path: Path
         height = 1 + joined.count("\n")
         if height > 1 and _swallows_rows(row, delimiter, width):
             _refuse_row(path, line, "a quote opens here and runs over the rows below")
-        comment = len(row) < width and joined.startswith(("#", "```"))
+        comment = len(row) < width and joined.startswith(("# ", "```") if len(row) > 1 else ("#", "```"))
         if joined.strip() and row != header and not comment:
             if len(row) != width:
                 if "".join(row[width:]).strip():

@@ -38,16 +38,14 @@ def open_sheet(path: Path, encoding: str | None, score: Score) -> tuple[Sheet, l
             return _workbook_sheet(file, path, score, modern=start == _WORKBOOKS[0])
     encoding, guessed = scan_text(path, encoding)
     with open_lines(path, encoding) as lines:
-        head = [line[:100] for line in itertools.islice(lines, 20) if not line.startswith(_REMARKS)]
-    opening = "".join("".join(head).split())
-    if opening.startswith('[{"'):
-        with open_lines(path, encoding) as lines:
-            return frame_sheet(_json_array("".join(lines), path), path, None, guessed), []
-    if opening.startswith('{"'):
-        with open_lines(path, encoding) as lines:
+        head = [line for line in itertools.islice(lines, 20) if line.strip() and not line.startswith(_REMARKS)]
+    if not "".join("".join(line[:100] for line in head).split()).startswith(('[{"', '{"')):
+        return text_sheet(path, functools.partial(open_lines, path, encoding), score, guessed), []
+    with open_lines(path, encoding) as lines:
+        if len(head) > 1 and head[0].lstrip().startswith("{") and head[0].rstrip().endswith("}"):
             frame = _json_frame(lines, path)
-        return frame_sheet(frame, path, np.asarray(frame.index), guessed), []
-    return text_sheet(path, functools.partial(open_lines, path, encoding), score, guessed), []
+            return frame_sheet(frame, path, np.asarray(frame.index), guessed), []
+        return frame_sheet(_json_list("".join(lines), path), path, None, guessed), []
 
 
 def frame_sheet(frame: pd.DataFrame, path: Path, lines: Ints | None = None, guessed_encoding: bool = False) -> Sheet:
@@ -71,10 +69,12 @@ def frame_sheet(frame: pd.DataFrame, path: Path, lines: Ints | None = None, gues
 
 
 def _texts(column: pd.Series) -> Texts:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
+    zoned = isinstance(column.dtype, pd.DatetimeTZDtype)
+    if zoned and (local := column.dt.tz_localize(None)).equals(local.dt.normalize()):
+        column, zoned = local, False  # days, which in UTC would be some hour of the day before
     if column.dtype.kind == "M":
-        texts = np.datetime_as_string(column.to_numpy()).astype(TEXT)
+        moments = (column.dt.tz_convert(None) if zoned else column).to_numpy()
+        texts = np.datetime_as_string(moments, timezone="UTC" if zoned else "naive").astype(TEXT)
     else:
         if column.dtype.kind == "f" and (column.abs() < 2**53).any() and (column.dropna() % 1 == 0).all():
             with contextlib.suppress(TypeError, OverflowError):  # class 1, which a gap in its column made 1.0
@@ -110,8 +110,7 @@ def _parquet_sheet(file: IO[bytes], path: Path) -> Sheet:
 
 def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> tuple[Sheet, list[str]]:
     """A worksheet may have titles and empty rows, so it is read as the CSV file that it would be saved as."""
-    package = "odfpy" if path.suffix.lower() == ".ods" else "openpyxl" if modern else "xlrd"
-    with _optional_reader(path, "a workbook", package):
+    with _optional_reader(path, "a workbook", "openpyxl" if modern else "xlrd"):
         if modern:  # it may have come out of another archive
             check_archive(zipfile.ZipFile(file), path)
         sheets = pd.read_excel(file, sheet_name=None, header=None, dtype=object, keep_default_na=False)
@@ -128,9 +127,14 @@ def _cell_text(cell: Any) -> str:
     return text + "0" if isinstance(cell, float) and text[-4:-3] == "." else text
 
 
-def _json_array(text: str, path: Path) -> pd.DataFrame:
+def _json_list(text: str, path: Path) -> pd.DataFrame:
+    """A list of objects. A web service's answer often has it inside another object."""
     try:
-        return pd.DataFrame([_flat(record) for record in _DECODE(text)], dtype=object)
+        records = _DECODE(text)
+        if isinstance(records, dict):
+            lists = [value for value in records.values() if isinstance(value, list) and dict in map(type, value)]
+            records = max(lists, key=len, default=[records])
+        return pd.DataFrame([_flat(record) for record in records], dtype=object)
     except (ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not a JSON list of objects ({error}). Give each request an object.") from None
 

@@ -9,7 +9,7 @@ from slice_env.common.arrays import Floats, Ints
 from slice_env.logs.cells import Cells, Mask
 from slice_env.logs.clocks import DAY
 from slice_env.logs.columns import MOMENTS
-from slice_env.logs.outcomes import cut_off, gave_up, said_to_run
+from slice_env.logs.outcomes import CANCELLED, OVER, RUNNING, cut_off, gave_up, status_is
 from slice_env.logs.values import Values
 
 _SLIPS = 0.01  # the share of impossible values that is put down to faulty records, and not to a wrong column
@@ -31,9 +31,14 @@ def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: b
     unknown, has_starts = np.full(len(time), np.nan), "start" in columns
     logged, waits = columns.get("lifetime", unknown), columns.get("wait", unknown)
     starts, ends, endless = _starts_and_ends(values, estimated)
-    abandoned = np.zeros(len(time), bool)
+    said_to_run, said_to_be_over, cancelled = status_is(cells, RUNNING, OVER, CANCELLED)
+    stopped_by_the_log = cut_off(np.where(endless, np.nan, ends), time)
     if "abandoned" in cells.columns:
-        abandoned = gave_up(cells, abandoned_column, ran=(logged > 0) | (~np.isnan(starts) & has_starts))
+        ran = np.where(np.isnan(logged), has_starts & ~np.isnan(starts) & (starts != ends), logged > 0)
+        abandoned = gave_up(cells, abandoned_column, ran)
+    else:  # it ended before it started. Some releases of Slurm give such a job its end for a start.
+        never_started = np.isnan(starts) | (cancelled & (starts == ends))
+        abandoned = has_starts & never_started & ~endless & ~stopped_by_the_log & ~(logged > 0)
     if "end" in columns:
         _blank(cells, "end", ends, (ends < starts) & ~abandoned, "is before the request's start")
     spans = ends - starts
@@ -42,27 +47,34 @@ def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: b
     lifetimes = np.where(abandoned, np.nan, np.where(np.isnan(logged), spans, logged))
 
     started = ~np.isnan(starts) & ~abandoned
-    open_ended = endless & ~endless.all()  # a column without any end says nothing
-    stopped_by_the_log = cut_off(np.where(endless, np.nan, ends), time)
+    open_ended = said_to_run if endless.all() else endless & ~said_to_be_over
+    untimed = started & open_ended & np.isnan(logged)
     last = max(time.max(), np.nanmax(starts, initial=-np.inf), np.nanmax(ends[~endless], initial=-np.inf))
-    running = started & (open_ended | stopped_by_the_log) & estimated
     if estimated:
-        lifetimes = np.where(started & open_ended & np.isnan(logged), last - starts, lifetimes)
+        lifetimes[endless & np.isnan(logged)] = np.nan
+        lifetimes[untimed] = last - starts[untimed]
         lifetimes[~started & (lifetimes == 0)] = np.nan  # sacct gives a job that never ran 00:00:00
-        if "status" in cells.columns:
-            running |= said_to_run(cells) & (lifetimes >= 0)
-    elif count := (started & open_ended & np.isnan(logged)).sum():
+    elif untimed.any():
         cells.notes.append(
-            f"{count:,} request(s) have no end. If they were still running, they outlast the others: use "
+            f"{untimed.sum():,} request(s) have no end. If they were still running, they outlast the others: use "
             "--missing-lifetimes estimated."
         )
 
-    if has_starts and "abandoned" not in cells.columns:  # it ended before it started
-        abandoned = ~started & ~endless & ~stopped_by_the_log & ~(logged > 0)
-    waited_until = np.select(
-        [started & has_starts, ~started & ~endless, ~started & open_ended & ~abandoned], [starts, ends, last], np.nan
-    )
-    return Service(lifetimes, running, np.where(np.isnan(waits), (waited_until - time).clip(0), waits), abandoned)
+    waited = np.select([started & has_starts, ~started & ~endless], [starts, ends], np.nan) - time
+    waits = np.where(np.isnan(waits), waited.clip(0), waits)
+    waits = _with_those_waiting(cells, waits, np.where(~started & open_ended & ~abandoned, last - time, np.nan))
+    return Service(lifetimes, started & (open_ended | stopped_by_the_log) & estimated, waits, abandoned)
+
+
+def _with_those_waiting(cells: Cells, waits: Floats, so_far: Floats) -> Floats:
+    """One that neither started nor ended was still waiting at the log's end, unless no other waited nearly as long."""
+    lost = np.isnan(waits) & (so_far > 2 * np.nanmax(waits, initial=0))
+    if lost.any():
+        cells.notes.append(
+            f"{lost.sum():,} request(s) neither started nor ended ({cells.name_lines(cells.lines[lost])}), so their "
+            "waits are unknown. If they gave up, say so with --abandoned, and name the --wait."
+        )
+    return np.where(np.isnan(waits) & ~lost, so_far, waits)
 
 
 def _check_amounts(cells: Cells, values: Values) -> None:
@@ -96,7 +108,8 @@ def _starts_and_ends(values: Values, estimated: bool) -> tuple[Floats, Floats, M
 
 def _blank(cells: Cells, role: str, column: Floats, wrong: Mask, problem: str) -> None:
     if wrong.mean() > _SLIPS:
-        cells.refuse(role, wrong, f"{problem}. Correct it, or leave it empty.")
+        advice = "Are both in the same zone, and as precise? " if role == "end" else ""
+        cells.refuse(role, wrong, f"{problem}. {advice}Correct it, or leave it empty.")
     if wrong.any():
         column[wrong] = np.nan
         where = cells.name_lines(cells.lines[wrong])

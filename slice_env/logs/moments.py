@@ -11,6 +11,7 @@ from slice_env.logs.dates import holds_dates, parse_clocks, parse_dates, parse_d
 from slice_env.logs.numbers import holds_numbers
 
 _EPOCH = re.compile(r"\d{10}(\d{3})*(\.\d*)?")
+_SLIP = 59  # seconds: a clock this far behind the arrival is faulty, and not of the next day
 
 
 def are_numbers(cells: Cells, roles: list[str], date_format: str | None) -> bool:
@@ -46,20 +47,28 @@ def parse_moments(cells: Cells, roles: list[str], columns: dict[str, Floats], da
         columns[role] = parse_clocks(cells, role) if role in clocks else parsed[role]
         if role in paired:
             columns[role] += parsed[f"{role} date"]
-        elif role in clocks and role != "time" and (parsed or np.nanmax(columns["time"], initial=0) <= DAY):
+        elif role in clocks and role != "time" and (parsed or _within_a_day(columns["time"], columns[role])):
             # The first time that the clock shows this after the arrival, so a call may run past midnight.
-            columns[role] = columns["time"] + (columns[role] - columns["time"]).round(6) % DAY
-    if not parsed:
-        steps = np.diff(columns["time"])
-        if (steps < -3600).any() and (steps < 0).mean() < 0.25 and np.nanmax(columns["time"]) <= DAY:
-            line = cells.name_lines(cells.lines[1:][steps < -3600][:1])
-            cells.questions.append(
-                f"{cells.path}: {cells.headers['time']!r} holds times of day without dates, and they start again at "
-                f"{line}. Name the column of dates too, as in --time DATE,TIME. If it is all one day, sort the rows."
-            )
-        elif np.nanmax(columns["time"]) < DAY:
-            cells.notes.append(
-                f"{cells.headers['time']!r} has no dates, so all requests are taken to be of one day. If they are not, "
-                "name the column of dates too, as in --time DATE,TIME."
-            )
+            columns[role] = columns["time"] + ((columns[role] - columns["time"] + _SLIP) % DAY - _SLIP).round(6)
+    if not parsed and _within_a_day(columns["time"]):
+        _ask_for_dates(cells, columns["time"])
     return bool(parsed)
+
+
+def _within_a_day(*clocks: Floats) -> bool:
+    return not any((seconds > DAY).any() for seconds in clocks)
+
+
+def _ask_for_dates(cells: Cells, time: Floats) -> None:
+    steps, header = np.diff(time), cells.headers["time"]
+    if (steps < -3600).any() and (steps < 0).mean() < 0.25:
+        line = cells.name_lines(cells.lines[1:][steps < -3600][:1])
+        cells.questions.append(
+            f"{cells.path}: {header!r} holds times of day without dates, and they start again at {line}. Name the "
+            "column of dates too, as in --time DATE,TIME. If it is all one day, sort the rows."
+        )
+    else:
+        cells.notes.append(
+            f"{header!r} has no dates, so all requests are taken to be of one day. If they are not, name the column "
+            "of dates too, as in --time DATE,TIME."
+        )

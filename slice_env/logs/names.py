@@ -1,5 +1,6 @@
 """What the name of a column says: its role, and its unit."""
 
+import itertools
 import re
 import unicodedata
 
@@ -51,23 +52,30 @@ DEMANDS = re.compile(
     "(?:n|num|req|requested|alloc|plan|vm)?(?:v?cpu|gpu|core|node|processor|mem|memory)s?(?:count|milli|[kmg]i?b)?"
 )
 
-_NOT_TIME = {"month", "months", "year", "years", "token", "tokens", "m", "kwh", "ticks", "cycles"}
+# Units that cannot be converted, or are not known: they are asked about.
+_OTHER_UNIT = re.compile(r"(month|year|yr|wk|token|tick|cycle)s?|m|cs|kwh|.+(sec|second|minute|hour)s?|\d+[mnu]s")
 _CLOCK_UNIT = re.compile(r"(?:d+[:.-])?(?:h+:m+(?::s+)?|m+:s+)")
-_JOINED_UNIT = re.compile("(duration|time|latency|wait|length)(ms|secs?|seconds|mins?|minutes|hrs?|hours|days)")
+_JOINED_UNIT = re.compile(
+    "(duration|time|latency|wait|length|elapsed)(?:in)?([mnu]s|secs?|seconds|mins?|minutes|hrs?|hours|days)(?![a-z])"
+)
 
 
 def stem(name: str) -> str:
     """Without unit and spacing: "Total Duration (hh:mm:ss)" gives "totalduration"."""
     words = _words(name)
-    unit = _unit_word(words)
-    return "".join(word for word in words if word not in (unit, "in")) if unit and len(words) > 1 else "".join(words)
+    units = _unit_words(words)
+    return "".join([word for word in words if not units or word not in (*units, "in")] or words)
 
 
 def unit_in(name: str) -> str | None:
-    """A word of `SECONDS_IN`, or a clock such as "hh:mm", or a word that shows that it is not seconds."""
+    """A word of `SECONDS_IN`, or a clock such as "hh:mm", or else words that leave the unit in doubt."""
     if clock := _CLOCK_UNIT.search(name.casefold()):
         return {"hm": "hh:mm", "ms": "mm:ss"}.get("".join(part[0] for part in clock[0].split(":")))
-    return _unit_word(_words(name)) or ("d" if stem(name) == "day" else None)
+    words = _words(name)
+    units = _unit_words(words)
+    multiples = [f"{number} {word}" for number, word in itertools.pairwise(words) if number.isdigit() and word in units]
+    different = {SECONDS_IN.get(word, word): word for word in units}
+    return " ".join(multiples or different.values()) or None
 
 
 def _words(name: str) -> list[str]:
@@ -75,9 +83,11 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", _JOINED_UNIT.sub(r"\1 \2", _CLOCK_UNIT.sub("", name)))
 
 
-def _unit_word(words: list[str]) -> str | None:
-    for n, word in reversed(list(enumerate(words))):
-        leads = n == 0 and len(words) > 1 and word in ("min", "us", "s", "h", "d", "m", "second", "day")  # min_wait
-        if (word in SECONDS_IN or word in _NOT_TIME) and not leads and words[n - 1 : n + 1] != ["of", "day"]:
-            return word
-    return None
+def _unit_words(words: list[str]) -> list[str]:
+    if len(words) > 1 and words[0] in ("min", "us", "s", "h", "d", "m", "second", "day"):  # as in min_wait
+        words = words[1:]
+    return [
+        word
+        for before, word in itertools.pairwise(["", *words])
+        if (word in SECONDS_IN or _OTHER_UNIT.fullmatch(word)) and (before, word) != ("of", "day")
+    ]

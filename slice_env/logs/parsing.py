@@ -15,7 +15,7 @@ from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.common.files import plain_key
 from slice_env.common.tables import unguard_cell
-from slice_env.logs.cells import Cells, Sheet
+from slice_env.logs.cells import Cells, Mask, Sheet, Texts, distinct
 from slice_env.logs.columns import Columns, header_score
 from slice_env.logs.formats import frame_sheet, open_sheet
 from slice_env.logs.lifetimes import Service, service_of
@@ -24,6 +24,7 @@ from slice_env.logs.strays import ask_about_strays
 from slice_env.logs.values import Values, parse_values
 
 ONLY_SLICE = "requests"  # of a log without classes
+_NAMED_STEP = re.compile(r"[\d_+]+\.(batch|extern)")
 _TOTAL = re.compile(r"(grand |sub)?(total|sum|summe|gesamt)s?:?", re.IGNORECASE)
 
 
@@ -63,12 +64,12 @@ def parse_log(
         sheet, notes = open_sheet(source.path, source.encoding, functools.partial(header_score, named=named))
     else:
         sheet, notes = frame_sheet(frame, source.path), []
-    columns = Columns(sheet, named, guess)
-    cells = _read_cells(sheet, columns)
-    cells.notes += notes
+    cells = Cells(sheet, notes=notes)
+    columns = Columns(cells, named, guess)
+    _read_cells(cells, columns.positions)
     values = parse_values(cells, source)
 
-    def drop(rows: np.ndarray, reason: str) -> None:
+    def drop(rows: Mask, reason: str) -> None:
         if rows.any():
             cells.drop(rows, reason)
             values.columns.update({role: column[~rows] for role, column in values.columns.items()})
@@ -98,7 +99,7 @@ def parse_log(
         # An exported episode starts at 0 even if its first slots are empty.
         since = min(values.columns["time"].min(), 0 if "balk_draw" in values.columns and not values.dated else math.inf)
     if "slice" in cells.columns:
-        codes, spellings = pd.factorize(cells.columns["slice"].astype(object))
+        codes, spellings = distinct(cells.columns["slice"])
     else:
         codes, spellings = np.zeros(len(cells.lines), np.int64), [ONLY_SLICE]
     cells.columns = {role: texts for role, texts in cells.columns.items() if role == "slice"}  # to free the memory
@@ -106,36 +107,46 @@ def parse_log(
     return ParsedLog(cells, names, values, service, codes, list(map(unguard_cell, spellings)), since, until)
 
 
-def _read_cells(sheet: Sheet, columns: Columns) -> Cells:
-    """The chosen columns, without the rows that are not requests."""
-    positions = dict(columns.positions)
-    keys = [plain_key(name) for name in sheet.header]
-    if job_key := next((key for key in ("jobid", "jobidraw") if key in keys), None):
-        positions["job"] = keys.index(job_key)
+def _read_cells(cells: Cells, positions: dict[str, int]) -> None:
+    """Fill in the chosen columns, without the rows that are not requests."""
+    sheet = cells.sheet
+    cells.headers = {role: sheet.header[n] if sheet.headed else f"column {n + 1}" for role, n in positions.items()}
+    if (job := _job_column(sheet)) is not None:
+        positions = positions | {"job": job}
     wanted = sorted(set(positions.values()))
-    texts, lines = sheet.read(wanted)
-    cells = Cells(sheet, {role: texts[wanted.index(n)] for role, n in positions.items()}, lines=lines)
-    del texts
-    cells.headers = {
-        role: sheet.header[n] if sheet.headed else f"column {n + 1}" for role, n in columns.positions.items()
-    }
-    cells.notes, cells.questions = columns.notes, columns.questions
-    if "job" in cells.columns:
-        job, dot, step = np.strings.partition(jobs := cells.columns.pop("job"), np.array(".", jobs.dtype))
-        if (steps := (dot == ".") & np.strings.isdigit(np.strings.strip(job, "_+0123456789") + "0")).any():
-            of_a_job = pd.Series(job.astype(object)).isin(jobs[dot == ""].astype(object)).to_numpy()
-            cells.drop(
-                steps & (of_a_job | (step == "batch") | (step == "extern")), "steps of a job, which is counted once"
-            )
-    if len(cells.lines) > 1 and any(_TOTAL.fullmatch(str(column[-1])) for column in _moments_of(cells)):
+    texts, cells.lines = sheet.read(wanted)
+    cells.columns = {role: texts[wanted.index(n)] for role, n in positions.items()}
+    del texts  # so that dropping rows frees their memory
+    if job is not None:
+        cells.drop(_are_steps(cells.columns.pop("job")), "steps of a job, which is counted once")
+        if not len(cells.lines):
+            raise InputError(f"{sheet.path} holds only steps of jobs. Export the jobs, with `sacct --allocations`.")
+    elif "JobName" in sheet.header and "batch" in sheet.sample[sheet.header.index("JobName")]:
+        cells.notes.append(
+            f"{sheet.path.name} seems to hold steps of jobs. Without a JobID, those that have a slice count as "
+            "requests. Export only the jobs, with `sacct --allocations`."
+        )
+    last_times = [str(cells.columns[role][-1]) for role in ("time", "time date") if role in cells.columns]
+    if len(cells.lines) > 1 and any(map(_TOTAL.fullmatch, last_times)):
         cells.drop(cells.lines == cells.lines[-1], "the totals")
-    if not len(cells.lines):
-        raise InputError(f"{sheet.path} holds only steps of jobs. Export the jobs, with `sacct --allocations`.")
-    return cells
 
 
-def _moments_of(cells: Cells) -> list[np.ndarray]:
-    return [cells.columns[role] for role in ("time", "time date") if role in cells.columns]
+def _job_column(sheet: Sheet) -> int | None:
+    """Slurm's JobID, by its name or by its steps."""
+    for n, (name, sample) in enumerate(zip(sheet.header, sheet.sample, strict=True)):
+        if plain_key(name) in ("jobid", "jobidraw") or any(map(_NAMED_STEP.fullmatch, sample.tolist())):
+            return n
+    return None
+
+
+def _are_steps(ids: Texts) -> Mask:
+    """Such as 17.batch, or 17.0 beside 17. Other schedulers number whole jobs like 17.server."""
+    job, dot, step = np.strings.partition(ids, np.array(".", ids.dtype))
+    steps: Mask = (dot == ".") & (np.strings.strip(job, "_+0123456789") == "")
+    if steps.any():
+        of_a_job = pd.Series(job.astype(object)).isin(ids[dot == ""].astype(object)).to_numpy()
+        steps &= of_a_job | (step == "batch") | (step == "extern")
+    return steps
 
 
 def _moment(moment: float | date | None, values: Values, source: LogArrivals) -> float | None:

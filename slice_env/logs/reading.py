@@ -117,7 +117,8 @@ def gaps_in(log: ParsedLog, source: LogArrivals, slices: Ints) -> list[str]:
     for rows, gap in (
         (
             log.service.running,
-            "were still running at its end, so their lifetimes are estimated from how long they had run",
+            "were still running at its end, so their lifetimes are estimated from how long they had run (if an empty "
+            "end means only that it is unknown, use --missing-lifetimes drawn)",
         ),
         (estimated, "have no lifetime, so it is estimated from the rest of their slice"),
         (absent & ~estimated, "have no lifetime, so it is drawn from the scenario"),

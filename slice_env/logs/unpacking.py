@@ -63,7 +63,7 @@ def _unpacked(file: IO[bytes], path: Path) -> Any:
         archive = zipfile.ZipFile(file)
         members = [m for m in archive.infolist() if not m.is_dir() and not Path(m.filename).name.startswith(".")]
         check_archive(archive, path)
-        if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        if "[Content_Types].xml" not in archive.namelist():
             return archive.open(_only_log(members, path))
     file.seek(0)
     return next((opener(file) for magic, opener in _OPENERS.items() if start.startswith(magic)), file)

@@ -7,15 +7,17 @@ import numpy as np
 
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN, LogArrivals, seconds_in
 from slice_env.common.arrays import Floats
-from slice_env.logs.cells import Cells, examples, missing, mostly
-from slice_env.logs.clocks import DAY, is_brief, is_length, parse_lengths
+from slice_env.logs.cells import Cells, examples, missing
+from slice_env.logs.clocks import DAY, is_brief, parse_lengths
 from slice_env.logs.columns import LENGTHS, MOMENTS
+from slice_env.logs.dates import SERIAL_1970
 from slice_env.logs.moments import are_numbers, parse_moments
 from slice_env.logs.names import stem, unit_in
-from slice_env.logs.numbers import decimal_mark, parse_numbers
+from slice_env.logs.numbers import decimal_mark, holds_numbers, parse_numbers
 
-_SERIAL_DAYS = (25569, 36526, 51136)  # 1970, 2000 and 2040, as a spreadsheet counts days
+_SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
 _EPOCH_SECONDS = (6.3e8, 4.1e9)  # 1990 to 2100
+_DOUBTFUL_EPOCH = 1.9e9  # 2030: from here on, ten digits may be a date such as 2024050214
 _UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes"}
 _UNIT_NAMES |= {3600.0: "hours", DAY: "days"}
 
@@ -66,17 +68,15 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
             columns[role], unit, values.units[role] = _parse_spelt(cells, role, source, values), 1.0, "clock"
         else:
             unit, values.units[role] = _length_unit(cells, role, source, values, [r for r in lengths if r not in spelt])
-        if unit and not values.seconds:
-            values = _assume_time_unit(cells, role, unit, values)
-        if unit and values.seconds and unit != values.seconds:
-            columns[role] = np.where(columns[role] < 0, columns[role], columns[role] * unit / values.seconds)
+        if unit:
+            values = _converted(cells, role, unit, values)
     return values
 
 
 def _is_spelt(cells: Cells, role: str) -> bool:
     """As a clock or in words, though a plain 0 may be the commonest value."""
     texts = cells.columns[role]
-    return mostly(is_length, texts[texts != "0"])
+    return not holds_numbers(texts[texts != "0"])
 
 
 def _named_unit(cells: Cells, role: str) -> str | None:
@@ -103,30 +103,42 @@ def _with_time_unit(cells: Cells, source: LogArrivals, values: Values) -> Values
     by_size = _epoch_unit(time)
     word = source.time_unit or _named_unit(cells, "time")
     seconds = seconds_in(word) if word and (source.time_unit or word in SECONDS_IN) else by_size
-    serial = _SERIAL_DAYS[1] <= low <= high < _SERIAL_DAYS[2]
+    serial = _SERIAL_DAYS[0] <= low <= high < _SERIAL_DAYS[1]
+    times = f"The times in {cells.path.name}, such as {low:.15g},"
     if serial and not seconds and stem(cells.headers["time"]) != "slot" and "balk_draw" not in values.columns:
         cells.questions.append(
-            f"The times in {cells.path.name}, such as {low:.15g}, look like a spreadsheet's day numbers. If they are, "
-            "use --time-unit d, and --duration-unit for any durations. If not, give their --time-unit, such as s."
+            f"{times} look like a spreadsheet's day numbers. If they are, use --time-unit d, and --duration-unit for "
+            "any durations. If not, give their --time-unit, such as s."
         )
-    epoch = 0.0 if by_size and seconds == by_size else _SERIAL_DAYS[0] if serial and seconds == DAY else None
-    for role in values.columns.keys() & set(MOMENTS):
-        since = "" if epoch is None else " since 1900" if epoch else " since 1970"
-        values.units[role] = name_unit(seconds) + since if seconds else "numbers"
+    if by_size and low * by_size > _DOUBTFUL_EPOCH and not word:
+        cells.questions.append(
+            f"{times} are after 2030 if they count from 1970. If they do, give their --time-unit. If they are dates, "
+            'give a --date-format such as "%Y%m%d%H".'
+        )
+    epoch = 0.0 if by_size and seconds == by_size else SERIAL_1970 if serial and seconds == DAY else None
+    since = "" if epoch is None else " since 1900" if epoch else " since 1970"
+    moments = [role for role in MOMENTS if role in values.columns]
+    values.units.update(dict.fromkeys(moments, name_unit(seconds) + since if seconds else "numbers"))
+    values = values._replace(seconds=seconds, epoch=epoch)
+    for role in moments[1:]:
         named = _named_unit(cells, role)
-        own = SECONDS_IN.get(named or "") if named != _named_unit(cells, "time") else None
-        own = own or (_epoch_unit(values.columns[role]) if epoch == 0 else None)
-        if own and seconds and own != seconds:
-            values.columns[role] *= own / seconds
-            values.units[role] = name_unit(own)
-    return values._replace(seconds=seconds, epoch=epoch)
+        unit = SECONDS_IN.get(named or "") if named != _named_unit(cells, "time") else None
+        unit = unit or (_epoch_unit(values.columns[role]) if epoch == 0 else None)
+        if unit and unit != seconds:
+            values = _converted(cells, role, unit, values)
+            values.units[role] = name_unit(unit)
+    return values
 
 
-def _unit_by_ends(lengths: Floats, values: Values) -> float | None:
-    """The seconds in a unit of the logged lifetimes, where the starts and ends show it."""
-    if "end" not in values.columns:
+def _unit_by_times(role: str, lengths: Floats, values: Values) -> float | None:
+    """The seconds in a unit of the logged lifetimes or waits, where the times at both their ends show it."""
+    columns = values.columns
+    if role == "lifetime" and "end" in columns:
+        spans = columns["end"] - columns.get("start", columns["time"])
+    elif role == "wait" and "start" in columns:
+        spans = columns["start"] - columns["time"]
+    else:
         return None
-    spans = values.columns["end"] - values.columns.get("start", values.columns["time"])
     both = (lengths > 0) & (spans > 0)
     return float(np.median(spans[both] / lengths[both])) * (values.seconds or 1) if both.any() else None
 
@@ -143,7 +155,7 @@ def _parse_spelt(cells: Cells, role: str, source: LogArrivals, values: Values) -
     # Beside 1:03:20, 03:20 can only be minutes and seconds, as Slurm and stopwatches write them.
     word = source.duration_unit or _named_unit(cells, role) or ("s" if (colons == 2).any() else None)
     unit = seconds_in(word) if word and (word in SECONDS_IN or word in CLOCK_UNITS) else None
-    if not unit and role == "lifetime" and (shown := _unit_by_ends(seconds, values)):
+    if not unit and (shown := _unit_by_times(role, seconds, values)):
         unit = 1 if abs(shown - 1) < 0.1 else 3600 if abs(shown - 60) < 6 else None
     if unit not in (1, 3600):
         problem = "could be minutes and seconds, or hours and minutes"
@@ -162,34 +174,39 @@ def _length_unit(
         return unit, f"{name_unit(unit)}, by its name"
     if np.isnan(values.columns[role]).all() or "balk_draw" in values.columns:
         return None, "as the times"
-    shown = _unit_by_ends(values.columns[role], values) if role == "lifetime" else None
-    for unit in _UNIT_NAMES if shown else ():
-        if math.isclose(shown or 0, unit, rel_tol=0.1):
-            same = unit == (values.seconds or 1)
-            return (None, "as the times, which the ends confirm") if same else (unit, f"{name_unit(unit)}, by the ends")
-    header, own = cells.headers[role], values.seconds or 1
-    if word := _named_unit(cells, role):
-        doubt = f"its name says {word!r}"
-    elif shown and not 0.5 < shown / own < 20:
-        doubt = f"the starts and ends are {shown / own:.3g} times as far apart"
-    elif stem(header) in ("los", "lengthofstay") and values.seconds:
-        doubt = "a stay is seldom in seconds"
-    elif values.dated and _is_implausibly_short(values.columns[role], values.columns["time"]):
-        doubt = "in seconds they would leave the network idle"
-    elif other := next((other for other, unit in named.items() if unit and unit != own), None):
-        doubt = f"{cells.headers[other]!r} has another unit than the times"
-    else:
-        doubt = f"the times are in {name_unit(own)}" if own != 1 else ""
-    if doubt.startswith("the times") and source.time_unit and own != DAY:
-        cells.notes.append(
-            f"{header!r} is read in {name_unit(own)}, like the times. If it is not, give --duration-unit."
-        )
-    elif doubt:
+    shown, own = _unit_by_times(role, values.columns[role], values), values.seconds or 1
+    if shown and (unit := next((unit for unit in _UNIT_NAMES if math.isclose(shown, unit, rel_tol=0.1)), None)):
+        return (None, "as the times, which confirm it") if unit == own else (unit, f"{name_unit(unit)}, by the times")
+    header, doubt = cells.headers[role], _doubt_about(cells, role, values, shown, named)
+    if not doubt and own != 1:
+        if source.time_unit and own != DAY:
+            cells.notes.append(f"{header!r} is read in {name_unit(own)}, like the times. If not, give --duration-unit.")
+        else:
+            doubt = f"the times are in {name_unit(own)}"
+    if doubt:
         cells.questions.append(
             f"{cells.path}: the unit of {header!r} is unclear, since {doubt}. Give it with --duration-unit: ms, s, "
             "min, h, d, or a multiple such as 30ms."
         )
     return None, f"{name_unit(own)} (assumed)" if values.seconds else "as the times"
+
+
+def _doubt_about(
+    cells: Cells, role: str, values: Values, shown: float | None, named: dict[str, float | None]
+) -> str | None:
+    """Why a column of bare numbers may not be in the unit of the times."""
+    own = values.seconds or 1
+    if words := _named_unit(cells, role):
+        return f"its name says {words!r}"
+    if shown and not 0.5 < shown / own < 20:
+        return f"the times that it should span are {shown / own:.3g} times as far apart"
+    if stem(cells.headers[role]) in ("los", "lengthofstay") and values.seconds:
+        return "a stay is seldom in seconds"
+    if values.dated and _is_implausibly_short(values.columns[role], values.columns["time"]):
+        return "in seconds they would leave the network idle"
+    if other := next((other for other, unit in named.items() if unit and unit != own), None):
+        return f"{cells.headers[other]!r} has another unit than the times"
+    return None
 
 
 def _is_implausibly_short(lengths: Floats, time: Floats) -> bool:
@@ -198,15 +215,21 @@ def _is_implausibly_short(lengths: Floats, time: Floats) -> bool:
     return bool(np.nanmedian(lengths) < 10 and (lengths % 1 > 0).any() and np.nansum(lengths) < span / 200)
 
 
-def _assume_time_unit(cells: Cells, role: str, unit: float, values: Values) -> Values:
-    """Durations have a unit, and the times are bare numbers."""
-    known = f"{cells.headers[role]!r} is in {name_unit(unit)}"
-    if unit != 1:
-        cells.questions.append(
-            f"{cells.path}: {known}, but nothing shows the unit of {cells.headers['time']!r}. Give it with "
-            "--time-unit: ms, s, min, h or d."
-        )
-        return values
-    cells.notes.append(f"{cells.headers['time']!r} is read as seconds, since {known}. If it is not, give --time-unit.")
-    values.units.update({role: "seconds (assumed)" for role in MOMENTS if role in values.units})
-    return values._replace(seconds=1.0)
+def _converted(cells: Cells, role: str, unit: float, values: Values) -> Values:
+    """With a column that is in `unit` seconds brought to the unit of the times, which may have to be assumed."""
+    seconds, time = values.seconds, cells.headers["time"]
+    if not seconds:
+        known = f"{cells.headers[role]!r} is in {name_unit(unit)}"
+        if unit != 1 or _named_unit(cells, "time"):
+            cells.questions.append(
+                f"{cells.path}: {known}, but nothing shows the unit of {time!r}. Give it with --time-unit: ms, s, "
+                "min, h or d."
+            )
+            return values
+        cells.notes.append(f"{time!r} is read as seconds, since {known}. If it is not, give --time-unit.")
+        values.units.update({moment: "seconds (assumed)" for moment in MOMENTS if moment in values.units})
+        seconds = 1.0
+    if unit != seconds:
+        column = values.columns[role]
+        values.columns[role] = np.where(column == -1, -1, column * unit / seconds)  # which stands for unknown
+    return values._replace(seconds=seconds)

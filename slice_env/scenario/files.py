@@ -56,6 +56,8 @@ def _read(path: Path) -> Scenario:
     if text.guessed and not str(fields).isascii():
         raise legacy
     fields.setdefault("name", path.stem)
+    if isinstance(version := fields.get("version"), str) and version.isdecimal():  # as any other number may be
+        fields["version"] = int(version[:9])
     arrivals = fields.get("arrivals")
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
         arrivals["path"] = (path.parent / Path(arrivals["path"]).expanduser()).resolve()

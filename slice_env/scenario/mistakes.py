@@ -42,8 +42,6 @@ def _line(mistake: ErrorDetails, model: type[BaseModel]) -> str:
         fix = f"unknown key. {suggest(location[-1], list(_table_at(location[:-1], model).model_fields))}"
     elif location == ("version",) and isinstance(mistake["input"], int):
         fix = f"this release reads version 1, not {mistake['input']!r}; upgrade slice-env"
-    elif location == ("version",) and isinstance(mistake["input"], str):
-        fix = f"{mistake['input'][:60]!r} is text; write the number without quotes"
     elif kind in _FIXES:
         fix = _FIXES[kind].format(input=repr(mistake["input"])[:60], **mistake.get("ctx", {}))
     else:
