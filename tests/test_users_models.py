@@ -99,6 +99,8 @@ def test_sampling_is_chosen_recorded_and_repeatable(tmp_path):
     sampled.save(tmp_path)
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["deterministic"] is False
     assert "a was scored stochastically" in (tmp_path / "report.html").read_text()
+    with pytest.warns(UserWarning, match="changes nothing here"):
+        score(MHPF, deterministic=False)
 
 
 def by_request(decide, scenario, observation="features"):

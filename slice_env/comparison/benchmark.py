@@ -10,7 +10,7 @@ from slice_env.evaluation.frames import frames_of
 from slice_env.evaluation.scoreboard import Findings
 from slice_env.evaluation.seeds import seed_range
 from slice_env.evaluation.store import scenario_settings
-from slice_env.evaluation.sweep import Sweep, plan_jobs
+from slice_env.evaluation.sweep import Sweep, plan_jobs, sampling_settings
 from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
@@ -92,9 +92,8 @@ class Benchmark:
             "reward": reward if isinstance(reward, str) else getattr(reward, "__name__", "custom"),
             "seeds": len(seeds),
             "first_seed": seeds.start,
+            **sampling_settings(self._jobs, deterministic),
         }
-        if any(job.traits.predicts for job in self._jobs):
-            self.settings["deterministic"] = deterministic
 
     def run(self, optima: list[float] | None = None) -> Results:
         """Play the jobs. `optima` are the exact optimum's profits in `scenarios`."""

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.util
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -94,6 +95,19 @@ def plan_jobs(
         parts = (seeds[first : first + size] for first in range(0, len(seeds), size))
         jobs += [dataclasses.replace(whole, seeds=part, traits=traits) for part in parts]
     return jobs
+
+
+def sampling_settings(jobs: Sequence[Job], deterministic: bool) -> dict[str, bool]:
+    """What a run records of `deterministic`, which only models heed."""
+    if any(job.traits.predicts for job in jobs):
+        return {"deterministic": deterministic}
+    if not deterministic:
+        warnings.warn(
+            "--stochastic (in Python, deterministic=False) changes nothing here: it is for Stable-Baselines3 models. "
+            "Agents that `train` wrote always take their likeliest action.",
+            stacklevel=4,
+        )
+    return {}
 
 
 def finished_episodes(played: Played) -> Episodes:

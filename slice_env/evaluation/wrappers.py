@@ -61,7 +61,7 @@ def has_own_predict(model: Any) -> bool:
 
 
 def _statistics_of(normalizer: Any) -> Any:
-    """A VecNormalize without its envs. Pickling drops two more attributes, and cannot be repeated unless they are there."""
+    """A VecNormalize without its envs. Copying drops two more attributes, without which it cannot be pickled."""
     detached = copy.deepcopy(normalizer)
     detached.class_attributes, detached.returns = {}, np.zeros(0)
     return detached

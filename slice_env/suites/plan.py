@@ -10,7 +10,7 @@ from slice_env.evaluation.episodes import Episodes, Played
 from slice_env.evaluation.frames import SCORES, episode_columns
 from slice_env.evaluation.jobs import Job
 from slice_env.evaluation.store import scenario_settings
-from slice_env.evaluation.sweep import Sweep, plan_jobs
+from slice_env.evaluation.sweep import Sweep, plan_jobs, sampling_settings
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import load_scenario
 from slice_env.scenario.model import Scenario
@@ -63,7 +63,7 @@ class SuitePlan:
             "reward": reward if isinstance(reward, str) else getattr(reward, "__name__", "custom"),
             "seeds": len(seeds),
             "first_seed": seeds.start,
-            **({"deterministic": deterministic} if any(job.traits.predicts for job in self.jobs) else {}),
+            **sampling_settings(self.jobs, deterministic),
             "scenarios": described,
         }
 
