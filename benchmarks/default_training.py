@@ -41,7 +41,7 @@ def main(part: str, folder: Path) -> None:
         for scenario in map(load_scenario, sorted(LOSS_SUITE.glob("*.toml"))):
             compare(folder / scenario.name, scenario, baselines.Optimal, "profit", algorithm="dqn")
     else:
-        for scenario in map(generate_scenario, range(10)):
+        for scenario in map(generate_scenario, range(10, 20)):
             compare(folder / scenario.name, scenario, baselines.PSACCF, part)
 
 

@@ -17,6 +17,7 @@ MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every o
 _RARE = 0.25  # of the slots
 _TRIAL_EPISODES, _MOST_TRIAL_SLOTS, _EXPLORATION = 32, 1000, 0.6
 _VIOLATION_WEIGHT = 4.0
+_RAREST = 0.02  # requests a slot; a slice that is rarer still raises the cap no further
 _CONSOLATION = 0.5  # the share of its evenness that a slot without priority gets as fairness
 _PAPER_CREDIT = 0.5  # fairness is a third of the paper's reward, and protects the third that priority gives
 
@@ -56,23 +57,32 @@ class Standing(NamedTuple):
         return 2 * self.evenness - _VIOLATION_WEIGHT * self.violation
 
 
-def shaped_step(batch: Batch, actions: Any, reward: str, typical_profit: float) -> Floats:
-    """Step, and return the shaped rewards. `typical_profit` is what a unit of fairness is worth on fair_profit."""
-    episodes, slices = batch.simulator.state.episodes, batch.simulator.state.slices
-    if batch.scenario.n_slices == 1:
-        return batch.step(actions)
+class Shaping:
+    """The shaped rewards of a batch, less the `typical` reward. On fair_profit, fairness is worth `typical_profit`."""
 
-    def standing() -> Standing:
-        return Standing.of(slices["initial_csar"], slices["confirmed_total"], batch.network.gap_weights)
+    def __init__(self, batch: Batch, reward: str, typical: float, typical_profit: float) -> None:
+        self._batch, self._reward, self._typical, self._typical_profit = batch, reward, typical, typical_profit
+        # One request is worth the more credit, the rarer its slice. A cap below that would count many small gains
+        # in full and cut the large loss that undoes them.
+        self._most_credit = MOST_CREDIT / float(np.clip(batch.scenario.arrival_rates.min(), _RAREST, 1))
+        self._scale = (MOST_CREDIT / self._most_credit) ** 0.5  # keeps the variance, and so the critic's task, alike
 
-    slots, before = episodes["slot"].copy(), standing()
-    rewards, after = batch.step(actions), standing()
-    consolation = _CONSOLATION * np.maximum(after.evenness, 0) ** 2 * (episodes["priority"] == 0)
-    # CSARs are cumulative, so a change in slot t lasts about t slots more.
-    lasting = (slots * (after.potential - before.potential)).clip(-MOST_CREDIT, MOST_CREDIT)
-    if reward == "paper":
-        extra = consolation * 2 / 3 + _PAPER_CREDIT * lasting
-    else:
-        extra = consolation * episodes["profit"] / batch.reward.profit_scale + typical_profit * lasting
-    shaped: Floats = rewards + extra
-    return shaped
+    def step(self, actions: Any) -> Floats:
+        batch, episodes = self._batch, self._batch.simulator.state.episodes
+        if batch.scenario.n_slices == 1:
+            return batch.step(actions) - self._typical
+        slots, before = episodes["slot"].copy(), self._standing()
+        rewards, after = batch.step(actions), self._standing()
+        consolation = _CONSOLATION * np.maximum(after.evenness, 0) ** 2 * (episodes["priority"] == 0)
+        # CSARs are cumulative, so a change in slot t lasts about t slots more.
+        lasting = (slots * (after.potential - before.potential)).clip(-self._most_credit, self._most_credit)
+        if self._reward == "paper":
+            extra = consolation * 2 / 3 + _PAPER_CREDIT * lasting
+        else:
+            extra = consolation * episodes["profit"] / batch.reward.profit_scale + self._typical_profit * lasting
+        shaped: Floats = (rewards + extra - self._typical) * self._scale
+        return shaped
+
+    def _standing(self) -> Standing:
+        slices = self._batch.simulator.state.slices
+        return Standing.of(slices["initial_csar"], slices["confirmed_total"], self._batch.network.gap_weights)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.ppo.settings import Settings
-from agents.ppo.shaping import MOST_CREDIT, shaped_step
+from agents.ppo.shaping import MOST_CREDIT, Shaping
 from agents.runs.task import Case
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
@@ -90,8 +90,10 @@ class ShapedTrainingEnv(TrainingEnv):
         typical_profits: Sequence[float],
     ) -> None:
         super().__init__(cases, settings, typical_rewards)
-        self._reward = settings.reward
-        self._typical_profit = dict(zip(self.batches, typical_profits, strict=True))
+        self._shapings = {
+            batch: Shaping(batch, settings.reward, reward, profit)
+            for batch, reward, profit in zip(self.batches, typical_rewards, typical_profits, strict=True)
+        }
 
     def step_batch(self, batch: Batch, actions: Any) -> Floats:
-        return shaped_step(batch, actions, self._reward, self._typical_profit[batch]) - self._typical[batch]
+        return self._shapings[batch].step(actions)
