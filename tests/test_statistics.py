@@ -80,7 +80,7 @@ def test_the_tuned_setting_is_recorded_and_survives_a_resume(cli):
     best = baselines.tune(load_scenario(horizon=30))
     for _ in range(2):
         done = cli("bench --agent psaccf-tuned --agent mhpf --horizon 30 --seeds 2 --out out")
-        assert f"load 9: epsilon={best.epsilon}, phi={best.phi}" in done.out
+        assert f"load 9: epsilon={best.epsilon:g}, phi={best.phi:g}." in done.out
     assert "Reused 4" in done.out + done.err
     assert load_results("out").details.to_numpy().tolist() == [["psaccf-tuned", 9, best.epsilon, best.phi]]
 
