@@ -107,6 +107,20 @@ def test_subclasses_and_wrappers_keep_attributes_of_their_own():
     assert_same(steps, start_of(SliceAdmissionEnv())[1])
 
 
+def test_a_subclass_that_measures_a_load_keeps_its_traffic():
+    class Measures(SliceAdmissionEnv):
+        def measure(self):
+            self.load = 0.5
+
+    env = Measures()
+    with pytest.warns(UserWarning, match="does not change the env"):
+        env.measure()
+    assert_same(start_of(env), start_of(SliceAdmissionEnv()))
+    assert env.load == 0.5
+    env.set_wrapper_attr("load", 2)
+    assert_same(start_of(env), start_of(SliceAdmissionEnv(load=2)))
+
+
 @either_env
 def test_a_load_given_to_reset_lasts(env_id, tmp_path):
     env, expected = gymnasium.make(env_id, horizon=20), start_of(gymnasium.make(env_id, load=2, horizon=20))

@@ -73,7 +73,7 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
         for name, value in take_from_wrappers(self, self._settings):
             setattr(self, name, value)
         if options:
-            self.load = options["load"]
+            self.assign("load", options["load"])
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         if self._upcoming is not self.batch:

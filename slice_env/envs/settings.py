@@ -1,15 +1,20 @@
 """An env's arguments: checking their names, and catching assignments to them."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
+from types import FrameType
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from slice_env.common.errors import InputError, suggest
+from slice_env.common.installation import is_ours
 
 # A subclass may well keep its last step's values under these names.
 _ALSO_VALUES = ("observation", "action", "reward")
+_ALWAYS_THE_ENVS = ("scenario", "render_mode")
 # No wrapper of these has an attribute of its own under the name of a setting.
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 _PASSED_ON = ("reset", "step")  # an autoreset comes through `step`
@@ -55,15 +60,32 @@ class Setting:
         return vars(env)[self._name] if self._name in vars(env) else env.setting(self._name)
 
     def __set__(self, env: Any, value: Any) -> None:
-        if vars(env).get("takes_settings") and is_setting(self._name, value):
-            env.assign(self._name, value)
-            vars(env).pop(self._name, None)
+        name = self._name
+        if not (vars(env).get("takes_settings") and is_setting(name, value)):
+            vars(env)[name] = value
+        elif name not in _ALWAYS_THE_ENVS and _called_by_a_subclass(env, inspect.currentframe()):
+            # It may mean anything by the name, such as a measured load.
+            if not np.array_equal(value, env.setting(name)):
+                warnings.warn(
+                    f"self.{name} is kept as your subclass's own attribute, and does not change the env. To change "
+                    f"the env, call self.assign({name!r}, value); otherwise use another name.",
+                    stacklevel=2,
+                )
+            vars(env)[name] = value
         else:
-            vars(env)[self._name] = value
+            env.assign(name, value)
+            vars(env).pop(name, None)
+
+
+def _called_by_a_subclass(env: Any, frame: FrameType | None) -> bool:
+    caller = frame and frame.f_back
+    if not caller or caller.f_locals.get("self") is not env:
+        return False
+    return not is_ours(caller.f_code.co_filename) and not caller.f_globals["__name__"].startswith(_LIBRARIES)
 
 
 def start_taking_settings(env: Any) -> None:
-    for name in ("scenario", "render_mode"):  # these are always the env's own
+    for name in _ALWAYS_THE_ENVS:
         vars(env).pop(name, None)
     env.takes_settings = True
 
