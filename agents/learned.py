@@ -35,13 +35,13 @@ class LearnedAgent(BatchedAgent):
     def fingerprint(self) -> str:
         return fingerprint_of(self._arrays)
 
-    def decide(self, seen: Visible) -> Ints:
+    def decide_batch(self, seen: Visible) -> Ints:
         outputs = self._forward(self._inputs(seen))
         if self.description["action"] == "shares":
-            return counts_from_shares(self.network, seen.counts("queue_lengths"), seen.available, outputs)
+            return counts_from_shares(self.known_network, seen.counts("queue_lengths"), seen.available, outputs)
         if self.description["masked"]:
-            room = (seen.available + FIT_TOLERANCE * self.network.capacity)[:, None]
-            allowed = actions.masks(self.network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
+            room = (seen.available + FIT_TOLERANCE * self.known_network.capacity)[:, None]
+            allowed = actions.masks(self.known_network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
             outputs = np.where(allowed, outputs, -np.inf)
         logits = np.split(outputs, np.cumsum(self._max_admissions + 1)[:-1], axis=1)
         return np.stack([block.argmax(axis=1) for block in logits], axis=1)

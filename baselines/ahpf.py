@@ -23,11 +23,11 @@ class AHPF(CompiledAgent):
         super().__init__(scenario)
         self._most = self.scenario.max_admissions
 
-    def check(self, seen: Visible) -> None:
+    def check_env_settings(self, seen: Visible) -> None:
         if not seen.scalar("preemption").all():
             raise InputError("AHPF evicts ongoing requests. Make the env with preemption=True, or use MHPF.")
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         return Policy(_ask_for_all, self._most)
 
 

@@ -37,7 +37,7 @@ class Fluid(CompiledAgent):
         check_choice("reward for the fluid heuristic", reward, _REWARDS)
         self._reward = _REWARDS[reward]
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         csar, *estimates = np.empty((1 + len(Estimates._fields), self.scenario.n_slices))
         return Policy(_decide, Settings(self._reward, csar, Estimates(*estimates)))
 

@@ -15,6 +15,6 @@ class Greedy(CompiledAgent):
 
     rests_on = ("demand", "capacity", "earnings")
 
-    def policy(self, size: int) -> Policy:
-        earnings = self.network.earnings / self.network.dominant_shares
+    def compiled_policy(self, size: int) -> Policy:
+        earnings = self.known_network.earnings / self.known_network.dominant_shares
         return Policy(admit_in_order, np.argsort(earnings, kind="stable")[::-1].copy())

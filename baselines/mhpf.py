@@ -12,5 +12,5 @@ class MHPF(CompiledAgent):
 
     rests_on = ("demand", "capacity")
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         return Policy(admit_in_order, np.arange(self.scenario.n_slices)[::-1].copy())

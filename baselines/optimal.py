@@ -22,7 +22,7 @@ class Optimal(CompiledAgent):
         super().__init__(scenario)
         self._system = loss_system(self.scenario)
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         solution = solve(self._system)
         return Policy(_decide, Settings(solution.states, solution.worth))
 

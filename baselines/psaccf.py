@@ -39,7 +39,7 @@ class PSACCF(CompiledAgent):
         check_count("threads", threads, 1, MOST_THREADS)
         self.threads = threads
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         csar, target = np.empty((2, size, self.scenario.n_slices))
         return Policy(_decide, Settings(float(self.epsilon), float(self.phi), csar, target))
 

@@ -60,7 +60,7 @@ class Reserve(CompiledAgent):
         kept_idle = np.outer(self.rule.thresholds, self.scenario.capacity)
         return Settings(serving_order(self.scenario, self.rule.order), kept_idle)
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         return Policy(_decide, self._settings)
 
     def details(self) -> dict[str, Any]:

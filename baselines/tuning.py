@@ -104,8 +104,8 @@ class TunedPSACCF(CompiledAgent):
         best = _tune_once(self.scenario, self._reward, *self.scenario.traffic.identity.values())
         return PSACCF(self.scenario, best.epsilon, best.phi)
 
-    def policy(self, size: int) -> Policy:
-        return self.psaccf.policy(size)
+    def compiled_policy(self, size: int) -> Policy:
+        return self.psaccf.compiled_policy(size)
 
     def details(self) -> dict[str, Any]:
         return {"epsilon": self.psaccf.epsilon, "phi": self.psaccf.phi}

@@ -33,7 +33,7 @@ class Random(CompiledAgent):
         self._episodes = np.array([int(seed) % _KEYS for seed in np.atleast_1d(seeds)], np.int64)
         self._calls = np.zeros_like(self._episodes)
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         if len(self._calls) != size:
             self._calls = np.full(size, self._calls.max(initial=0))
         episodes = self._episodes if len(self._episodes) == size else np.arange(size)

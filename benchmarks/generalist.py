@@ -133,7 +133,7 @@ def cost_ratios(scenario: Scenario, rewards: tuple[str, ...], episodes: int = 8,
     """The generalist's time for whole episodes over PSACCF's, simulator included. They take turns."""
     simulator = Simulator(scenario, episodes)
     entrants = [baselines.PSACCF(scenario), *(agents.Generalist(scenario, reward) for reward in rewards)]
-    players = [Player(simulator, agent.network, agent.policy(episodes)) for agent in entrants]
+    players = [Player(simulator, agent.known_network, agent.compiled_policy(episodes)) for agent in entrants]
     seconds = np.empty((rounds, len(players)))
     for turn, (i, player) in itertools.product(range(rounds), enumerate(players)):
         simulator.reset(np.ones(episodes, bool), np.arange(episodes), scenario.load, 0)

@@ -1,4 +1,7 @@
-"""The base classes of the shipped agents. A user's agent needs none."""
+"""The base classes of the shipped agents. A user's agent needs none.
+
+Users subclass the shipped ones, so names here avoid those that they would pick, such as `network` and `policy`.
+"""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -23,13 +26,13 @@ class BatchedAgent(ABC):
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
         self.scenario = load_scenario(scenario)
-        self.network = Network.of(self.scenario)
+        self.known_network = Network.of(self.scenario)
         self._network_id = self.scenario.network_id
 
     def act(self, obs: Mapping[str, Any], info: Mapping[str, Any] | None = None) -> Ints:
         """The admission vector for an observation, or a batch of them for a batch."""
-        seen = Visible(self.network, obs, info)
-        admissions = self.decide(seen)
+        seen = Visible(self.known_network, obs, info)
+        admissions = self.decide_batch(seen)
         played_on = info.get("network", self._network_id) if info else self._network_id
         if played_on != self._network_id if seen.single else np.any(played_on != self._network_id):
             warnings.warn(
@@ -55,7 +58,7 @@ class BatchedAgent(ABC):
         return {}
 
     @abstractmethod
-    def decide(self, seen: Visible) -> Ints:
+    def decide_batch(self, seen: Visible) -> Ints:
         """(B, K) admission vectors."""
 
 
@@ -66,22 +69,22 @@ class CompiledAgent(BatchedAgent):
     threads = 1
 
     @abstractmethod
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         """The kernel and its settings for a batch of `size` episodes. Rows on different threads share no scratch."""
 
-    def check(self, seen: Visible) -> None:
+    def check_env_settings(self, seen: Visible) -> None:
         """Refuse an env whose settings it cannot play under."""
 
-    def decide(self, seen: Visible) -> Ints:
-        self.check(seen)
-        arrays, policy = seen.arrays(self.reads), self.policy(seen.size)
-        run_split(policy.decide, (self.network, arrays, policy.settings), seen.size, self.threads)
+    def decide_batch(self, seen: Visible) -> Ints:
+        self.check_env_settings(seen)
+        arrays, policy = seen.arrays(self.reads), self.compiled_policy(seen.size)
+        run_split(policy.decide, (self.known_network, arrays, policy.settings), seen.size, self.threads)
         return arrays.action
 
 
 def plays_compiled(agent: Any) -> bool:
     """False for a subclass or an instance that has replaced any step on the way from `act` to the kernel."""
-    own = {"act": BatchedAgent.act, "decide": CompiledAgent.decide}
+    own = {"act": BatchedAgent.act, "decide_batch": CompiledAgent.decide_batch}
     return isinstance(agent, CompiledAgent) and all(
         getattr(getattr(agent, name), "__func__", None) is method for name, method in own.items()
     )

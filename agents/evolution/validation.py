@@ -36,7 +36,9 @@ class Trial:
         total_weight = sum(scenario.gap_weights) or 1.0
         agents = [PSACCF(scenario), Fluid(scenario, self._reward), Greedy(scenario), MHPF(scenario)]
         agents += [PSACCF(scenario, span / total_weight, phi) for span, phi in _PSACCF_GRID]
-        scores = [self._arena.play_policy(agent.policy(len(self._starts)), self._starts).mean() for agent in agents]
+        scores = [
+            self._arena.play_policy(agent.compiled_policy(len(self._starts)), self._starts).mean() for agent in agents
+        ]
         return float(scores[0]), float(max(scores))
 
 

@@ -75,5 +75,5 @@ class Generalist(CompiledAgent):
         self._weights = records_of(stored.vector[None], self.description["reward"], self.description["guided"])
         self._known = Known.of(self.scenario, self.description["reward"])
 
-    def policy(self, size: int) -> Policy:
+    def compiled_policy(self, size: int) -> Policy:
         return policy_of(self._known, self._weights, size)

@@ -75,7 +75,7 @@ def _collect(model: OnPolicyAlgorithm, batch: Batch, settings: Settings, teacher
             else:
                 batch.request(_greedy_action(model, _outputs(model, inputs), settings))
         if slot % -(-batch.scenario.horizon // _MOST_SLOTS) == 0:
-            admissible = admissible_in_turn(Visible(teacher.network, full, None), counts)
+            admissible = admissible_in_turn(Visible(teacher.known_network, full, None), counts)
             examples.append(Examples(inputs, torch.tensor(counts), torch.tensor(admissible)))
         batch.simulator.step()
     return examples

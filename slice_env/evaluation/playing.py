@@ -41,7 +41,7 @@ def play_compiled(
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
     simulator.reset(np.ones(size, bool), *zip(*drawn, strict=True))
     ends = stretch_ends(scenario.horizon)
-    player = Player(simulator, agent.network, agent.policy(size), ends)
+    player = Player(simulator, agent.known_network, agent.compiled_policy(size), ends)
     sums, total, done, slots = np.empty((size, len(ends))), np.zeros(size), 0, 1
     while done < scenario.horizon:
         started = time.perf_counter()

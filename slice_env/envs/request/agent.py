@@ -39,13 +39,13 @@ class RequestAgent(BatchedAgent):
         self.request_policy, self.request_observation = policy, observation
         self._terms, self._shown_id = terms_of(self.scenario), self.scenario.network_id
 
-    def decide(self, seen: Visible) -> Ints:
-        arrays, offers = seen.arrays(_READS), blank_offers(self.network, seen.size, self.request_observation)
+    def decide_batch(self, seen: Visible) -> Ints:
+        arrays, offers = seen.arrays(_READS), blank_offers(self.known_network, seen.size, self.request_observation)
         readout = OfferReadout(self.request_observation, arrays, offers, slice(None), self._shown_id)
         stages = offers.turns["stage"]
         stages[:] = NEW_SLOT
         while True:
-            next_offers(self.network, self._terms, arrays, offers)
+            next_offers(self.known_network, self._terms, arrays, offers)
             rows = np.flatnonzero(stages == OFFERED)
             if not len(rows):
                 return arrays.action
