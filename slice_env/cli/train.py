@@ -84,7 +84,7 @@ def train(
     from agents.runs.task import Task
     from agents.training import learner_for
 
-    sources = [source for text in scenario or [None] for source in _sources(text, load)]
+    sources = [source for text in scenario for source in _sources(text, load)] if scenario else _sources(None, load)
     learner = learner_for(Task(algorithm, sources, horizon, given))
     with resumable(out), progress_bar("train") as progress:
 
