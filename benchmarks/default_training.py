@@ -1,4 +1,4 @@
-"""How well `train` does with its default settings, on networks that they were not chosen on.
+"""How well `train` does with its default settings, on generated networks and on loss systems.
 
 Usage: python benchmarks/default_training.py PART [FOLDER]
 PART is fair_profit or paper (PPO on ten generated networks), loss (DQN with five seeds) or loss-v1 (DQN on that suite).
