@@ -1,6 +1,8 @@
 """Users' agents are scored as their authors meant them, or refused."""
 
+import functools
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -105,20 +107,21 @@ def test_an_agent_that_hangs_or_dies_is_named_and_the_rest_is_kept(bench):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("signal", [2, 9])
-def test_workers_end_with_the_command(tmp_path, signal):
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_the_command(tmp_path, sent):
     # The regular expression never ends, and never lets another thread run.
     body = "open(f'{os.getpid()}.pid', 'w'); re.match('(a+)+$', 'a' * 99 + 'b')"
     (tmp_path / "a.py").write_text(agent("import os, re", body))
     line = [*COMMAND, *f"{SHORT} --agent a.py:A --jobs 2".split()]
-    with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2, process)
         workers = [psutil.Process(int(path.stem)) for path in tmp_path.glob("*.pid")]
-        os.kill(process.pid, signal)
+        os.kill(process.pid, sent)
         complaint = process.communicate(timeout=60)[1]  # which ends only when the workers let go of it too
     time.sleep(0.2)
     assert not [worker for worker in workers if worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE]
-    assert signal == 9 or "Playing: a.py:A" in complaint
+    assert sent == signal.SIGKILL or "Playing: a.py:A" in complaint
 
 
 def test_an_instance_built_for_another_network_is_refused():
