@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from slice_env.cli import options
-from slice_env.cli.agent_names import AGENT_NAMES, parse_agent
+from slice_env.cli.agent_names import parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from slice_env.suites.plan import SuitePlan
     from slice_env.suites.results import SuiteResults
 
-DEFAULT_AGENTS = tuple(name for name in ("generalist", "fluid", "psaccf", "mhpf", "ahpf") if name in AGENT_NAMES)
+DEFAULT_AGENTS = ("generalist", "fluid", "psaccf", "mhpf", "ahpf")
 
 
 def bench_suite(
