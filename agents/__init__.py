@@ -4,10 +4,17 @@ The names in `__all__` are the public interface. Only `SliceVecEnv`, and `train`
 Stable-Baselines3, need the `rl` extra.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agents.extra import require_rl
 from slice_env.common.lazy import load_name
+
+if TYPE_CHECKING:  # for editors and type checkers only
+    from agents.generalist.agent import Generalist as Generalist
+    from agents.learned import LearnedAgent as LearnedAgent
+    from agents.loading import load_agent as load_agent
+    from agents.training import train as train
+    from agents.vec_env import SliceVecEnv as SliceVecEnv
 
 _MODULES = {
     "Generalist": "generalist.agent",
