@@ -8,8 +8,9 @@ from slice_env.evaluation.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEE
 from slice_env.scenario.generate import generate_scenario
 from slice_env.scenario.model import Scenario
 
-N_TRAINING, N_VALIDATION = 2000, 80
-_SHARES = {"standard": 6, "mixed": 5, "many": 2, "rare": 2, "large": 2, "pair": 1, "light": 1, "loss": 1}
+N_TRAINING, N_VALIDATION = 2000, 100
+_SHARES = {"standard": 7, "mixed": 6, "many": 2, "rare": 2, "large": 2, "pair": 2}
+_SHARES |= dict.fromkeys(("light", "slow", "loss", "loss+tiny"), 1)
 _KINDS = [kind for kind, share in _SHARES.items() for _ in range(share)]
 
 

@@ -62,7 +62,7 @@ class Pool:
             scenarios = (self._case(index).scenario for index in range(self.size))
             self._audits = [Trial(s, self._settings.reward, _AUDIT_SEEDS, FIRST_TRAINING_SEED) for s in scenarios]
             self._best = np.array([best for _, best in each(Trial.heuristics, self._audits)])
-        return chances(list(each(lambda audit: audit.score(weights), self._audits)), self._best)
+        return chances(list(each(lambda audit: audit.score(weights), self._audits)), self._best, self._settings.reward)
 
     def _case(self, index: int) -> Case:
         if self._cases:

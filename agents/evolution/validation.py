@@ -17,6 +17,7 @@ _LEAST_RATIO = 0.01
 # With focus, a lead counts only up to this ratio, and a shortfall this many times over.
 _ENOUGH, _SHORTFALL_WEIGHT = 1.5, 4
 _MOST_EXTRA_TURNS = 12
+_SHORTFALL_FOR_A_TURN = {"fair_profit": 0.01, "profit": 0.0025, "paper": 0.001}  # as policies differ on each
 
 
 class Trial:
@@ -54,10 +55,11 @@ def overall(scores: Sequence[float] | Floats, best: Floats, focus: bool) -> floa
     return float(np.exp(np.mean(leads[best > 0] + np.log(best[best > 0]))))
 
 
-def chances(scores: Sequence[float] | Floats, best: Floats) -> Floats:
-    """How often to train on each network: once more for each percent by which the policy trails there."""
+def chances(scores: Sequence[float] | Floats, best: Floats, reward: str) -> Floats:
+    """How often to train on each network: more, the further the policy trails there."""
     leads = _leads(scores, best)
-    turns: Floats = np.where(leads > np.log(_ENOUGH), 0.5, 1 + np.clip(-100 * leads, 0, _MOST_EXTRA_TURNS))
+    extra = np.clip(-leads / _SHORTFALL_FOR_A_TURN[reward], 0, _MOST_EXTRA_TURNS)
+    turns: Floats = np.where(leads > np.log(_ENOUGH), 0.5, 1 + extra)
     return turns / turns.sum()
 
 

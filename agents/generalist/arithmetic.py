@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba import types
+from numba.core.cgutils import int32_t
 from numba.extending import intrinsic, overload
-from numba.types import void
 from numpy.typing import NDArray
 
 from slice_env.core.jit import compiled
@@ -18,6 +18,7 @@ Singles = NDArray[np.float32]
 # A float32's bits, read as an integer, are its binary logarithm: exact at powers of two and linear between them.
 _BITS_OF_ONE, _BITS_PER_DOUBLING = 0x3F800000, 2**23
 _LARGEST_INPUT = 255
+_INLINED = {"_nrt": False, "forceinline": True}
 
 
 @compiled
@@ -45,40 +46,67 @@ def eighth_power(x: float) -> float:
 
 def layer(inputs: Singles, weights: Singles, bias: Singles, out: Singles) -> None:
     """out = bias + inputs @ weights. In compiled code, `weights` must be a field of a record."""
-    out[:] = bias
-    for value, row in zip(inputs, weights, strict=False):
-        out += value * row
+    out[:] = bias + _sum_in_pairs([value * row for value, row in zip(inputs, weights, strict=False)], np.add)
 
 
-@overload(layer, jit_options={"_nrt": False, "forceinline": True})
+def output(hidden: Singles, active: Singles, inactive: Singles) -> float:
+    """The sum of the hidden units, each times one weight if it is above 0 and the other if not."""
+    return _sum_in_pairs(list(hidden * np.where(hidden > 0, active, inactive)), np.add)  # type: ignore[no-any-return]
+
+
+def _sum_in_pairs(terms: list[Any], add: Callable[[Any, Any], Any]) -> Any:
+    """A processor can overlap these additions, where a running sum makes each wait for the last."""
+    half = len(terms) // 2
+    return add(_sum_in_pairs(terms[:half], add), _sum_in_pairs(terms[half:], add)) if half else terms[0]
+
+
+# numba leaves loops this short scalar, and the policy three times as slow. So compiled code gets the two functions
+# above as LLVM vector instructions, with the same results.
+
+
+@overload(layer, jit_options=_INLINED)
 def _compiled_layer(inputs, weights, bias, out):  # type: ignore[no-untyped-def]
     return lambda inputs, weights, bias, out: _vector_layer(inputs, weights, bias, out)
 
 
+@overload(output, jit_options=_INLINED)
+def _compiled_output(hidden, active, inactive):  # type: ignore[no-untyped-def]
+    return lambda hidden, active, inactive: _vector_output(hidden, active, inactive)
+
+
 @intrinsic
-def _vector_layer(
-    typing_context: Any, inputs: Any, weights: Any, bias: Any, out: Any
-) -> tuple[Any, Callable[..., Any]]:
-    """`layer` with a whole row in each instruction. numba leaves so short a loop scalar, and five times as slow."""
+def _vector_layer(typing: Any, inputs: Any, weights: Any, bias: Any, out: Any) -> tuple[Any, Callable[..., Any]]:
     n_inputs, n_units = weights.shape
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        inputs, weights, bias, out = (
-            context.make_array(kind)(context, builder, argument).data
-            for kind, argument in zip(signature.args, arguments, strict=True)
-        )
-        row = ir.VectorType(ir.FloatType(), n_units)
-        first_lane = ir.VectorType(cgutils.int32_t, n_units)(None)
+        inputs, weights, bias, out = _rows(context, builder, signature, arguments, n_units)
+        values, terms = builder.bitcast(inputs, ir.FloatType().as_pointer()), []
+        for i in map(int32_t, range(n_inputs)):
+            row = builder.load(builder.gep(weights, [i]), align=4)
+            lanes = builder.insert_element(row.type(None), builder.load(builder.gep(values, [i])), int32_t(0))
+            lanes = builder.shuffle_vector(lanes, lanes, ir.VectorType(int32_t, n_units)(None))  # all as the first
+            terms.append(builder.fmul(lanes, row))
+        builder.store(builder.fadd(builder.load(bias, align=4), _sum_in_pairs(terms, builder.fadd)), out, align=4)
 
-        def row_at(array: Any, i: int) -> Any:
-            return builder.bitcast(builder.gep(array, [cgutils.int32_t(i * n_units)]), row.as_pointer())
+    return types.void(inputs, weights, bias, out), generate
 
-        total = builder.load(row_at(bias, 0), align=4)
-        for i in range(n_inputs):
-            value = builder.load(builder.gep(inputs, [cgutils.int32_t(i)]))
-            lanes = builder.insert_element(row(None), value, cgutils.int32_t(0))
-            lanes = builder.shuffle_vector(lanes, lanes, first_lane)
-            total = builder.fadd(total, builder.fmul(lanes, builder.load(row_at(weights, i), align=4)))
-        builder.store(total, row_at(out, 0), align=4)
 
-    return void(inputs, weights, bias, out), generate
+@intrinsic
+def _vector_output(typing: Any, hidden: Any, active: Any, inactive: Any) -> tuple[Any, Callable[..., Any]]:
+    (n_units,) = hidden.shape
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = _rows(context, builder, signature, arguments, n_units)
+        hidden, active, inactive = (builder.load(row, align=4) for row in rows)
+        weights = builder.select(builder.fcmp_ordered(">", hidden, hidden.type(None)), active, inactive)
+        terms = builder.fmul(hidden, weights)
+        return _sum_in_pairs([builder.extract_element(terms, int32_t(h)) for h in range(n_units)], builder.fadd)
+
+    return types.float32(hidden, active, inactive), generate
+
+
+def _rows(context: Any, builder: Any, signature: Any, arrays: Any, n_units: int) -> list[Any]:
+    """Each array as a pointer to rows of `n_units`, which must be a power of two."""
+    row = ir.VectorType(ir.FloatType(), n_units).as_pointer()
+    kinds = zip(signature.args, arrays, strict=True)
+    return [builder.bitcast(context.make_array(kind)(context, builder, array).data, row) for kind, array in kinds]

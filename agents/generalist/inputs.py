@@ -34,6 +34,7 @@ def describe_slot(sheet: Sheet, slot: int) -> None:
     inputs.slot = min(slot, _LAST_SLOT) / 20
     inputs.n_slices, inputs.one_gap = min(n_gaps, 40), n_gaps == 1
     inputs.steering, inputs.priority, inputs.disorder = site.steering, holds, 50 * disorder
+    inputs.calm = (lost == 0) * site.lifetime / (10 * site.load**2)  # grows with the time until the first loss
     inputs.unevenness = 10 * (1 - total * total / (squares * n_gaps)) if site.steering else 0.0
     inputs.span = 8 * site.even_gap * n_gaps
     inputs.top_losses, inputs.rarest = 20 * (1 - slices[n_gaps].csar), 50 * rarest

@@ -14,6 +14,7 @@ HIDDEN = 16
 # Each input's usual mean and spread once it is squashed. The stored weights apply to inputs standardized by these.
 SLOT_FAIRNESS_INPUTS = {
     "steering": (0.9, 0.4),
+    "calm": (0.2, 0.6),
     "priority": (0.8, 0.4),
     "disorder": (0.5, 1.2),
     "unevenness": (1.1, 1.0),
@@ -176,6 +177,7 @@ SLICE = record(
 )
 RESOURCE = record(  # as shares of the capacity
     idle=float,
+    largest=float,  # demand
     recent=float,
     used=float,  # in the long run, at these CSARs
     turnover=float,  # released in a slot

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.generalist import layout
-from agents.generalist.arithmetic import layer, raise_two, squash
+from agents.generalist.arithmetic import layer, output, raise_two, squash
 from agents.generalist.inputs import describe_request, describe_slot
-from agents.generalist.layout import HIDDEN, PROFIT, REWARDS, Sheet
+from agents.generalist.layout import PROFIT, REWARDS, Sheet
 from agents.generalist.steering import fit_line, measure_gaps, steer
 from agents.generalist.survey import appraise, average_gains, survey_resources, survey_slices
 from slice_env.common.arrays import Floats, Records
@@ -19,8 +19,8 @@ from slice_env.scenario.model import Scenario
 
 _NOBODY = -1
 _UNSCORED = math.inf
-# One score admits more requests while they take little of the room, and move the CSAR by little.
-_ROOM_FOR_EACH, _CONFIRMED_FOR_EACH = 3, 64
+# To save time, one score admits several requests: up to these shares of the room, and of a gap between CSARs.
+_SHARE_OF_ROOM, _SHARE_OF_GAP = 1 / 4, 1 / 32
 
 
 class Known(NamedTuple):
@@ -49,6 +49,7 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     """The policy for `size` episodes. `weights` has one row for all of them, or one for each."""
     n_slices, n_resources = known.shares.shape
     slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
+    resources["largest"] = known.shares.max(axis=0)
     kinds = (layout.SITE, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
     return Policy(_decide, Sheet(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
 
@@ -58,11 +59,14 @@ def _mark_eligible(sheet: Sheet) -> bool:
     """Mark the slices that have a request waiting that fits, and say if there is any."""
     anyone = False
     for k in range(len(sheet.slices)):
-        eligible = sheet.slices[k].queue > 0
-        for n in range(len(sheet.resources)):
-            eligible &= sheet.shares[k, n] <= sheet.resources[n].idle + FIT_TOLERANCE
-        sheet.slices[k].eligible, sheet.slices[k].fresh = eligible, False
-        anyone |= eligible
+        sheet.slices[k].eligible, sheet.slices[k].fresh = sheet.slices[k].queue > 0, False
+    for n in range(len(sheet.resources)):
+        idle = sheet.resources[n].idle + FIT_TOLERANCE
+        if idle < sheet.resources[n].largest:
+            for k in range(len(sheet.slices)):
+                sheet.slices[k].eligible &= sheet.shares[k, n] <= idle
+    for k in range(len(sheet.slices)):
+        anyone |= sheet.slices[k].eligible
     return anyone
 
 
@@ -96,10 +100,7 @@ def _score(sheet: Sheet, k: int) -> float:
     squash(sheet.inputs.values)
     layer(sheet.inputs.values, weights.slice, sheet.site.shared, hidden)
     score = weights.offset + sheet.knobs.gain * sheet.inputs.gain
-    for h in range(HIDDEN):
-        above = max(hidden[h], np.float32(0))
-        score += above * weights.active[h] + (hidden[h] - above) * weights.inactive[h]
-    return score
+    return score + output(hidden, weights.active, weights.inactive)
 
 
 @compiled
@@ -108,7 +109,7 @@ def _choose(sheet: Sheet) -> int:
     while True:
         chosen, best = _NOBODY, 0.0
         for k in range(len(sheet.slices)):
-            if sheet.slices[k].eligible and sheet.slices[k].score > best:
+            if sheet.slices[k].eligible & (sheet.slices[k].score > best):
                 chosen, best = k, sheet.slices[k].score
         if chosen == _NOBODY or sheet.slices[chosen].fresh:
             return chosen
@@ -121,7 +122,8 @@ def _choose(sheet: Sheet) -> int:
 @compiled
 def _admit(sheet: Sheet, k: int) -> int:
     slices, slice_ = sheet.slices, sheet.slices[k]
-    count = 1 + min(slice_.queue - 1, int(slice_.room / _ROOM_FOR_EACH), slice_.confirmed // _CONFIRMED_FOR_EACH)
+    gap = min(sheet.site.even_gap, 0.125) if sheet.site.steering else 0.5
+    count = 1 + int(min(slice_.queue - 1.0, _SHARE_OF_ROOM * slice_.room, _SHARE_OF_GAP * gap * slice_.confirmed))
     slice_.queue -= count
     slice_.admitted += count
     slice_.confirmed += count
