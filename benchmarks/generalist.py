@@ -31,7 +31,7 @@ HEURISTICS = {
     "greedy": baselines.Greedy,
     "mhpf": baselines.MHPF,
 }
-ABLATION = {"horizon": 500, "generations": 300}
+ABLATION = [*itertools.product(["fair_profit"], (True, False), (0, 300)), ("profit", True, 0)]
 
 
 def networks(family: str) -> list[Scenario]:
@@ -104,19 +104,17 @@ class Measurements:
 
     def ablation(self) -> str:
         rows = []
-        for guided, trained in itertools.product((True, False), (False, True)):
-            settings = ABLATION | ({} if trained else {"generations": 0}) | {"guided": guided, "jobs": self._jobs}
-            row = ["with the gain" if guided else "without it", str(settings["generations"])]
-            for reward in REWARDS:
-                out = self._folder / f"{reward}-{'guided' if guided else 'unguided'}-{settings['generations']}"
-                sigma = {"sigma": 0.06, "learning_rate": 0.02} if reward == "profit" else {}
-                agents.train(out, algorithm="es", reward=reward, validation_seeds=2, **settings, **sigma)
-                for family in FAMILIES:
-                    best = self.heuristics(family, reward).max(axis=1)
-                    row.append(percent(geometric_mean(self.generalist(family, reward, out) / best)))
+        for reward, guided, generations in ABLATION:
+            out = self._folder / f"{reward}-{'guided' if guided else 'unguided'}-{generations}"
+            settings = {"reward": reward, "guided": guided, "generations": generations, "validation_seeds": 2}
+            agents.train(out, algorithm="es", horizon=500, jobs=self._jobs, **settings)
+            row = [reward, "with" if guided else "without", str(generations)]
+            for family in FAMILIES:
+                ratios = self.generalist(family, reward, out) / self.heuristics(family, reward).max(axis=1)
+                row += [percent(geometric_mean(ratios)), percent(ratios.min())]
             rows.append(row)
-        columns = [f"{reward}, {family}" for reward in REWARDS for family in FAMILIES]
-        return Table(["policy", "generations", *columns], rows).markdown()
+        columns = [column for family in FAMILIES for column in (family, "worst")]
+        return Table(["reward", "the gain", "generations", *columns], rows, 2).markdown()
 
     def speed(self) -> str:
         groups = {name: [load_scenario(name)] for name in ("paper", "edge", "metro")}

@@ -26,7 +26,10 @@ class Pool:
     def __init__(self, task: Task, settings: Settings) -> None:
         if not task.names_a_scenario and any(source.load is not None for source in task.sources):
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
+        if task.names_a_scenario and settings.kinds is not None:
+            raise InputError("kinds chooses generated networks. Leave it out, or name no scenario.")
         self._settings, self._horizon = settings, task.horizon
+        self._kinds = networks.kinds_in(networks.USUAL_KINDS if settings.kinds is None else settings.kinds)
         cases = task.cases()  # of the default scenario too, which checks the horizon
         self.mean_horizon = float(np.mean([case.scenario.horizon for case in cases]))
         self._cases = cases if task.names_a_scenario else []
@@ -40,7 +43,8 @@ class Pool:
             )
         self._arenas: dict[int, Arena] = {}
         self._audits: list[Trial] = []
-        self.identity = [case.identity for case in self._cases] or {"generated": True, "horizon": task.horizon}
+        self._best = np.zeros(0)  # the best heuristic's score in each audit
+        self.identity = [case.identity for case in self._cases] or {"kinds": self._kinds, "horizon": task.horizon}
         self.summary = [case.summary for case in self._cases] or "generated networks"
 
     def arena(self, index: int) -> Arena:
@@ -51,7 +55,7 @@ class Pool:
     @functools.cached_property
     def trials(self) -> list[Trial]:
         scenarios = [scenario for case in self._cases for scenario in case.validation_scenarios()]
-        scenarios = scenarios or [networks.validation_network(i) for i in range(networks.N_VALIDATION)]
+        scenarios = scenarios or [networks.validation_network(i, self._kinds) for i in range(networks.N_VALIDATION)]
         return [Trial(scenario, self._settings.reward, self._settings.validation_seeds) for scenario in scenarios]
 
     def chances(self, weights: Records, each: Map) -> Floats | None:
@@ -67,4 +71,4 @@ class Pool:
     def _case(self, index: int) -> Case:
         if self._cases:
             return self._cases[index % len(self._cases)]
-        return Case.of(networks.training_network(index), None, self._horizon)
+        return Case.of(networks.training_network(index, self._kinds), None, self._horizon)

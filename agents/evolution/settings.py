@@ -17,6 +17,7 @@ class Settings:
     algorithm: str = "es"
     reward: str = "paper"
     warm_start: str | os.PathLike[str] | None = None  # "generalist", or a folder
+    kinds: str | None = None  # of the generated networks
     generations: int | None = None
     steps: int | None = None  # slots to simulate, in place of generations
     population: int = 192

@@ -71,6 +71,9 @@ def train(
     shaping: Annotated[
         bool | None, _setting("Reward the way towards priority.", "where an untrained policy seldom has it", _PPO)
     ] = None,
+    kinds: Annotated[
+        str | None, _setting("Of the generated networks, as in standard:2,rare.", "a wide mix", _ES)
+    ] = None,
     generations: Annotated[int | None, _setting("Updates of the weights.", "100", _ES)] = None,
     population: Annotated[int | None, _setting("Episodes in a generation, eight on each network.", "192", _ES)] = None,
     sigma: Annotated[float | None, _setting("The size of a trial change.", "0.1; 0.05 after a warm start", _ES)] = None,
@@ -95,8 +98,8 @@ def train(
         command = shlex.join(["slice-env", *sys.argv[1:]])
         best = run_training(out, learner, command, tensorboard, Listener(say, checkpointed))
     say(f"Kept the checkpoint at {best.steps:,} {learner.unit}: {_against_psaccf(best)}, on validation seeds.")
-    name = str(sources[0].scenario or "paper")
-    where = "--suite" if Path(name).is_dir() else "--scenario"
+    name = str(sources[0].scenario or ("networks-v1" if algorithm == "es" else "paper"))
+    where = "--suite" if name == "networks-v1" or Path(name).is_dir() else "--scenario"
     test = ["slice-env", "bench", where, name, "--reward", learner.reward, "--agent", "psaccf", "--agent", str(out)]
     say(f"Test it on fresh seeds: {shlex.join(test)}")
 

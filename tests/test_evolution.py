@@ -1,0 +1,146 @@
+"""`train --algorithm es`."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import agents
+import baselines
+from agents.evolution import networks
+from agents.evolution.arena import Arena
+from agents.evolution.learner import EvolutionLearner
+from agents.evolution.pool import Pool
+from agents.evolution.settings import Settings
+from agents.evolution.validation import chances, overall
+from agents.runs.task import Case, Source, Task
+from slice_env import InputError, benchmark, generate_scenario, load_scenario
+from slice_env.scenario.writing import write_scenario
+from tests.helpers import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore:Training ended below")
+SMALL = {"algorithm": "es", "reward": "fair_profit", "horizon": 60, "population": 16, "validation_seeds": 2}
+STORED = ROOT / "tests/formats/v2/generalist"
+
+
+def vector_in(folder):
+    with np.load(folder / "checkpoint.npz") as checkpoint:
+        return checkpoint["vector"]
+
+
+@pytest.fixture
+def few_networks(monkeypatch):
+    monkeypatch.setattr(networks, "N_TRAINING", 12)
+    monkeypatch.setattr(networks, "N_VALIDATION", 3)
+
+
+@pytest.mark.parametrize("guided", [True, False])
+def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
+    settings = {"reward": "profit", "generations": 40, "population": 96, "horizon": 300, "guided": guided}
+    trained = agents.train(tmp_path, "loss", algorithm="es", **settings)
+    rewards = benchmark({"trained": trained, "mhpf": baselines.MHPF}, "loss", reward="profit", seeds=4).summary
+    assert rewards.set_index("agent").reward.pipe(lambda of: of["trained"] / of["mhpf"]) > 1.15  # the optimum: 1.235
+    assert pd.read_csv(tmp_path / "progress.csv").steps.tolist() == list(range(0, 41, 4))
+    assert (tmp_path / "learning_curve.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("reward", ["paper", "profit", "fair_profit"])
+def test_an_arena_scores_as_the_benchmark_does(reward):
+    scenario = load_scenario("edge", horizon=10_007)  # past one stretch of slots
+    arena = Arena(Case.of(scenario, None, None), reward, 1)
+    played = arena.play_policy(baselines.PSACCF(scenario).policy(1), [arena.draw(np.random.default_rng(0))])
+    assert played == pytest.approx(benchmark([baselines.PSACCF], scenario, reward=reward, seeds=1).summary.reward)
+
+
+@pytest.mark.parametrize("focus", [False, True])
+def test_neither_threads_nor_an_interruption_change_the_result(focus, few_networks, tmp_path, monkeypatch):
+    settings = SMALL | {"generations": 4, "focus": focus}
+    agents.train(tmp_path / "whole", **settings)
+    learn = EvolutionLearner.learn
+
+    def interrupted(learner, stage):
+        learn(learner, stage)
+        if stage == 3:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(EvolutionLearner, "learn", interrupted)
+        agents.train(tmp_path / "resumed", **settings)
+    assert (vector_in(tmp_path / "whole") != vector_in(tmp_path / "resumed")).any()
+    agents.train(tmp_path / "resumed", jobs=2, **settings)
+    assert (vector_in(tmp_path / "whole") == vector_in(tmp_path / "resumed")).all()
+    agents.train(tmp_path / "other", seed=1, **settings)
+    assert (vector_in(tmp_path / "whole") != vector_in(tmp_path / "other")).all()
+
+
+def test_a_warm_start_begins_at_its_parent_and_records_it(tmp_path):
+    shipped = agents.Generalist("edge", "fair_profit")
+    same = agents.train(tmp_path / "same", "edge", warm_start="generalist", generations=0, **SMALL)
+    assert same.fingerprint == shipped.fingerprint
+    child = agents.train(tmp_path / "child", "edge", warm_start=tmp_path / "same", steps=1000, **SMALL).description
+    assert child["earlier_commands"][-2:] == [shipped.description["command"], same.description["command"]]
+    assert child["generations"] == 2  # of 16 × 60 slots
+
+
+def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_result(cli, tmp_path):
+    for kind in ("single", "many", "fees"):
+        write_scenario(generate_scenario(0, kind=kind).replace(horizon=40), tmp_path / "mine" / f"{kind}.toml")
+    done = cli("train --algorithm es --scenario mine --generations 2 --population 16 --no-guided --out run")
+    assert done.code == 0, done.err
+    assert "2 generations" in done.out
+    description = agents.load_agent("metro", folder="run").description
+    assert (len(description["trained_on"]), description["guided"]) == (3, False)
+    done = cli("bench --scenario edge --agent run --agent generalist --seeds 2 --horizon 20")
+    assert done.code == 0, done.err
+
+
+def test_it_trains_on_the_kinds_that_are_asked_for(few_networks):
+    pool = Pool(Task("es", [Source(None, None)], 10, {}), Settings(kinds="single:2, pair+fees"))
+    assert [pool.arena(index).scenario.n_slices for index in range(4)] == [1, 1, 2, 1]
+
+
+def test_focus_turns_to_the_networks_where_it_trails():
+    best, scores = np.array([0.5, 0.5, 0.5, 0.0]), [0.55, 0.485, 1.0, 0.0]
+    turns = chances(scores, best, "fair_profit")
+    assert turns / turns[0] == pytest.approx([1, 1 - 100 * np.log(0.97), 0.5, 1])
+    assert overall(scores, best, focus=False) == pytest.approx((0.55 * 0.485) ** (1 / 3))
+    assert overall(scores, best, focus=True) == pytest.approx(0.5 * (1.1 * 0.97**4 * 1.5) ** (1 / 3))
+    assert overall([0.0, 0.5], best[:2], focus=False) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"population": 12}, "multiple of 8"),
+        ({"sigma": 0}, "sigma must be"),
+        ({"generations": -1}, "generations must be"),
+        ({"generations": 1, "steps": 1}, "only one"),
+        ({"gamma": 0.9}, "no setting 'gamma'"),
+        ({"guided": "no"}, "True or False"),
+        ({"kinds": "standard,rar"}, "Did you mean 'rare'"),
+        ({"kinds": "rare:0"}, "whole number from 1"),
+        ({"kinds": "rare", "scenario": "edge"}, "name no scenario"),
+        ({"jobs": 0}, "jobs cannot be 0"),
+        ({"load": 2}, "their own loads"),
+        ({"horizon": 0}, "horizon"),
+        ({"warm_start": "fluid"}, "starts from 'generalist'"),
+        ({"warm_start": ROOT / "tests/formats/v1/agent"}, "not a generalist"),
+        ({"warm_start": "generalist", "guided": False}, "keeps the setting guided"),
+        ({"scenario": "edge", "focus": True}, "among many networks"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_written(settings, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        agents.train(tmp_path / "run", **SMALL | settings)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_stored_run_plays_as_it_did_and_resumes(tmp_path):
+    scenario = ROOT / "tests/formats/v1/scenario.toml"
+    stored = agents.load_agent(scenario, folder=STORED)
+    settings = SMALL | {"generations": 2}
+    again = agents.train(tmp_path / "again", scenario, **settings | {"generations": 0, "warm_start": STORED})
+    assert again.description["validation"]["reward"] == pytest.approx(stored.description["validation"]["reward"])
+    folder = shutil.copytree(STORED, tmp_path / "resumed", ignore=shutil.ignore_patterns("agent.*"))
+    assert agents.train(folder, scenario, **settings).fingerprint == stored.fingerprint
