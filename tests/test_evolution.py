@@ -49,7 +49,7 @@ def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
 def test_an_arena_scores_as_the_benchmark_does(reward):
     scenario = load_scenario("edge", horizon=10_007)  # past one stretch of slots
     arena = Arena(Case.of(scenario, None, None), reward, 1)
-    played = arena.play_policy(baselines.PSACCF(scenario).policy(1), [arena.draw(np.random.default_rng(0))])
+    played = arena.play_policy(baselines.PSACCF(scenario).compiled_policy(1), [arena.draw(np.random.default_rng(0))])
     assert played == pytest.approx(benchmark([baselines.PSACCF], scenario, reward=reward, seeds=1).summary.reward)
 
 

@@ -50,8 +50,8 @@ def test_whole_episodes_equal_stepped_ones(reward):
 @pytest.mark.parametrize("scenario", [*ODD, load_scenario("paper")])
 def test_it_asks_only_for_what_is_queued_and_fits_and_its_numbers_stay_finite(scenario, reward):
     agent, env = Generalist(scenario, reward), gymnasium.make("slice_env:SliceAdmission-v0", scenario=scenario)
-    policy, (obs, info), admitted = agent.policy(1), env.reset(seed=0), 0
-    agent.policy = lambda size: policy
+    policy, (obs, info), admitted = agent.compiled_policy(1), env.reset(seed=0), 0
+    agent.compiled_policy = lambda size: policy
     for _ in range(100):
         action = agent.act(obs, info)
         assert np.isfinite(policy.settings.site["hidden"]).all()
@@ -89,14 +89,14 @@ def test_a_fee_counts_as_the_price_that_pays_as_much():
 @pytest.mark.parametrize("reward", REWARDS)
 def test_it_keeps_nothing_from_one_slot_to_the_next(reward):
     agent = Generalist("edge", reward)
-    used, arrays = agent.policy(1), [Seen.blank(agent.network, 1) for _ in range(2)]
+    used, arrays = agent.compiled_policy(1), [Seen.blank(agent.known_network, 1) for _ in range(2)]
     steps = steps_of("edge", agent, 60)
     for obs, *_ in [*steps[::-1], *steps]:
-        for policy, seen in zip((used, agent.policy(1)), arrays, strict=True):
+        for policy, seen in zip((used, agent.compiled_policy(1)), arrays, strict=True):
             seen.action[:] = 0
             for name in agent.reads:
                 getattr(seen, name)[:] = obs[name]
-            policy.decide(agent.network, seen, policy.settings, 0, 1)
+            policy.decide(agent.known_network, seen, policy.settings, 0, 1)
         assert (arrays[0].action == arrays[1].action).all()
 
 
