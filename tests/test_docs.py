@@ -30,7 +30,9 @@ def commands_in(block):
         # The install lines are run by .ci/run, and a cluster by test_sweeps.py.
         if words[0] != "slice-env" or "--cluster" in words or ("openb" in block and not PUBLIC_TRACE.exists()):
             continue
-        shorter = ["--steps", "10000"] * (words[1] == "train") + ["--imitation-rounds", "1"] * ("--warm-start" in words)
+        shorter = ["--steps", "10000"] * (words[1] == "train") + ["--imitation-rounds", "1"] * (
+            "--warm-start" in words and "es" not in words
+        )
         yield [str(PUBLIC_TRACE) if word == PUBLIC_TRACE.name else word for word in words[1:]] + shorter
 
 
