@@ -2,11 +2,12 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from slice_env.core.cache import keep_on_disk
 
@@ -15,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Reference counting is off, because it would take longer than the simulation itself. So compiled code cannot
 # allocate: Python passes in every array, outputs and scratch space too.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_bound: dict[Hashable, Any] = {}
 
 
 def compiled(function: F) -> F:
@@ -51,7 +53,22 @@ def bind(function: F, *example: Any) -> F:
     """A kernel's machine code for arguments like `example`, which is called without any type check."""
     if not hasattr(function, "compile"):
         return function
-    return cast(F, function.compile(tuple(map(_type_of, example))))
+    key = function, _kind_of(example)
+    if key not in _bound:  # numba takes longer to name these types than to play hundreds of slots
+        _bound[key] = function.compile(tuple(map(_type_of, example)))
+    return cast(F, _bound[key])
+
+
+def _kind_of(argument: Any) -> Hashable:
+    """What decides an argument's numba type."""
+    if isinstance(argument, ByAddress):
+        return argument.function, _kind_of(argument.example)
+    if isinstance(argument, tuple):
+        return type(argument), *map(_kind_of, argument)
+    if isinstance(argument, np.ndarray):
+        flags = argument.flags
+        return argument.dtype, argument.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return argument.dtype if isinstance(argument, np.generic) else type(argument)
 
 
 def _type_of(argument: Any) -> Any:
