@@ -48,7 +48,8 @@ PAPER = """
 ## paper-v1
 
 The paper's network, at its six loads and with four other kinds of traffic, against `psaccf-tuned`. `ppo` was trained on
-nine of these scenarios and `fluid` was designed on them, so these scores say nothing of other networks.
+nine of these scenarios, and they were consulted in designing `fluid` and the `generalist`, which never trained on them.
+So these scores say nothing of other networks.
 """
 LOSS = """
 ## loss-v1
