@@ -59,7 +59,7 @@ def bind(function: F, *example: Any) -> F:
     return cast(F, _bound[key])
 
 
-def _kind_of(argument: Any) -> Hashable:
+def _kind_of(argument: Any) -> Any:
     """What decides an argument's numba type."""
     if isinstance(argument, ByAddress):
         return argument.function, _kind_of(argument.example)
