@@ -214,7 +214,7 @@ def test_ties_do_not_depend_on_the_row_order(read):
         ("time,slice\n2024-03-01,web\nMarch,web\n", "line 3.*neither a number nor a date"),
         ("time,slice\n0,web\n1e30,web\n", "slot_length"),
         (b"PK\x03\x04\x00\x00\x08\x00" + bytes(range(256)), "cannot be unpacked"),
-        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cannot be unpacked"),
         (bytes(range(256)), "not a text file"),
         ('{"time": 0, "slice": "web"}\n{"time": 1,\n', "line 2.*one whole object"),
         ("time,slice\n13/01/2024,web\n14/01/2024,web\n01/15/2024,web\n", "line 4.*date_format"),
