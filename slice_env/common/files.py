@@ -40,6 +40,12 @@ class DiskFullError(OSError):
         )
 
 
+def check_disk_space(error: OSError, path: Path) -> None:
+    """Raise `DiskFullError` if that is why writing to `path` failed."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        raise DiskFullError(path) from None
+
+
 class Text(NamedTuple):
     content: str
     guessed: bool  # in some legacy code page, so letters outside ASCII may be wrong
@@ -95,8 +101,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise DiskFullError(path) from None
+        check_disk_space(error, path)
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         with contextlib.suppress(OSError):

@@ -1,7 +1,6 @@
 """An output folder that belongs to one run, and keeps its finished jobs across a kill."""
 
 import contextlib
-import errno
 import hashlib
 import json
 import platform
@@ -14,7 +13,7 @@ import filelock
 import numpy as np
 
 from slice_env.common.errors import InputError
-from slice_env.common.files import DiskFullError, read_arrays, read_json, remove_leftovers, write_arrays, write_json
+from slice_env.common.files import check_disk_space, read_arrays, read_json, remove_leftovers, write_arrays, write_json
 from slice_env.common.version import VERSION
 from slice_env.evaluation.episodes import Episodes, Played
 from slice_env.evaluation.jobs import Job
@@ -48,8 +47,7 @@ def claim(folder: Path, command: str, settings: Mapping[str, Any]) -> Iterator["
     except filelock.Timeout:
         raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise DiskFullError(folder) from None
+        check_disk_space(error, folder)
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
     with lock:
         _refuse_other_run(folder, command, settings)

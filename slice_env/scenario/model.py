@@ -21,7 +21,7 @@ from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.logs.requests import RequestLog
 from slice_env.scenario.describe import describe
 from slice_env.scenario.mistakes import explain
-from slice_env.scenario.slices import Slice
+from slice_env.scenario.slices import Slice, mean_lifetimes_of
 from slice_env.scenario.traffic import DrawnTraffic, ReplayedTraffic, Traffic
 
 
@@ -67,7 +67,7 @@ class Scenario(Frozen):
 
     @property
     def mean_lifetimes(self) -> Floats:
-        return np.array([s.lifetime.mean for s in self.slices], dtype=np.float64)
+        return mean_lifetimes_of(self.slices)
 
     @property
     def earnings(self) -> Floats:

@@ -1,9 +1,12 @@
 """A slice: one kind of request."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from slice_env.common.arrays import Floats
 from slice_env.common.fields import Frozen, Name, NonNegative
 from slice_env.scenario.durations import Duration
 
@@ -25,3 +28,7 @@ class Slice(Frozen):
     def _without_zero_fee(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """So that a scenario without fees is stored, and recognised on resuming, alike by every release."""
         return {key: value for key, value in handler(self).items() if key != "fee" or value}
+
+
+def mean_lifetimes_of(slices: Sequence[Slice]) -> Floats:
+    return np.array([s.lifetime.mean for s in slices], dtype=np.float64)

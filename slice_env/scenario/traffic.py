@@ -9,7 +9,7 @@ import numpy as np
 from slice_env.arrivals.process import Process
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.logs.requests import LOGGED, RequestLog
-from slice_env.scenario.slices import Slice
+from slice_env.scenario.slices import Slice, mean_lifetimes_of
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,6 @@ class Traffic(ABC):
     def notes(self) -> list[str]:
         """What a description of the scenario should add."""
 
-    @property
-    def _mean_lifetimes(self) -> Floats:
-        return np.array([s.lifetime.mean for s in self.slices], dtype=np.float64)
-
 
 @dataclass(frozen=True)
 class DrawnTraffic(Traffic):
@@ -80,7 +76,7 @@ class DrawnTraffic(Traffic):
 
     @property
     def work(self) -> Floats:
-        return self.rates * self._mean_lifetimes
+        return self.rates * mean_lifetimes_of(self.slices)
 
     def work_in(self, windows: Sequence[int]) -> Floats:
         return self.work
@@ -161,7 +157,7 @@ class ReplayedTraffic(Traffic):
 
     def _lifetimes(self) -> Floats:
         logged = self.log.rows["lifetime"]
-        return np.where(logged > 0, logged, np.repeat(self._mean_lifetimes, np.diff(self.log.bounds)))
+        return np.where(logged > 0, logged, np.repeat(mean_lifetimes_of(self.slices), np.diff(self.log.bounds)))
 
     def _sum_by_slice(self, values: Floats) -> Floats:
         return np.array([part.sum() for part in np.split(values, self.log.bounds[1:-1])])
