@@ -14,7 +14,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from agents.runs.learner import Checkpoint, Learner
 from agents.runs.task import MOST_SEEDS, Case
 from agents.stored import Arrays, under
-from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 
 _MOST_STEPS_BETWEEN = 1_000_000
 

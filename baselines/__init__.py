@@ -21,14 +21,14 @@ if TYPE_CHECKING:  # for editors and type checkers only
     from baselines.paper.reproduction import reproduce as reproduce
     from baselines.psaccf import PSACCF as PSACCF
     from baselines.reserve import Reserve as Reserve
+    from baselines.suites.benchmark import benchmark_suite as benchmark_suite
     from baselines.suites.catalogue import load_suite as load_suite
-    from baselines.suites.running import benchmark_suite as benchmark_suite
     from baselines.tuning import TunedPSACCF as TunedPSACCF
     from baselines.tuning import tune as tune
     from baselines.uniform import Random as Random
 
 _MODULES = {heuristic.class_name: heuristic.module for heuristic in HEURISTICS.values()} | {
-    "benchmark_suite": "suites.running",
+    "benchmark_suite": "suites.benchmark",
     "exact_optimum": "exact.solver",
     "fluid_frontier": "optimum",
     "fluid_optimum": "optimum",

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from baselines.solvers.conic import maximize
 from baselines.solvers.fees import fee_lines
+from slice_env.benchmarking.seeds import seed_range
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
-from slice_env.evaluation.seeds import seed_range
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 

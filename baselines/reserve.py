@@ -10,13 +10,13 @@ from baselines.once import once
 from baselines.solvers.thresholds import ORDERS, Rule, best_rule, serving_order
 from baselines.tuning import NETWORK_AND_TRAFFIC, TUNING_SEEDS, check_tunable, tuning_rewards
 from slice_env.agent import CompiledAgent
+from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_choice, check_number
 from slice_env.core.admission import limit_by
 from slice_env.core.jit import kernel
 from slice_env.core.view import Network, Policy, Seen
-from slice_env.evaluation.entrants import Configured
-from slice_env.evaluation.sweep import Sweep
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 from slice_env.scenario.model import Scenario

@@ -9,10 +9,10 @@ import numpy as np
 from baselines.once import once
 from baselines.psaccf import PSACCF
 from slice_env.agent import CompiledAgent
+from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.benchmarking.seeds import FIRST_TUNING_SEED, seed_range
 from slice_env.core.view import Policy
-from slice_env.evaluation.entrants import Configured
-from slice_env.evaluation.seeds import FIRST_TUNING_SEED, seed_range
-from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
 from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario

@@ -8,10 +8,10 @@ import agents
 import baselines
 from baselines.suites.tuned import with_stored_settings
 from slice_env import PRESETS, Results, Scenario, SuiteResults, benchmark, load_scenario
+from slice_env.benchmarking.statistics.intervals import percent_gain
+from slice_env.benchmarking.statistics.suite_notes import cautions
 from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, plus_minus
-from slice_env.evaluation.statistics import percent_gain
-from slice_env.suites.remarks import cautions
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "leaderboard.md"

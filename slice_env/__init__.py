@@ -11,10 +11,12 @@ from slice_env.common.lazy import load_name
 from slice_env.common.version import VERSION
 
 if TYPE_CHECKING:  # for editors and type checkers only
+    from slice_env.benchmarking.plan import benchmark as benchmark
+    from slice_env.benchmarking.results import Results as Results
+    from slice_env.benchmarking.results import load_results as load_results
+    from slice_env.benchmarking.suite_results import SuiteResults as SuiteResults
+    from slice_env.benchmarking.suite_results import load_suite_results as load_suite_results
     from slice_env.common.errors import InputError as InputError
-    from slice_env.comparison.benchmark import benchmark as benchmark
-    from slice_env.comparison.results import Results as Results
-    from slice_env.comparison.results import load_results as load_results
     from slice_env.derivation.from_log import scenario_from_log as scenario_from_log
     from slice_env.envs.export import export_log as export_log
     from slice_env.envs.request.single import SliceRequestEnv as SliceRequestEnv
@@ -28,13 +30,11 @@ if TYPE_CHECKING:  # for editors and type checkers only
     from slice_env.scenario.model import Scenario as Scenario
     from slice_env.scenario.slices import Slice as Slice
     from slice_env.scenario.writing import save_scenario as save_scenario
-    from slice_env.suites.results import SuiteResults as SuiteResults
-    from slice_env.suites.results import load_suite_results as load_suite_results
 
 _MODULES = {
     "PRESETS": "scenario.files",
     "InputError": "common.errors",
-    "Results": "comparison.results",
+    "Results": "benchmarking.results",
     "Scenario": "scenario.model",
     "Scores": "rewards",
     "Slice": "scenario.slices",
@@ -42,13 +42,13 @@ _MODULES = {
     "SliceAdmissionVectorEnv": "envs.vector",
     "SliceRequestEnv": "envs.request.single",
     "SliceRequestVectorEnv": "envs.request.vector",
-    "SuiteResults": "suites.results",
-    "benchmark": "comparison.benchmark",
+    "SuiteResults": "benchmarking.suite_results",
+    "benchmark": "benchmarking.plan",
     "export_log": "envs.export",
     "generate_scenario": "scenario.generate",
-    "load_results": "comparison.results",
+    "load_results": "benchmarking.results",
     "load_scenario": "scenario.files",
-    "load_suite_results": "suites.results",
+    "load_suite_results": "benchmarking.suite_results",
     "save_scenario": "scenario.writing",
     "scenario_from_log": "derivation.from_log",
 }

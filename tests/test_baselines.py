@@ -7,7 +7,7 @@ from pytest import approx
 import baselines
 from baselines import AHPF, MHPF, PSACCF, Fluid, Greedy, Random, TunedPSACCF, psaccf
 from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
-from slice_env.evaluation.jobs import Job
+from slice_env.benchmarking.running.jobs import Job
 from tests.helpers import column, play, scenario_of, shared_file
 
 CSARS = ["csar_1", "csar_2", "csar_3", "csar_4"]

@@ -15,7 +15,7 @@ from scipy import stats
 import baselines
 from baselines import AHPF, MHPF, PSACCF
 from slice_env import InputError, SliceAdmissionEnv, benchmark, load_results, load_scenario
-from slice_env.evaluation.statistics import percent_gain
+from slice_env.benchmarking.statistics.intervals import percent_gain
 from tests.helpers import column, fixed, play, scenario_of, scripted
 
 

@@ -13,9 +13,9 @@ from baselines.exact.solver import admit_all_profit
 from baselines.exact.system import exact_states
 from baselines.tuning import TUNING_SEEDS, tuning_rewards
 from slice_env import InputError, SliceAdmissionEnv, benchmark, load_scenario
-from slice_env.evaluation.jobs import Job
-from slice_env.evaluation.seeds import FIRST_TUNING_SEED
-from slice_env.evaluation.sweep import Sweep
+from slice_env.benchmarking.running.jobs import Job
+from slice_env.benchmarking.running.sweep import Sweep
+from slice_env.benchmarking.seeds import FIRST_TUNING_SEED
 from tests.helpers import ROOT, column, fixed, play, scenario_of
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from slice_env import InputError, SuiteResults
-from slice_env.suites.remarks import cautions, remarks
-from slice_env.suites.scoring import Means, Ratios, interval
-from slice_env.suites.standings import Findings
+from slice_env.benchmarking.statistics.bootstrap import Means, Ratios, interval
+from slice_env.benchmarking.statistics.suite import Findings
+from slice_env.benchmarking.statistics.suite_notes import cautions, remarks
 
 
 def scored(rewards, samples=None, misfits=(), failures=()):

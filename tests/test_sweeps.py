@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from distributed import LocalCluster
 
-from slice_env.evaluation.cluster import Cluster
+from slice_env.benchmarking.running.cluster import Cluster
 from tests.helpers import COMMAND, wait_until
 
 pytestmark = pytest.mark.slow
@@ -123,9 +123,11 @@ class A:
 def test_a_cluster_that_is_gone_is_not_waited_for(tmp_path, monkeypatch, lost, complaint):
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as local:
-        monkeypatch.setattr("slice_env.evaluation.cluster._CONNECT_SECONDS", 3)
+        monkeypatch.setattr("slice_env.benchmarking.running.cluster._CONNECT_SECONDS", 3)
         cluster = Cluster(local.scheduler_address, 60)
-        monkeypatch.setattr("slice_env.evaluation.cluster._WAIT_FOR_WORKERS_SECONDS", 1 if lost == "workers" else 60)
+        monkeypatch.setattr(
+            "slice_env.benchmarking.running.cluster._WAIT_FOR_WORKERS_SECONDS", 1 if lost == "workers" else 60
+        )
         local.sync(local.workers[0].close)
         waited = []
 

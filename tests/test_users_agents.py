@@ -37,7 +37,7 @@ def profits(folder):
 @pytest.fixture
 def bench(cli, monkeypatch):
     """Runs bench without drawing the report, which takes most of its time."""
-    monkeypatch.setattr("slice_env.report.page.report_html", lambda *_: "")
+    monkeypatch.setattr("slice_env.benchmarking.reports.pages.report_html", lambda *_: "")
     return lambda options: cli(f"{SHORT} {options}")
 
 

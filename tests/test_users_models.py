@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMoni
 from agents import SliceVecEnv
 from baselines import MHPF
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark
-from slice_env.evaluation.models import portable
+from slice_env.benchmarking.adapters.models import portable
 from tests.helpers import assert_same
 
 HORIZON, SEEDS = 40, 2
@@ -197,7 +197,7 @@ def test_a_policy_of_the_request_env_cannot_preempt():
 
 
 def test_results_that_do_not_say_so_were_deterministic(tmp_path, monkeypatch):
-    monkeypatch.setattr("slice_env.report.page.report_html", lambda *_: "")
+    monkeypatch.setattr("slice_env.benchmarking.reports.pages.report_html", lambda *_: "")
     results = results_of(A2C("MlpPolicy", SliceVecEnv(1, observation="features", **SHARES)))
     del results.settings["deterministic"]
     results.save(tmp_path)

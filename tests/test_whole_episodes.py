@@ -7,7 +7,7 @@ import pytest
 import baselines
 from baselines.names import HEURISTICS
 from slice_env import PRESETS, benchmark, load_scenario
-from slice_env.evaluation.sweep import Sweep, plan_jobs
+from slice_env.benchmarking.running.sweep import Sweep, plan_jobs
 from tests.helpers import ROOT, assert_same, scenario_of
 
 PLAIN = {
@@ -73,7 +73,7 @@ def test_threads_change_no_number():
 
 @pytest.mark.parametrize("agent", [baselines.MHPF, stepped(baselines.MHPF)])
 def test_progress_counts_the_slots_of_one_long_job(agent, monkeypatch):
-    monkeypatch.setattr("slice_env.evaluation.backlog._PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("slice_env.benchmarking.running.threads._PROGRESS_SECONDS", 0)
     told = []
     sweep = Sweep(progress=lambda done, total: told.append((done, total)))
     sweep.run(plan_jobs({"a": agent}, load_scenario(horizon=500), "paper", range(2), "evaluation"))

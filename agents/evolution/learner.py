@@ -18,10 +18,10 @@ from agents.generalist.weights import N_WEIGHTS, arrays_of, records_of, untraine
 from agents.runs.learner import Learner
 from agents.runs.task import Task
 from agents.stored import Arrays
+from slice_env.benchmarking.running.sweep import Sweep
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError
-from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
-from slice_env.evaluation.sweep import Sweep
 
 _CHECKPOINTS, _MOST_BETWEEN_CHECKPOINTS = 10, 250
 _LAST_STEP, _LAST_SIGMA = 0.1, 0.5  # the shares of the learning rate and of sigma that they fall to, evenly

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from slice_env.common.errors import InputError
-from slice_env.evaluation.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from slice_env.scenario.generate import generate_scenario
 from slice_env.scenario.model import Scenario
 

@@ -12,9 +12,9 @@ from agents.evolution.arena import Arena
 from agents.evolution.settings import PAIRS, Settings
 from agents.evolution.validation import Trial, chances
 from agents.runs.task import Case, Task
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError
-from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
 
 Map = Callable[..., Iterator[Any]]  # `map`, or a thread pool's
 _AUDIT_SEEDS = 2

@@ -7,8 +7,8 @@ import numpy as np
 from agents.evolution.arena import Arena
 from agents.runs.task import Case
 from baselines import MHPF, PSACCF, Fluid, Greedy
+from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
 from slice_env.common.arrays import Floats, Records
-from slice_env.evaluation.seeds import FIRST_VALIDATION_SEED, seed_range
 from slice_env.scenario.model import Scenario
 
 # PSACCF's settings, as the span ε·Σw from the lowest CSAR to the highest, and φ. A full search would cost far more.

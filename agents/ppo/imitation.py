@@ -13,10 +13,10 @@ from agents.ppo.settings import Settings
 from agents.ppo.training_env import make_batches
 from agents.runs.task import Case
 from baselines.names import HEURISTICS
+from slice_env.benchmarking.adapters.building import construct
 from slice_env.core.shares import admissible_in_turn
 from slice_env.core.view import Visible
 from slice_env.envs.batch import Batch
-from slice_env.evaluation.entrants import construct
 
 _MOST_SLOTS = 1000  # of each episode that are kept as examples, evenly spaced
 _KEPT_ROUNDS = 12

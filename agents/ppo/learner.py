@@ -18,7 +18,7 @@ from agents.runs.task import Case
 from agents.runs.validation import validation_rewards
 from agents.stored import Arrays, save_agent
 from baselines.psaccf import PSACCF
-from slice_env.evaluation.seeds import FIRST_TRAINING_SEED
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 
 _CRITIC_ONLY_SHARE = 0.1
 

@@ -12,9 +12,9 @@ import numpy as np
 from agents.runs.curve import best_of, write_learning_curve, write_progress
 from agents.runs.learner import Checkpoint, Learner
 from agents.stored import Arrays, under
+from slice_env.benchmarking.running import store
 from slice_env.common.errors import InputError
 from slice_env.common.files import read_arrays, write_arrays
-from slice_env.evaluation import store
 
 _CHECKPOINT_VERSION = 1
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from slice_env.benchmarking.running import store
+from slice_env.benchmarking.suite import scenario_files
 from slice_env.common.errors import InputError
 from slice_env.envs.starts import LoadLike, Starts
-from slice_env.evaluation import store
 from slice_env.scenario.files import PRESETS, ScenarioLike
 from slice_env.scenario.model import Scenario
-from slice_env.suites.suite import scenario_files
 
 MOST_SEEDS = 2**16
 _Settings = TypeVar("_Settings")

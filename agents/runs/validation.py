@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from agents.runs.task import Case
-from slice_env.evaluation.seeds import FIRST_VALIDATION_SEED, seed_range
-from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
 
 
 def validation_seeds(count: int) -> range:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, MHPF_POLICY, PHIS, RIVALS, SLOTS, Runs, psaccf
+from slice_env.benchmarking.statistics.intervals import estimate, percent_gain
 from slice_env.common.arrays import Floats
-from slice_env.evaluation.statistics import estimate, percent_gain
 
 
 class Claim(NamedTuple):

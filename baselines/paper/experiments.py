@@ -8,9 +8,9 @@ import pandas as pd
 
 from baselines.paper import timing
 from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, PHIS, RIVALS, SLOTS, Policy, Run, Runs, psaccf
+from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.common.arrays import Floats
 from slice_env.common.figures import Figure, band, colours, panels, side_legend
-from slice_env.evaluation.statistics import estimate
 
 
 class Series(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.paper.runs import RIVALS, Policy, Runs, Setting, psaccf
-from slice_env.evaluation.statistics import percent_gain
+from slice_env.benchmarking.statistics.intervals import percent_gain
 
 
 class Published(NamedTuple):

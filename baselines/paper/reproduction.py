@@ -8,13 +8,13 @@ from baselines.paper.experiments import experiments
 from baselines.paper.percentages import longer_settings, percentages
 from baselines.paper.runs import Runs
 from baselines.paper.timing import decision_times
+from slice_env.benchmarking.running.sweep import Sweep
+from slice_env.benchmarking.seeds import seed_range
 from slice_env.common import limits
 from slice_env.common.errors import check_choice, check_count
 from slice_env.common.figures import image_of
 from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, csv_text, plus_minus
-from slice_env.evaluation.seeds import seed_range
-from slice_env.evaluation.sweep import Sweep
 
 _PAGE = """# The paper, reproduced
 

@@ -8,10 +8,10 @@ import numpy as np
 from baselines.ahpf import AHPF
 from baselines.mhpf import MHPF
 from baselines.psaccf import PSACCF
+from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.running.episodes import Episodes, stretch_ends
+from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
 from slice_env.common.arrays import Floats
-from slice_env.evaluation.entrants import Configured
-from slice_env.evaluation.episodes import Episodes, stretch_ends
-from slice_env.evaluation.sweep import Sweep, finished_episodes, plan_jobs
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.files import load_scenario
 from slice_env.scenario.model import Scenario

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from slice_env.benchmarking.suite import Suite, scenario_files, scenarios_in
 from slice_env.common.errors import InputError, suggest
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
-from slice_env.suites.suite import Suite, scenario_files, scenarios_in
 
 SuiteLike = str | os.PathLike[str] | Sequence[ScenarioLike] | Suite
 

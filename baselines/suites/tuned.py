@@ -7,10 +7,10 @@ from baselines.psaccf import PSACCF
 from baselines.reserve import Reserve
 from baselines.suites.catalogue import FOLDER
 from baselines.tuning import TunedPSACCF
+from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.suite import Suite
 from slice_env.common.files import read_json
-from slice_env.evaluation.entrants import Configured
 from slice_env.rewards import RewardLike
-from slice_env.suites.suite import Suite
 
 FORMAT_VERSION = 1
 FILE = FOLDER / "tuned.json"

@@ -19,8 +19,8 @@ def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
     """A name with `:key=value` options, `file.py:Class` with the same, or a folder that `train` wrote."""
     import agents
     import baselines
-    from slice_env.evaluation.agent_files import AgentFile
-    from slice_env.evaluation.entrants import Configured
+    from slice_env.benchmarking.adapters.building import Configured
+    from slice_env.benchmarking.adapters.files import AgentFile
 
     name, *options = text.split(":")
     if name.lower() in HEURISTICS:

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import slice_env
+from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
 from slice_env.cli.agent_names import AGENT_NAMES, parse_agent
 from slice_env.cli.bench_suite import DEFAULT_AGENTS, bench_suite
 from slice_env.cli.terminal import complain, resumable, say, show_table
 from slice_env.common.errors import InputError
-from slice_env.evaluation.seeds import seed_range
 from slice_env.rewards import SCALAR_FORMULAS
 
 if TYPE_CHECKING:
-    from slice_env.comparison.results import Results
-    from slice_env.evaluation.sweep import Sweep
+    from slice_env.benchmarking.results import Results
+    from slice_env.benchmarking.running.sweep import Sweep
     from slice_env.scenario.model import Scenario
 
 EXAMPLE = "slice-env bench --load 5,9 --agent psaccf:epsilon=0.15 --agent mhpf --agent my_file.py:MyAgent --out results"
@@ -68,7 +68,7 @@ def bench(
             "folder and give that to --suite."
         )
     with resumable(None):
-        from slice_env.evaluation.sweep import Sweep
+        from slice_env.benchmarking.running.sweep import Sweep
 
         sweep = Sweep(jobs, cluster, timeout)
     if suite is None:
@@ -95,7 +95,7 @@ def _bench_scenario(
     """Whether any episode failed."""
     with resumable(None):
         import baselines
-        from slice_env.comparison.benchmark import Benchmark
+        from slice_env.benchmarking.plan import Benchmark
 
         plan = Benchmark(_entrants(agents, scenario, reward), scenario, loads, reward, seeds, sweep, deterministic)
     with options.sweeping("bench", plan.settings, out, sweep):

@@ -10,9 +10,9 @@ from slice_env.cli.agent_names import parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
 
 if TYPE_CHECKING:
-    from slice_env.evaluation.sweep import Sweep
-    from slice_env.suites.plan import SuitePlan
-    from slice_env.suites.results import SuiteResults
+    from slice_env.benchmarking.running.sweep import Sweep
+    from slice_env.benchmarking.suite_plan import SuitePlan
+    from slice_env.benchmarking.suite_results import SuiteResults
 
 DEFAULT_AGENTS = ("generalist", "fluid", "psaccf", "mhpf", "ahpf")
 
@@ -30,9 +30,9 @@ def bench_suite(
 ) -> bool:
     """Whether any episode failed."""
     with resumable(None):
+        from baselines.suites.benchmark import plan_suite
         from baselines.suites.catalogue import load_suite
-        from baselines.suites.running import plan_suite
-        from slice_env.suites.results import COMMAND
+        from slice_env.benchmarking.suite_results import COMMAND
 
         suite = load_suite(name)
         reward = suite.reward if reward is None else reward
@@ -63,7 +63,7 @@ def _note_tuning(plan: "SuitePlan", sweep: "Sweep") -> None:
 
 
 def _show(results: "SuiteResults") -> None:
-    from slice_env.suites.remarks import cautions, remarks
+    from slice_env.benchmarking.statistics.suite_notes import cautions, remarks
 
     show_table(results.table(), f"{results.title}, {results.settings['reward']} reward")
     for text in (results.method(), *remarks(results)):

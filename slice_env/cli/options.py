@@ -12,7 +12,7 @@ from slice_env.common.errors import InputError
 from slice_env.rewards import SCALAR_FORMULAS
 
 if TYPE_CHECKING:
-    from slice_env.evaluation.sweep import Sweep
+    from slice_env.benchmarking.running.sweep import Sweep
 
 ScenarioOption = Annotated[str, typer.Option(help="A preset (see `slice-env scenario list`) or a TOML file.")]
 Loads = Annotated[str | None, typer.Option(help="Base loads, such as 5,9.", show_default="the scenario's")]
@@ -34,7 +34,7 @@ def parse_loads(text: str | None, separator: str = ",") -> list[float] | None:
 @contextlib.contextmanager
 def sweeping(command: str, settings: Mapping[str, Any], out: Path | None, sweep: "Sweep") -> Iterator[None]:
     """Give a sweep a progress bar, and have it save to `out` and resume from it."""
-    from slice_env.evaluation import store
+    from slice_env.benchmarking.running import store
 
     with resumable(out), contextlib.ExitStack() as stack:
         if out is not None:

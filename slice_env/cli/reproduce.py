@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
 from slice_env.common import limits
 from slice_env.common.errors import check_count
-from slice_env.evaluation.seeds import seed_range
 
 EXAMPLE = "slice-env reproduce --out results/paper"
 
@@ -23,7 +23,7 @@ def reproduce(
 ) -> None:
     """Run every experiment of the paper, and set its numbers and claims beside ours."""
     from baselines.paper.reproduction import Reproduction
-    from slice_env.evaluation.sweep import Sweep
+    from slice_env.benchmarking.running.sweep import Sweep
 
     check_count("seeds", seeds, 2, limits.SEEDS)  # intervals need two
     chosen, sweep = seed_range(seeds), Sweep(jobs)

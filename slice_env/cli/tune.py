@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 
 import slice_env
+from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
 from slice_env.common.tables import Table, csv_text
-from slice_env.evaluation.seeds import seed_range
 
 EXAMPLE = "slice-env tune --load 5,9 --reward fair_profit --out tuned"
 
@@ -31,9 +31,9 @@ def tune(
     import pandas as pd
 
     from baselines.tuning import check_tunable, search
+    from slice_env.benchmarking.running.store import scenario_settings
+    from slice_env.benchmarking.running.sweep import Sweep
     from slice_env.common.files import write_atomically
-    from slice_env.evaluation.store import scenario_settings
-    from slice_env.evaluation.sweep import Sweep
 
     check_tunable(base, reward)
     settings = scenario_settings(base) | {"loads": list(scenarios), "reward": reward, "seeds": seeds}

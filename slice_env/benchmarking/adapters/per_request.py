@@ -1,0 +1,67 @@
+"""Users' policies of SliceRequest-v0, asked in turn within each slot so that they pair with other agents."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from slice_env.benchmarking.adapters.models import Predictor
+from slice_env.benchmarking.seeds import reset_agent
+from slice_env.common.arrays import Ints
+from slice_env.common.errors import InputError
+from slice_env.envs.observations import row_of
+from slice_env.envs.request.agent import RequestAgent
+from slice_env.envs.request.observations import OfferReadout, as_answers
+from slice_env.scenario.model import Scenario
+
+
+def answers_requests(agent: Any) -> bool:
+    """Whether it says `env = "request"`, or has that env's action space."""
+    env = getattr(agent, "env", None)
+    if isinstance(env, str):  # an agent may use the same word for the env itself, or for its id
+        return env == "request" or "SliceRequest-" in env
+    space = getattr(agent, "action_space", None)
+    return isinstance(space, spaces.Discrete) and bool(space.n == 2)
+
+
+class AskedInTurn(RequestAgent):
+    """Gives a policy's `act(obs, info)` what the request env would."""
+
+    def __init__(self, policy: Any, scenario: Scenario, observation: str) -> None:
+        if getattr(policy, "needs_preemption", False):
+            raise InputError("It needs preemption, which SliceRequest-v0 lacks. Write it for SliceAdmission-v0.")
+        super().__init__(scenario, policy.act, observation)
+        self.policy = policy
+        self._takes_batches = bool(getattr(policy, "batched", False))
+        # Episodes have different numbers of offers, so only a policy with no memory can serve several at once.
+        self.batched = self._takes_batches and getattr(policy, "memoryless", False)
+        self._slots, self._profit, self._asked = 0, 0.0, False
+
+    def reset(self, seed: Any) -> None:
+        reset_agent(self.policy, [seed] if self._takes_batches and not self.batched else seed)
+
+    def act(self, obs: Mapping[str, Any], info: Mapping[str, Any] | None = None) -> Ints:
+        if info and not self.batched and info["slot"]:
+            self._slots, self._profit = self._slots + 1, self._profit + info["profit"]
+        return super().act(obs, info)
+
+    def details(self) -> dict[str, Any]:
+        return self.policy.details() if isinstance(self.policy, Predictor) else {}
+
+    def answer(self, offers: OfferReadout, rows: Ints) -> Any:
+        info = offers.info() | {"action_masks": offers.masks()}
+        if not self.batched:
+            info |= self._scored()
+        if self._takes_batches:
+            return self.policy.act(row_of(offers.observe(), rows), row_of(info, rows))
+        own = {key: values[0].item() if values.ndim == 1 else values[0] for key, values in info.items()}
+        return as_answers(self.policy.act(row_of(offers.observe(), 0), own), ())[None]
+
+    def _scored(self) -> dict[str, Any]:
+        """What the env's last step scored. Slots before the first offer count towards the first step."""
+        scored = {"slots": np.array([self._slots * self._asked]), "profit": np.array([self._profit * self._asked])}
+        if self._asked:
+            self._slots, self._profit = 0, 0.0
+        self._asked = True
+        return scored

@@ -1,0 +1,106 @@
+"""The figures of a run on a suite."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+from slice_env.benchmarking.statistics.bootstrap import FLOOR
+from slice_env.benchmarking.statistics.suite import PLAYED, Standings
+from slice_env.common.figures import Figure, colours, label, panels, side_legend
+
+_MOST_SCENARIOS = 80  # drawn; of more, those with the lowest ratios
+
+
+def figures_of(results: Standings) -> dict[str, Any]:
+    return {"scores": _scores(results), "profile": _profile(results), "ratios": _ratios(results)}
+
+
+def _agent_colours(results: Standings) -> dict[str, Any]:
+    return dict(zip(results.agents, colours(len(results.agents)), strict=True))
+
+
+def _rivals(results: Standings) -> list[str]:
+    """Best first, and without the reference, whose ratios are all 1, unless it is alone."""
+    return [agent for agent in results.summary["agent"] if agent != results.reference] or results.agents
+
+
+def _scores(results: Standings) -> Figure:
+    summary, colour = results.summary[::-1], _agent_colours(results)
+    figure = Figure(8, 1 + 0.3 * len(summary))
+    axes = figure.subplots()
+    for y, row in enumerate(summary.itertuples()):
+        axes.plot([row.low, row.high], [y, y], marker="|", markersize=9, color=colour[row.agent])
+        axes.plot(row.score, y, "o", markersize=4, color=colour[row.agent])
+    axes.axvline(1, color="gray", linewidth=0.8)
+    axes.set_yticks(range(len(summary)), map(label, summary["agent"]))
+    axes.set(xlabel=f"score against {label(results.reference)}", ylim=(-0.6, len(summary) - 0.4))
+    axes.set_title(label(results.settings["suite"]) + (", modified" if results.modifications else ""), fontsize=9.5)
+    axes.grid(alpha=0.25)
+    return figure
+
+
+def _profile(results: Standings) -> Figure:
+    figure, (whole, near) = panels(2, width=4.3, height=3.3, sharey=True)
+    colour, ratios = _agent_colours(results), results.ratios["ratio"]
+    limits = min(ratios.min(), 0.9) / 1.15, max(ratios.max(), 1.1) * 1.15
+    for agent in _rivals(results):
+        own = results.profile[results.profile["agent"] == agent]
+        steps = [FLOOR / 2, *own["ratio"], 2 * limits[1]], [1, *own["share_above"], 0]
+        for axes in (whole, near):
+            axes.step(*steps, where="post", linewidth=1.4, color=colour[agent], label=label(agent))
+    _ratio_axis(whole, limits)
+    whole.set(ylabel="share of scenarios above the ratio", ylim=(-0.02, 1.02), title="all ratios")
+    close = ratios[ratios.between(0.8, 1.4)]
+    near.set(xlim=(np.min(close.to_numpy(), initial=1) - 0.01, np.max(close.to_numpy(), initial=1) + 0.01))
+    near.set_title("near the reference")
+    for axes in (whole, near):
+        axes.axvline(1, color="gray", linewidth=0.8)
+        axes.set_xlabel(f"reward over that of {label(results.reference)}")
+        axes.grid(alpha=0.25)
+    side_legend(figure)
+    return figure
+
+
+def _ratio_axis(axes: Axes, limits: tuple[float, float]) -> None:
+    axes.set(xscale="log", xlim=limits)
+    if limits[1] / limits[0] > 6:
+        axes.set_xticks([x for x in np.outer(10.0 ** np.arange(-2, 9), [1, 3]).flat if limits[0] <= x <= limits[1]])
+    else:
+        axes.set_xticks(
+            [x for x in (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.2, 1.5, 2, 3, 4) if limits[0] <= x <= limits[1]]
+        )
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _ratios(results: Standings) -> Figure:
+    agents = _rivals(results)
+    ratio, status = (_grid(results, column)[agents] for column in ("ratio", "status"))
+    drawn = ratio.index.isin(ratio.min(axis=1).nsmallest(_MOST_SCENARIOS).index)
+    ratio, status = ratio[drawn], status[drawn]
+    longest = max(len(label(name)) for name in agents)
+    figure = Figure(3 + 0.85 * len(agents), 0.6 + 0.06 * longest + 0.21 * len(ratio))
+    axes = figure.subplots()
+    # A few percent must show beside a ratio at the floor.
+    shades = SymLogNorm(0.05, vmin=-2, vmax=2)
+    axes.pcolormesh(np.log(ratio.to_numpy()), cmap="RdBu", norm=shades, edgecolor="white", linewidth=0.5)
+    for (y, x), value in np.ndenumerate(ratio.to_numpy()):
+        text = f"{value:.3f}" if status.iat[y, x] == PLAYED else status.iat[y, x]
+        ink = "white" if abs(np.log(value)) > 0.25 else "black"
+        axes.text(x + 0.5, y + 0.53, text, ha="center", va="center", fontsize=8, color=ink)
+    axes.set_xticks(np.arange(len(agents)) + 0.5, map(label, agents))
+    axes.set_yticks(np.arange(len(ratio)) + 0.5, map(label, ratio.index))
+    axes.tick_params(length=0, labeltop=True, labelbottom=False, labelsize=8.5)
+    for text in axes.get_xticklabels():
+        text.set(rotation=30, ha="left", rotation_mode="anchor")
+    axes.invert_yaxis()
+    axes.spines[:].set_visible(False)
+    return figure
+
+
+def _grid(results: Standings, column: str) -> pd.DataFrame:
+    return results.ratios.pivot(index="scenario", columns="agent", values=column).loc[results.scenarios]

@@ -1,0 +1,1 @@
+"""Playing jobs: in this process, on local cores or on a cluster, and saving each as it ends."""

@@ -1,0 +1,103 @@
+"""A job: one agent on some seeds of one scenario. It is the unit that is sent to a worker and saved."""
+
+import contextlib
+import dataclasses
+import sys
+import traceback
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from slice_env.agent import BatchedAgent
+from slice_env.benchmarking.adapters.building import build_agent, is_shipped, predicts
+from slice_env.benchmarking.adapters.files import AgentFile
+from slice_env.benchmarking.adapters.models import Predictor
+from slice_env.benchmarking.running.episodes import Failure, Played
+from slice_env.benchmarking.running.playing import play_compiled, play_stepped, runs_compiled
+from slice_env.benchmarking.running.progress import Report, Stage, ignore
+from slice_env.benchmarking.seeds import seeded_globals
+from slice_env.common.errors import InputError
+from slice_env.rewards import RewardLike
+from slice_env.scenario.model import Scenario
+
+
+class Traits(NamedTuple):
+    """What building an agent once shows."""
+
+    batched: bool = False
+    compiled: bool = False
+    predicts: bool = False  # through SB3's `predict`, which may sample
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    name: str
+    entrant: Any
+    scenario: Scenario
+    reward: RewardLike
+    span: str
+    seeds: range
+    deterministic: bool = True
+    traits: Traits = dataclasses.field(default_factory=Traits)
+
+    @property
+    def slots(self) -> int:
+        return len(self.seeds) * self.scenario.horizon
+
+    def __call__(self, report: Report = ignore) -> Played:
+        had_torch = "torch" in sys.modules
+        played = self._play(report)
+        if not had_torch and "torch" in sys.modules and not is_shipped(self.entrant):
+            played = self._play(report)  # the agent imported PyTorch, too late for it to be seeded
+        if played.failures and len(self.seeds) > 1:
+            # A batch cannot say which of its episodes was to blame, so play each alone.
+            return Played.join([job(report) for job in self.one_for_each_seed()])
+        return played
+
+    def one_for_each_seed(self) -> list["Job"]:
+        return [dataclasses.replace(self, seeds=range(seed, seed + 1)) for seed in self.seeds]
+
+    def failed(self, error: str, slots: int = 0, trace: str = "") -> Played:
+        """The outcome of this job if it broke off after playing `slots`."""
+        slot = slots // len(self.seeds)
+        # A file name in a message may hold bytes that are not UTF-8, which the results could not be written with.
+        error, trace = (text.encode(errors="backslashreplace").decode() for text in (error, trace or error))
+        return Played(None, [Failure(self.name, self.scenario.load, seed, slot, error, trace) for seed in self.seeds])
+
+    def probe(self, report: Report = ignore) -> Traits:
+        """Build the agent, so that a mistake shows before any work."""
+        try:
+            with self._agent(report) as agent:
+                batched = bool(getattr(agent, "batched", False))
+                return Traits(batched, runs_compiled(agent, self.reward), predicts(agent))
+        except InputError as error:
+            raise InputError(f"Agent {self.name!r}: {error}") from None
+        except (Exception, SystemExit) as error:
+            raise InputError(f"Agent {self.name!r} could not be built: {type(error).__name__}: {error}") from error
+
+    def _play(self, report: Report) -> Played:
+        done = 0
+
+        def note(slots: int, stage: Stage) -> None:
+            nonlocal done
+            done = slots
+            report(slots, stage)
+
+        try:
+            with self._agent(report) as agent:
+                play = play_compiled if runs_compiled(agent, self.reward) else play_stepped
+                episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, note)
+                return Played(episodes, [], agent.details() if isinstance(agent, BatchedAgent | Predictor) else {})
+        except (Exception, SystemExit) as error:
+            return self.failed(f"{type(error).__name__}: {error}", done, traceback.format_exc())
+
+    @contextlib.contextmanager
+    def _agent(self, report: Report) -> Iterator[Any]:
+        """A fresh agent, in surroundings that no earlier job has touched."""
+        with contextlib.ExitStack() as stack:
+            # Ours draw from no global generator, and may share a process.
+            if callable(self.reward) or not is_shipped(self.entrant):
+                stack.enter_context(seeded_globals(self.seeds[0]))
+            if isinstance(self.entrant, AgentFile):
+                stack.enter_context(self.entrant.own_modules())
+            report(0, Stage.BUILDING)
+            yield build_agent(self.entrant, self.scenario, self.reward, self.deterministic)

@@ -1,0 +1,1 @@
+"""From played episodes to means, scores, intervals and the notes that go with them."""

@@ -1,1 +1,0 @@
-"""Comparing agents on one scenario: `benchmark` and its `Results`."""

@@ -1,1 +1,0 @@
-"""Running agents on paired seeds, and what is made of the episodes."""

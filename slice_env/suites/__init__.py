@@ -1,1 +1,0 @@
-"""Scoring agents on a set of scenarios, each against a reference agent."""
