@@ -17,7 +17,6 @@ if TYPE_CHECKING:  # for editors and type checkers only
     from slice_env.benchmarking.suite_results import SuiteResults as SuiteResults
     from slice_env.benchmarking.suite_results import load_suite_results as load_suite_results
     from slice_env.common.errors import InputError as InputError
-    from slice_env.derivation.from_log import scenario_from_log as scenario_from_log
     from slice_env.envs.export import export_log as export_log
     from slice_env.envs.request.single import SliceRequestEnv as SliceRequestEnv
     from slice_env.envs.request.vector import SliceRequestVectorEnv as SliceRequestVectorEnv
@@ -26,6 +25,7 @@ if TYPE_CHECKING:  # for editors and type checkers only
     from slice_env.rewards import Scores as Scores
     from slice_env.scenario.files import PRESETS as PRESETS
     from slice_env.scenario.files import load_scenario as load_scenario
+    from slice_env.scenario.from_log import scenario_from_log as scenario_from_log
     from slice_env.scenario.generate import generate_scenario as generate_scenario
     from slice_env.scenario.model import Scenario as Scenario
     from slice_env.scenario.slices import Slice as Slice
@@ -50,7 +50,7 @@ _MODULES = {
     "load_scenario": "scenario.files",
     "load_suite_results": "benchmarking.suite_results",
     "save_scenario": "scenario.writing",
-    "scenario_from_log": "derivation.from_log",
+    "scenario_from_log": "scenario.from_log",
 }
 __all__ = list(_MODULES)
 __version__ = VERSION

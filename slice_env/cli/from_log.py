@@ -78,8 +78,8 @@ def from_log(
     """Derive a scenario that replays a request log, and show how well it fits."""
     options = dict(locals())  # the function takes each under the same name
     from slice_env.common.files import refuse_existing
-    from slice_env.derivation.from_log import scenario_from_log
     from slice_env.logs.requests import stem_of
+    from slice_env.scenario.from_log import scenario_from_log
     from slice_env.scenario.writing import write_scenario
 
     out = options.pop("out") or Path(f"{stem_of(log)}.toml")

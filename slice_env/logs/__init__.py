@@ -1,1 +1,5 @@
-"""Reading request logs. A scenario replays one, so nothing here knows of scenarios."""
+"""Reading request logs, and deriving the keys of a scenario file from one.
+
+A scenario replays a log, so nothing here imports one. `parsing` leads a log through `files`, `columns`, `values` and
+`outcomes`, and `reading` puts it in slots.
+"""

@@ -16,6 +16,7 @@ Texts = NDArray[Any]
 Mask = NDArray[np.bool_]
 TEXT = "T"  # NumPy's strings of any length
 SAMPLE_ROWS = 1000
+MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")  # roles
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
 _MISSING |= {"unknown", "invalid"}  # Slurm's

@@ -7,16 +7,15 @@ import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key
-from slice_env.logs.cells import Cells, Texts, examples, missing, mostly
-from slice_env.logs.clocks import is_clock, is_length
-from slice_env.logs.dates import holds_dates, holds_days
+from slice_env.logs.cells import LENGTHS, MOMENTS, Cells, Texts, examples, missing, mostly
 from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
-from slice_env.logs.numbers import holds_numbers
 from slice_env.logs.outcomes import GAVE_UP
 from slice_env.logs.pairing import pair
+from slice_env.logs.values.clocks import is_clock, is_length
+from slice_env.logs.values.dates import holds_dates, holds_days
+from slice_env.logs.values.numbers import holds_numbers
 
 NONE = "none"
-MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")
 _ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
 _MOST_CLASSES = 50  # in a column that was not named
 

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from slice_env.common.arrays import Floats, Ints
-from slice_env.logs.cells import Cells, Mask
-from slice_env.logs.clocks import DAY
-from slice_env.logs.columns import MOMENTS
+from slice_env.logs.cells import MOMENTS, Cells, Mask
 from slice_env.logs.outcomes import CANCELLED, OVER, RUNNING, cut_off, gave_up, status_is
-from slice_env.logs.values import Values
+from slice_env.logs.values.clocks import DAY
+from slice_env.logs.values.units import Values
 
 _SLIPS = 0.01  # the share of impossible values that is put down to faulty records, and not to a wrong column
 

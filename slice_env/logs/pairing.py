@@ -3,10 +3,10 @@
 import re
 
 from slice_env.logs.cells import Cells, examples, mostly
-from slice_env.logs.clocks import is_clock
-from slice_env.logs.dates import holds_days
 from slice_env.logs.names import OTHER_NAMES, stem
-from slice_env.logs.numbers import holds_numbers
+from slice_env.logs.values.clocks import is_clock
+from slice_env.logs.values.dates import holds_days
+from slice_env.logs.values.numbers import holds_numbers
 
 _OF_THE_REQUEST = ("", "call", "visit", "request", "arrival")
 

@@ -17,11 +17,11 @@ from slice_env.common.files import plain_key
 from slice_env.common.tables import unguard_cell
 from slice_env.logs.cells import Cells, Mask, Sheet, Texts, distinct
 from slice_env.logs.columns import Columns, header_score
-from slice_env.logs.formats import frame_sheet, open_sheet
+from slice_env.logs.files.formats import frame_sheet, open_sheet
 from slice_env.logs.lifetimes import Service, service_of
 from slice_env.logs.requests import IN_MEMORY
 from slice_env.logs.strays import ask_about_strays
-from slice_env.logs.values import Values, parse_values
+from slice_env.logs.values.units import Values, parse_values
 
 ONLY_SLICE = "requests"  # of a log without classes
 _NAMED_STEP = re.compile(r"[\d_+]+\.(batch|extern)")

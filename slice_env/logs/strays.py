@@ -3,7 +3,7 @@
 import numpy as np
 
 from slice_env.logs.cells import Cells
-from slice_env.logs.values import Values
+from slice_env.logs.values.units import Values
 
 _FEW = 0.1  # of the rows
 

@@ -9,7 +9,7 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.common.fields import plain_name
-from slice_env.derivation.distributions import rounded
+from slice_env.logs.deriving.distributions import rounded
 from slice_env.logs.parsing import ParsedLog
 
 

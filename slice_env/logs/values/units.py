@@ -7,13 +7,12 @@ import numpy as np
 
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN, LogArrivals, seconds_in
 from slice_env.common.arrays import Floats
-from slice_env.logs.cells import Cells, examples, missing
-from slice_env.logs.clocks import DAY, is_brief, parse_lengths
-from slice_env.logs.columns import LENGTHS, MOMENTS
-from slice_env.logs.dates import SERIAL_1970
-from slice_env.logs.moments import are_numbers, parse_moments
+from slice_env.logs.cells import LENGTHS, MOMENTS, Cells, examples, missing
 from slice_env.logs.names import stem, unit_in
-from slice_env.logs.numbers import decimal_mark, holds_numbers, parse_numbers
+from slice_env.logs.values.clocks import DAY, is_brief, parse_lengths
+from slice_env.logs.values.dates import SERIAL_1970
+from slice_env.logs.values.moments import are_numbers, parse_moments
+from slice_env.logs.values.numbers import decimal_mark, holds_numbers, parse_numbers
 
 _SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
 _EPOCH_SECONDS = (6.3e8, 4.1e9)  # 1990 to 2100

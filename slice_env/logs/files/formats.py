@@ -18,8 +18,8 @@ from slice_env.common import limits
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
 from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts
-from slice_env.logs.delimited import Score, text_sheet
-from slice_env.logs.unpacking import check_archive, check_rows, open_bytes, open_lines, refuse_size, scan_text
+from slice_env.logs.files.delimited import Score, text_sheet
+from slice_env.logs.files.unpacking import check_archive, check_rows, open_bytes, open_lines, refuse_size, scan_text
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CHUNK = 20_000  # records

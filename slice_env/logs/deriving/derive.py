@@ -1,7 +1,7 @@
-"""Deriving a scenario from a log."""
+"""The keys of a scenario file that replays a log."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,14 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_count, check_number, suggest
 from slice_env.common.fields import plain_name
-from slice_env.derivation import timescale
-from slice_env.derivation.distributions import fit_patiences, fit_slots, rounded
-from slice_env.derivation.slices import demands_in, names_in
-from slice_env.logs.columns import LENGTHS
+from slice_env.logs.cells import LENGTHS
+from slice_env.logs.deriving import timescale
+from slice_env.logs.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
+from slice_env.logs.deriving.slices import demands_in, names_in
 from slice_env.logs.names import DEMANDS, stem
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
 from slice_env.logs.requests import RequestLog, stem_of
-from slice_env.scenario.model import Scenario
 
 
 class Choices(NamedTuple):
@@ -35,7 +34,7 @@ class Choices(NamedTuple):
 
 
 class Derived(NamedTuple):
-    scenario: Scenario
+    fields: dict[str, Any]  # of a scenario, with the least capacity that fits a request of each slice
     source: LogArrivals
     log: ParsedLog
     requests: RequestLog
@@ -44,8 +43,8 @@ class Derived(NamedTuple):
     notes: list[str]
 
 
-def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> Derived:
-    """A scenario that replays the log, with the capacity that makes its offered load `overload`."""
+def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Callable[[Fitted], float]) -> Derived:
+    """`mean_of` gives a distribution's mean in whole slots."""
     check_number("overload", choices.overload, 1e-6, 1e6)
     for name in ("default_lifetime", "default_patience"):
         if getattr(choices, name) is not None:
@@ -74,14 +73,15 @@ def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> De
     patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
     if "patience" not in log.cells.headers:
         notes += patience_notes
+    usual_lifetime = choices.default_lifetime or fit_slots(requests.rows["lifetime"], mean_of)
     tables: list[dict[str, Any]] = [
         {
             "name": name,
             "elastic": plain_name(name) in map(plain_name, choices.elastic),
             "demand": demands[k].tolist(),
             "rate": rounded(len(own) / requests.n_slots),
-            "lifetime": fit_slots(own["lifetime"]) or choices.default_lifetime or fit_slots(requests.rows["lifetime"]),
-            "patience": fit_slots(own["patience"]) or patiences[k],
+            "lifetime": fit_slots(own["lifetime"], mean_of) or usual_lifetime,
+            "patience": fit_slots(own["patience"], mean_of) or patiences[k],
             "price": rounded(1 + math.log(k + 1)),
         }
         for k, (name, own) in enumerate(zip(names, np.split(requests.rows, requests.bounds[1:-1]), strict=True))
@@ -96,13 +96,7 @@ def derive_scenario(log: ParsedLog, source: LogArrivals, choices: Choices) -> De
         "arrivals": source,
         "slices": tables,
     }
-    smallest = Scenario.from_dict(fields, f"The scenario of {source.path}")
-    smallest.adopt_log(requests)
-    if (smallest.offered_load < choices.overload).any():
-        notes.append("Some capacities were raised to fit one request, so their overload is lower.")
-    factors = np.maximum(smallest.offered_load / choices.overload, 1)
-    scenario = smallest.replace(capacity=[rounded(c) for c in factors * smallest.capacity])
-    return Derived(scenario, source, log, requests, slices, lifetimes, notes)
+    return Derived(fields, source, log, requests, slices, lifetimes, notes)
 
 
 def _pinned(log: ParsedLog, source: LogArrivals) -> LogArrivals:

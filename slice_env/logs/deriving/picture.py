@@ -3,15 +3,15 @@
 import numpy as np
 
 from slice_env.common.figures import Figure, label
-from slice_env.derivation.derive import Derived
-from slice_env.derivation.fit import TOLERANCE, Fit
+from slice_env.logs.deriving.derive import Derived
+from slice_env.logs.deriving.fit import TOLERANCE, Fit
 
 _MOST_SLICES, _MOST_MEASURES, _BINS = 30, 8, 200
 
 
 def draw_fit(derived: Derived, fit: Fit) -> Figure:
     """The arrivals over the whole log, above each measure of the log and of the scenario, slice by slice."""
-    scenario, requests = derived.scenario, derived.requests
+    requests = derived.requests
     shown = np.sort(np.argsort(-fit.arrivals.log, kind="stable")[:_MOST_SLICES])
     measures = fit.measures[:_MOST_MEASURES]
     n_rows = -(-len(measures) // 4)
@@ -25,9 +25,9 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
     axes.stairs(
         np.histogram(requests.rows["slot"], edges)[0] / np.diff(edges), edges, fill=True, color="0.6", label="log"
     )
-    axes.axhline(scenario.arrival_rates.sum(), color="C0", label="the scenario's mean")
-    axes.axvline(scenario.traffic.windows("evaluation").start, color="black", linestyle=":", label="evaluation starts")
-    axes.set(title=label(scenario.name), xlabel="slot", ylabel="arrivals a slot", xlim=(0, requests.n_slots))
+    axes.axhline(fit.arrivals.scenario.sum(), color="C0", label="the scenario's mean")
+    axes.axvline(fit.windows.start, color="black", linestyle=":", label="evaluation starts")
+    axes.set(title=label(derived.fields["name"]), xlabel="slot", ylabel="arrivals a slot", xlim=(0, requests.n_slots))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
 
     grid, places = bottom.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel(), np.arange(len(shown))
@@ -41,6 +41,6 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
         axes.locator_params(axis="x", nbins=4)
     for unused in grid[len(measures) :]:
         unused.remove()
-    grid[0].set_yticks(places, [label(scenario.slice_names[k]) for k in shown])
+    grid[0].set_yticks(places, [label(fit.slice_names[k]) for k in shown])
     grid[n_columns - 1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
     return figure

@@ -16,10 +16,12 @@ from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.errors import InputError
 from slice_env.common.files import refuse_existing, write_new
 from slice_env.common.tables import Table, one_line
-from slice_env.derivation.derive import Choices, derive_scenario
-from slice_env.derivation.fit import Fit
+from slice_env.logs.deriving.derive import Choices, Derived, derive
+from slice_env.logs.deriving.distributions import rounded
+from slice_env.logs.deriving.fit import Fit
 from slice_env.logs.parsing import parse_log
 from slice_env.logs.requests import IN_MEMORY
+from slice_env.scenario.durations import Duration
 from slice_env.scenario.mistakes import explain
 from slice_env.scenario.model import Scenario
 from slice_env.scenario.writing import save_scenario
@@ -119,8 +121,12 @@ def scenario_from_log(
     parsed = parse_log(source, choices.demand, frame, guess=True)
     if parsed.cells.questions:
         raise InputError("\n".join(parsed.cells.questions))
-    derived = derive_scenario(parsed, source, choices)
-    fit = Fit(derived)
+    derived = derive(parsed, source, choices, mean_of=lambda fields: Duration(**fields).mean)
+    scenario = _sized(derived, overload)
+    work = scenario.offered_work[:, None] * scenario.demand
+    fit = Fit(derived, scenario.arrival_rates, scenario.mean_lifetimes, work)
+        derived, scenario.arrival_rates, scenario.mean_lifetimes, scenario.offered_work[:, None] * scenario.demand
+    )
     for note in derived.notes:
         warnings.warn(one_line(note), stacklevel=2)
     if show:
@@ -130,12 +136,22 @@ def scenario_from_log(
         warnings.warn(one_line(note), stacklevel=2)
     if plot:
         from slice_env.common.figures import image_of  # loads Matplotlib
-        from slice_env.derivation.picture import draw_fit
+        from slice_env.logs.deriving.picture import draw_fit
 
         write_new(Path(plot), image_of(draw_fit(derived, fit), Path(plot).suffix[1:].lower()))
     if out:
-        save_scenario(derived.scenario, out)
-    return derived.scenario
+        save_scenario(scenario, out)
+    return scenario
+
+
+def _sized(derived: Derived, overload: float) -> Scenario:
+    """With the capacity that makes the offered load `overload`."""
+    smallest = Scenario.from_dict(derived.fields, f"The scenario of {derived.source.path}")
+    smallest.adopt_log(derived.requests)
+    if (smallest.offered_load < overload).any():
+        derived.notes.append("Some capacities were raised to fit one request, so their overload is lower.")
+    factors = np.maximum(smallest.offered_load / overload, 1)
+    return smallest.replace(capacity=[rounded(c) for c in factors * smallest.capacity])
 
 
 def _source_of(**settings: Any) -> LogArrivals:

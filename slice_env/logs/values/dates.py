@@ -13,9 +13,16 @@ import pandas as pd
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.logs.cells import Cells, Texts, distinct, examples, filled, missing, mostly
-from slice_env.logs.clocks import DAY, NO_DAY, is_clock, is_length, parse_lengths, split_clocks
-from slice_env.logs.numbers import holds_numbers
-from slice_env.logs.spellings import COMPACT, ZONE_HOURS, depends_on_order, moment_of, names_a_day, possible_orders
+from slice_env.logs.values.clocks import DAY, NO_DAY, is_clock, is_length, parse_lengths, split_clocks
+from slice_env.logs.values.numbers import holds_numbers
+from slice_env.logs.values.spellings import (
+    COMPACT,
+    ZONE_HOURS,
+    depends_on_order,
+    moment_of,
+    names_a_day,
+    possible_orders,
+)
 
 SERIAL_1970 = 25569  # the day on which 1970 began, as a spreadsheet counts
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -6,9 +6,9 @@ import numpy as np
 
 from slice_env.common.arrays import Floats
 from slice_env.logs.cells import Cells, missing, mostly
-from slice_env.logs.clocks import DAY, is_clock, is_length
-from slice_env.logs.dates import holds_dates, parse_clocks, parse_dates, parse_day_numbers
-from slice_env.logs.numbers import holds_numbers
+from slice_env.logs.values.clocks import DAY, is_clock, is_length
+from slice_env.logs.values.dates import holds_dates, parse_clocks, parse_dates, parse_day_numbers
+from slice_env.logs.values.numbers import holds_numbers
 
 _EPOCH = re.compile(r"\d{10}(\d{3})*(\.\d*)?")
 _SLIP = 59  # seconds: a clock this far behind the arrival is faulty, and not of the next day

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from slice_env.common.arrays import Floats, Ints
-from slice_env.logs.clocks import DAY
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import slack_of, whole_slots
 from slice_env.logs.requests import RequestLog
+from slice_env.logs.values.clocks import DAY
 
 _ROUNDING = 1.05  # how far rounding up to slots may inflate the mean lifetime
 _SLOTS_A_LIFETIME = 50  # more only make episodes slow

@@ -1,1 +1,0 @@
-"""Deriving a scenario from a request log."""

@@ -1,0 +1,1 @@
+"""From text to numbers, times and lengths of time."""
