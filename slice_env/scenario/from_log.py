@@ -125,8 +125,6 @@ def scenario_from_log(
     scenario = _sized(derived, overload)
     work = scenario.offered_work[:, None] * scenario.demand
     fit = Fit(derived, scenario.arrival_rates, scenario.mean_lifetimes, work)
-        derived, scenario.arrival_rates, scenario.mean_lifetimes, scenario.offered_work[:, None] * scenario.demand
-    )
     for note in derived.notes:
         warnings.warn(one_line(note), stacklevel=2)
     if show:
