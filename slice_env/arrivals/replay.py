@@ -50,6 +50,13 @@ class _Extended(Frozen):
         """So that a scenario that uses none is stored, and recognised on resuming, alike by every release."""
         return {key: value for key, value in handler(self).items() if key not in self.later_keys or value is not None}
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the keys that came after it."""
+        super().__setstate__(
+            state
+            | {"__dict__": state["__dict__"] | {key: None for key in self.later_keys if key not in state["__dict__"]}}
+        )
+
 
 class LogColumns(_Extended):
     """The log's own columns, by name or number. One left out is looked up under its usual names, unless "none"."""
@@ -64,8 +71,12 @@ class LogColumns(_Extended):
     wait: Name | None = None
     abandoned: Name | None = None
     status: Name | None = None
+    # These have no usual names: a request has its own demand, price or fee only if the column is named.
+    demand: tuple[Name, ...] | None = Field(default=None, min_length=1)  # a column for each resource
+    price: Name | None = None
+    fee: Name | None = None
 
-    later_keys: ClassVar = ("wait", "abandoned", "status")
+    later_keys: ClassVar = ("wait", "abandoned", "status", "demand", "price", "fee")
 
 
 class LogArrivals(Process, _Extended):
@@ -85,5 +96,7 @@ class LogArrivals(Process, _Extended):
     duration_unit: Unit | None = None
     spread: NonNegative | None = None  # each request arrives at random within this long after its time
     missing_lifetimes: Literal["drawn", "estimated"] | None = None
+    # With "mean", the slices' size, shape and pay are not drawn while this log is replayed.
+    missing_demands: Literal["drawn", "mean"] | None = None
 
-    later_keys: ClassVar = ("time_unit", "duration_unit", "spread", "missing_lifetimes")
+    later_keys: ClassVar = ("time_unit", "duration_unit", "spread", "missing_lifetimes", "missing_demands")

@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 TEXT = "T"  # NumPy's strings of any length
 SAMPLE_ROWS = 1000
 MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")  # roles
+AMOUNTS = ("demand", "price", "fee")  # roles that a column may have beside another
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
 _MISSING |= {"unknown", "invalid"}  # Slurm's

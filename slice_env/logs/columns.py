@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key
-from slice_env.logs.cells import LENGTHS, MOMENTS, Cells, Texts, examples, missing, mostly
+from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, Texts, examples, missing, mostly
 from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
 from slice_env.logs.outcomes import GAVE_UP
 from slice_env.logs.pairing import pair
@@ -100,8 +100,8 @@ class Columns:
         self.positions |= dict(zip((role, f"{role} date"), found, strict=False))
 
     def _free(self) -> list[int]:
-        """A demand, or the status that tells who gave up, may have another role too."""
-        taken = {n for role, n in self.positions.items() if not role.startswith(("demand", "abandoned"))}
+        """An amount, or the status that tells who gave up, may have another role too."""
+        taken = {n for role, n in self.positions.items() if not role.startswith((*AMOUNTS, "abandoned"))}
         return [n for n in range(len(self._keys)) if n not in taken]
 
     def _usual(self, role: str) -> list[int]:

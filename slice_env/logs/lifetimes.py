@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
-from slice_env.logs.cells import MOMENTS, Cells, Mask
+from slice_env.logs.cells import AMOUNTS, MOMENTS, Cells, Mask
 from slice_env.logs.outcomes import CANCELLED, OVER, RUNNING, cut_off, gave_up, status_is
 from slice_env.logs.values.clocks import DAY
 from slice_env.logs.values.units import Values
@@ -81,8 +82,9 @@ def _check_amounts(cells: Cells, values: Values) -> None:
         if role not in MOMENTS:
             column[column == -1] = np.nan  # how many traces say "unknown"
             _blank(cells, role, column, column < 0, "is negative")
-        if role == "balk_draw" and (column >= 1).any():
-            cells.refuse(role, column >= 1, "must be below 1. Correct it, or leave it empty.")
+        limit = 1 if role == "balk_draw" else limits.MAGNITUDE if role.startswith(AMOUNTS) else np.inf
+        if (column >= limit).any():
+            cells.refuse(role, column >= limit, f"must be below {limit:g}. Correct it, or leave it empty.")
 
 
 def _starts_and_ends(values: Values, estimated: bool) -> tuple[Floats, Floats, Mask]:
@@ -115,7 +117,7 @@ def _blank(cells: Cells, role: str, column: Floats, wrong: Mask, problem: str) -
         cells.notes.append(f"{cells.headers[role]!r} {problem} at {where}, so it is taken as unknown there.")
 
 
-def completed(service: Service, slices: Ints, time: Floats) -> Floats:
+def completed(service: Service, slices: Ints, time: Floats, ties: Ints) -> Floats:
     """The lifetimes, with those that are unknown or only bounded filled in from the rest of their slice."""
     lifetimes = service.lifetimes.copy()
     gaps = service.running | np.isnan(lifetimes)
@@ -125,7 +127,7 @@ def completed(service: Service, slices: Ints, time: Floats) -> Floats:
         if len(finished) or len(bounds):
             rows = np.flatnonzero(own & gaps)
             least = np.nan_to_num(lifetimes[rows], nan=-np.inf)
-            order = np.lexsort((time[rows], least))  # so that the order of the file does not matter
+            order = np.lexsort((ties[rows], time[rows], least))  # so that the order of the file does not matter
             lifetimes[rows[order]] = _outlasting(least[order], finished, bounds)
     return lifetimes
 

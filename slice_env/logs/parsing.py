@@ -54,7 +54,8 @@ def parse_log(
     source: LogArrivals, demand_columns: Sequence[str] = (), frame: pd.DataFrame | None = None, guess: bool = False
 ) -> ParsedLog:
     """Read the log that `source` names, or `frame` in its place. With `guess`, more names of columns are known."""
-    named = source.columns.model_dump(exclude_none=True) | {f"demand {n}": c for n, c in enumerate(demand_columns)}
+    named = source.columns.model_dump(exclude_none=True)
+    named |= {f"demand {n}": column for n, column in enumerate(named.pop("demand", demand_columns))}
     if frame is None and source.path.name == IN_MEMORY.name:
         raise InputError(
             "This scenario was derived from a DataFrame, which it no longer holds. Derive it again. To keep such a "

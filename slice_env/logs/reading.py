@@ -9,7 +9,7 @@ import pandas as pd
 
 from slice_env.arrivals.replay import LogArrivals, LogColumns
 from slice_env.common import limits
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.fields import plain_name
 from slice_env.logs.lifetimes import completed
@@ -42,9 +42,29 @@ def _for_a_scenario_file(message: str) -> str:
 
 def lifetimes_of(log: ParsedLog, source: LogArrivals, slices: Ints) -> Floats:
     """As they are replayed, with NaN for those that are drawn."""
-    return (
-        completed(log.service, slices, log.time) if source.missing_lifetimes == "estimated" else log.service.lifetimes
-    )
+    if source.missing_lifetimes != "estimated":
+        return log.service.lifetimes
+    return completed(log.service, slices, log.time, _tie_breaks(log, source))
+
+
+def _own_amounts(log: ParsedLog, source: LogArrivals) -> dict[str, Floats]:
+    """The demands, prices and fees that are replayed."""
+    columns = log.values.columns
+    amounts: dict[str, Floats] = {role: columns[role] for role in ("price", "fee") if role in columns}
+    if source.columns.demand:
+        amounts["demand"] = np.column_stack([columns[f"demand {n}"] for n in range(len(source.columns.demand))])
+    return amounts
+
+
+def _tie_breaks(log: ParsedLog, source: LogArrivals) -> Ints:
+    """Orders requests that differ only in their amounts: by neither the file's order nor their size."""
+    amounts = list(_own_amounts(log, source).values())
+    return _hashes(np.column_stack(amounts)) if amounts else np.zeros(len(log.time), np.int64)
+
+
+def _hashes(rows: Records) -> Ints:
+    hashes: Ints = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy()
+    return hashes
 
 
 def whole_slots(lengths: Floats, slot_length: float, slack: float = 1e-9) -> Floats:
@@ -65,10 +85,11 @@ def in_slots(log: ParsedLog, source: LogArrivals, slices: Ints, n_slices: int, l
     rows["lifetime"] = np.nan_to_num(whole_slots(lifetimes, length, slack))
     if "patience" in log.values.columns:
         rows["patience"] = np.nan_to_num(whole_slots(log.values.columns["patience"], length, slack))
+    ties = _tie_breaks(log, source)
     if source.spread:
         time = time.copy()
         draws = pd.util.hash_array(np.arange(1, len(time) + 1)) / 2.0**64
-        time[np.lexsort((rows["patience"], rows["lifetime"], slices, time))] += source.spread * draws
+        time[np.lexsort((ties, rows["patience"], rows["lifetime"], slices, time))] += source.spread * draws
     slots = np.floor((time - log.origin) / length + slack)
     n_slots = max(slots.max() + 1, 0 if log.end is None else np.ceil((log.end - log.origin) / length - slack))
     if n_slots > 2**53 or slack > 0.01:
@@ -80,8 +101,7 @@ def in_slots(log: ParsedLog, source: LogArrivals, slices: Ints, n_slices: int, l
         )
     rows["slot"] = slots
     # Requests at the very same time are ordered by a hash: by neither the file's order nor their lifetimes.
-    shuffle = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy()
-    order = np.lexsort((shuffle, time, slices))
+    order = np.lexsort((ties, _hashes(rows), time, slices))
     return RequestLog(
         path=source.path,
         rows=rows[order],
@@ -89,6 +109,7 @@ def in_slots(log: ParsedLog, source: LogArrivals, slices: Ints, n_slices: int, l
         n_slots=int(n_slots),
         train_share=(0 if log.exported else _DEFAULT_TRAIN_SHARE) if source.train_share is None else source.train_share,
         exported=log.exported,
+        **{role: amounts[order] for role, amounts in _own_amounts(log, source).items()},
     )
 
 
@@ -128,6 +149,10 @@ def gaps_in(log: ParsedLog, source: LogArrivals, slices: Ints) -> list[str]:
             "have no patience, so it is drawn from the scenario",
         ),
         (patiences == 0, "with a patience of zero get one slot"),
+        *(
+            (np.isnan(amounts).reshape(len(slices), -1).any(axis=1), f"lack a {role}, so it comes from the scenario")
+            for role, amounts in _own_amounts(log, source).items()
+        ),
     ):
         if rows.any():
             gaps.append(f"{rows.sum():,} {gap}")

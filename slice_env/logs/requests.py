@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from slice_env.common.arrays import Ints, Records, record
+from slice_env.common.arrays import Floats, Ints, Records, record
 from slice_env.common.errors import InputError
 
 # What a log does not give is drawn: it stands as 0 slots, or as a balk_draw of NaN.
@@ -28,10 +28,18 @@ class RequestLog:
     n_slots: int
     train_share: float  # of the slots, from the start; 0 holds nothing out
     exported: bool  # one whole episode, whose last slots may well be empty
+    # Each row's own, if the scenario names the columns, with NaN for an empty cell.
+    demand: Floats | None = None  # (rows, N)
+    price: Floats | None = None
+    fee: Floats | None = None
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(self.rows.tobytes() + self.bounds.astype("<i8").tobytes()).hexdigest()
+        digest = hashlib.sha256(self.rows.tobytes() + self.bounds.astype("<i8").tobytes())
+        for name, amounts in {"demand": self.demand, "price": self.price, "fee": self.fee}.items():
+            if amounts is not None:  # NaN has many bit patterns, and zero has two
+                digest.update(name.encode() + (np.nan_to_num(amounts, nan=-1) + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()
 
     def windows(self, span: str, horizon: int) -> range:
         """The slots at which episodes may start. Training windows overlap; evaluation windows never do."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN, LogArrivals, seconds_in
 from slice_env.common.arrays import Floats
-from slice_env.logs.cells import LENGTHS, MOMENTS, Cells, examples, missing
+from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, examples, missing
 from slice_env.logs.names import stem, unit_in
 from slice_env.logs.values.clocks import DAY, is_brief, parse_lengths
 from slice_env.logs.values.dates import SERIAL_1970
@@ -50,7 +50,7 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     timed = not are_numbers(cells, moments, source.date_format)
     lengths = [role for role in LENGTHS if role in cells.columns]
     spelt = [role for role in lengths if _is_spelt(cells, role)]
-    others = [role for role in cells.columns if role.startswith(("demand", "balk_draw"))]
+    others = [role for role in cells.columns if role.startswith((*AMOUNTS, "balk_draw"))]
     numeric = [role for role in lengths if role not in spelt] + others + ([] if timed else moments)
     decimal = source.decimal or decimal_mark(cells, numeric)
     columns = {role: parse_numbers(cells, role, decimal) for role in numeric}
