@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,26 +6,33 @@ import baselines
 from baselines import AHPF, MHPF, PSACCF, Fluid, Greedy, Random, TunedPSACCF, psaccf
 from slice_env import InputError, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
 from slice_env.benchmarking.running.jobs import Job
-from tests.helpers import column, play, scenario_of, shared_file
+from tests.helpers import column, play, scenario_of
 
 CSARS = ["csar_1", "csar_2", "csar_3", "csar_4"]
 
+# From a simulator of docs/model.md that shares no code with this one: means of 30 episodes of `paper`. At load 5,
+# AHPF's priority and fairness swing from 0 to 1 between seeds, so they are left out.
+SEPARATE_SIMULATOR = [  # load, agent, last CSARs, priority and fairness, utilization, profit a slot
+    (5, PSACCF, [0.204, 0.304, 0.404, 0.504], [0.997, 0.996], [0.923, 0.996], 155.7),
+    (5, MHPF, [0.005, 0.245, 0.828, 0.983], [0.994, 0.757], [0.889, 0.998], 187.8),
+    (5, AHPF, [0.005, 0.366, 0.992, 0.992], None, [0.906, 0.998], 177.0),
+    (9, PSACCF, [0.069, 0.169, 0.269, 0.369], [0.998, 0.997], [0.901, 0.998], 168.5),
+    (9, MHPF, [0.002, 0.028, 0.463, 0.961], [0.992, 0.687], [0.890, 0.999], 208.3),
+    (9, AHPF, [0.002, 0.036, 0.595, 0.987], [0.993, 0.681], [0.907, 0.999], 205.0),
+    (15, PSACCF, [0.003, 0.102, 0.202, 0.302], [0.999, 0.998], [0.867, 0.998], 187.2),
+    (15, MHPF, [0.001, 0.005, 0.036, 0.807], [0.978, 0.358], [0.813, 0.999], 233.3),
+    (15, AHPF, [0.001, 0.006, 0.049, 0.838], [0.997, 0.395], [0.806, 1.000], 234.0),
+]
 
-@pytest.mark.parametrize("load", [5, 9, 15])
-def test_the_expected_values_of_a_separate_simulator(load):
-    rows = re.findall(rf"^\| {load} \| ([A-Z]+) \|(.*)\|$", shared_file("MODEL.md").read_text(), re.MULTILINE)
-    assert len(rows) == 3
-    means = benchmark([PSACCF, MHPF, AHPF], load=load).episodes.groupby("agent").mean()
-    for name, cells in rows:
-        csar, priority, fairness, utilization, profit = cells.split("|")
-        ours = means.loc[name]
-        assert ours[CSARS].tolist() == approx([float(x) for x in csar.split()], abs=0.015)
-        assert ours[["utilization_1", "utilization_2"]].tolist() == approx(
-            [float(x) for x in utilization.split()], abs=0.015
-        )
-        assert ours.profit == approx(float(profit), rel=0.01)
-        if "about" not in priority:
-            assert [ours.priority, ours.fairness] == approx([float(priority), float(fairness)], abs=0.015)
+
+@pytest.mark.parametrize(("load", "agent", "csar", "scores", "utilization", "profit"), SEPARATE_SIMULATOR)
+def test_the_expected_values_of_a_separate_simulator(load, agent, csar, scores, utilization, profit):
+    ours = benchmark([agent], load=load).episodes.mean(numeric_only=True)
+    assert ours[CSARS].tolist() == approx(csar, abs=0.015)
+    assert ours[["utilization_1", "utilization_2"]].tolist() == approx(utilization, abs=0.015)
+    assert ours.profit == approx(profit, rel=0.01)
+    if scores:
+        assert [ours.priority, ours.fairness] == approx(scores, abs=0.015)
 
 
 @pytest.mark.parametrize(("csar", "violators"), [([0.7, 0.8, 0.9, 0.85], [3]), ([0.95, 0.8, 0.9, 0.92], [1, 2, 3])])

@@ -74,6 +74,17 @@ def test_neither_threads_nor_an_interruption_change_the_result(focus, few_networ
     assert (vector_in(tmp_path / "whole") != vector_in(tmp_path / "other")).all()
 
 
+def test_a_mirrored_pair_plays_the_same_requests(tmp_path, monkeypatch):
+    """With one set of weights for all, only the requests can make two rewards differ."""
+    compared, play = [], Arena.play_weights
+    monkeypatch.setattr(Arena, "play_weights", lambda self, weights, starts: play(self, weights[:1], starts))
+    monkeypatch.setattr("agents.evolution.learner.advantages", lambda *pair: compared.append(pair) or 0 * pair[0])
+    agents.train(tmp_path, "paper", generations=2, **SMALL)
+    plus, minus = np.concatenate(compared, axis=1)
+    assert plus.tolist() == minus.tolist()
+    assert len(set(plus)) == 16  # and no two pairs share theirs
+
+
 def test_a_warm_start_begins_at_its_parent_and_records_it(tmp_path):
     shipped = agents.Generalist("edge", "fair_profit")
     same = agents.train(tmp_path / "same", "edge", warm_start="generalist", generations=0, **SMALL)

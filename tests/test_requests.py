@@ -242,6 +242,68 @@ def test_features_by_hand(tmp_path):
     assert {name: features[name] for name in expected} == approx(expected)
 
 
+def test_every_feature_by_hand(tmp_path):
+    """Slice 2 is on offer in slot 1. No feature is 0 there, so a wrong sign shows in each."""
+    slices = [  # they take 0.3, 0.25, 0.2 and 0.1 of the network, and so pay 0.5, 0.1, 0.25 and 1 of the best
+        {"demand": [3, 0], "price": 3, "lifetime": fixed(1)},
+        {"demand": [2.5, 0], "price": 0.5, "lifetime": fixed(4)},
+        {"demand": [1, 4], "price": 0.5, "fee": 4, "lifetime": fixed(8), "elastic": True},
+        {"demand": [0, 2], "price": 2, "lifetime": fixed(5)},
+    ]
+    arrivals = [[5, 4, 2, 4], [2, 0, 4, 0]]
+    requests = [(slot, k, 9, 1) for slot, counts in enumerate(arrivals) for k in range(4) for _ in range(counts[k])]
+    env = SliceRequestEnv(scripted(tmp_path, requests, *slices, horizon=3, capacity=[10, 20], gap_weights=[1, 1, 2]))
+    env.reset(seed=0)
+    for answer in (1, 1, 1, 0, 0, 1, 0, 1, 0, 1):  # so 1, 1, 1 and 3 are ongoing, and (3.5, 10) is idle
+        obs, *_, info = env.step(answer)
+    assert (info["slot"], info["slice"], info["csar"].tolist()) == (1, 2, approx([1 / 5, 1 / 4, 1 / 3, 3 / 4]))
+
+    def jain(*gaps):
+        return sum(gaps) ** 2 / (3 * sum(gap**2 for gap in gaps))
+
+    fairness, if_admitted = jain(1 / 20, 1 / 12, 5 / 24), jain(1 / 20, 1 / 4, 1 / 8)
+    loads = np.array([7 * 0.3 / 2, 4 * 0.25, 6 * 0.2, 4 * 0.1])  # over the two slots, or a lifetime if that is longer
+    offered_pay = loads @ [0.5, 0.1, 0.25, 1]
+    recent = np.mean(arrivals, axis=0)
+    expected = {
+        "fits": 1,
+        "pay": 2 * 0.25 - 1,
+        "pay_rank": 2 * 1 / 3 - 1,
+        "whole_pay": 2 * 8 / 10 - 1,
+        "priority": 2 * 2 / 3 - 1,
+        "size": 1 + np.log(0.2) / 3,
+        "lifetime": np.log1p(np.log(8 / (1 * 4 * 8 * 5) ** 0.25)),
+        "elastic": 1,
+        "idle": 2 * 0.35 - 1,
+        "idle_after": 2 * 0.25 - 1,
+        "mean_idle": 0.35 + 0.5 - 1,
+        "room": np.log1p(2) - 1,
+        "best_room_after": np.log1p(3) - 1,
+        "shut_out": 0.5 * loads[0] / offered_pay,
+        "load": np.log1p(loads.sum()) - 1,
+        "better_load": np.log1p(loads[0] + loads[3]),
+        "recent_better_load": np.log1p(recent[0] * 1 * 0.3 + recent[3] * 5 * 0.1) / 2,
+        "mean_pay": 2 * offered_pay / loads.sum() - 1,
+        "waiting": np.log1p(2) / 2,
+        "better_waiting": np.log1p(4 * 2 * 0.3),
+        "held": 2 * np.log1p(0.2) - 1,
+        "better_held": np.log1p(0.3 + 3 * 0.1),
+        "turnover": np.log1p(8 * (0.3 / 1 + 0.25 / 4 + 0.2 / 8 + 0.3 / 5)) - 0.5,
+        "income": np.log1p((3 + 0.5 + 0.5 + 4 + 3 * 2) / 20),
+        "csar": 2 * 1 / 3 - 1,
+        "gap_above": np.log1p(3 * 5 / 12) / 4,
+        "gap_below": np.log1p(3 * 1 / 12) / 4,
+        "unevenness": np.log1p(3 * (5 / 24 - 1 / 12) * 4 / 3) / 4,  # 4 / 3 is the mean gap weight
+        "priority_holds": 0.5,
+        "fairness": fairness - 0.5,
+        "fairness_gain": np.log1p(4 * (if_admitted - fairness)) / 2,
+        "slot": np.log1p(1) / 6 - 1,
+    }
+    assert dict(zip(NAMES, obs, strict=True)) == approx(expected)
+    assert list(expected) == list(NAMES)
+    assert min(map(abs, expected.values())) > 0.01
+
+
 def test_a_frame_shows_the_offer_and_the_admissions_so_far(tmp_path):
     scenario = scripted(tmp_path, [(0, 0, 9, 1), (0, 0, 9, 1)], {"demand": [0.6]}, horizon=3)
     env = SliceRequestEnv(scenario, render_mode="ansi")

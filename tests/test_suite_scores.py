@@ -117,6 +117,14 @@ def test_the_interval_is_as_wide_as_theory_says():
     assert math.log(high / low) == pytest.approx(2 * 1.96 * influence.std() / math.sqrt(200), rel=0.05)
 
 
+@pytest.mark.parametrize("lucky", range(5))
+def test_the_bootstrap_draws_every_seed_alike(lucky):
+    # Of five draws, none is the lucky seed in 33% of the resamples, three or more in 5.8%, and four or more in 0.7%.
+    own = [[6 if seed == lucky else 1 for seed in range(5)]]
+    row = row_of(scored({"ref": [[1] * 5], "a": own}))
+    assert [row.score, row.low, row.high] == pytest.approx([2, 1, 4])
+
+
 def test_one_sample_gives_no_interval_and_few_give_a_warning():
     results = scored({"ref": [[1, 2]], "a": [[2, 5]]}, samples=[0, 0])
     assert row_of(results)[["low", "high"]].isna().all()
