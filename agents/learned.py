@@ -12,10 +12,10 @@ from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
 from slice_env.core.view import Visible
-from slice_env.envs import actions, observations
+from slice_env.envs.admission import actions, observations
+from slice_env.envs.admission.features import features_of
 from slice_env.scenario.files import ScenarioLike
 
 

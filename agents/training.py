@@ -14,7 +14,7 @@ from agents.runs.learner import Learner
 from agents.runs.run import Listener, run_training
 from agents.runs.task import Source, Task
 from slice_env.common.errors import check_choice
-from slice_env.envs.starts import LoadLike
+from slice_env.envs.base.starts import LoadLike
 from slice_env.scenario.files import ScenarioLike
 
 

@@ -10,35 +10,34 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import check_choice
-from slice_env.envs.batch import Batch
-from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES
-from slice_env.envs.observations import row_of
-from slice_env.envs.settings import Setting, check_arguments, defaults_of, fixed_error, is_setting
-from slice_env.envs.starts import LoadLike
+from slice_env.envs.admission.batch import AdmissionBatch
+from slice_env.envs.admission.single import DEFAULTS, admission_batch
+from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, row_of
+from slice_env.envs.base.settings import HasSettings, Setting, check_arguments, fixed_error, is_setting
+from slice_env.envs.base.starts import LoadLike
 from slice_env.rewards import check_scalar_reward
 from slice_env.scenario.files import ScenarioLike
 
-_SETTINGS = defaults_of(Batch)
+_SETTINGS = DEFAULTS | {"threads": 1}
 
 
-class SliceVecEnv(VecEnv):
+class SliceVecEnv(HasSettings, VecEnv):
     """Many episodes in one compiled call, step for step equal to a DummyVecEnv of single envs.
 
     `settings` are those of `SliceAdmissionEnv`. Wrap it in VecMonitor to log episode returns.
     A subclass can `adopt` several batches, move `last_slots`, and override `step_batch`, `restart` and `step_infos`.
     """
 
-    scenario, load, horizon, preemption = Setting(), Setting(), Setting(), Setting()
-    observation, action, reward, on_infeasible, span = Setting(), Setting(), Setting(), Setting(), Setting()
+    action, on_infeasible = Setting(), Setting()
 
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "paper", **settings: Any) -> None:
         check_arguments(settings, _SETTINGS)
         check_scalar_reward(settings.get("reward", "paper"))
-        self.adopt([Batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
+        self.adopt([admission_batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
         for attributes in self._attributes:
             attributes |= {name: value for name, value in (_SETTINGS | settings).items() if name not in attributes}
 
-    def adopt(self, batches: list[Batch], render_mode: str | None) -> None:
+    def adopt(self, batches: list[AdmissionBatch], render_mode: str | None) -> None:
         """Lay equally large batches with the same spaces end to end."""
         self.batches = batches
         self.batch_size = batches[0].simulator.size
@@ -58,7 +57,7 @@ class SliceVecEnv(VecEnv):
         self.last_slots = np.array([attributes["scenario"].horizon for attributes in self._attributes])
         super().__init__(len(self._attributes), batches[0].observation_space, batches[0].action_space)
         self.metadata = self._attributes[0]["metadata"]
-        self.takes_settings = True
+        self.start_taking_settings()
 
     def setting(self, name: str) -> Any:
         """As the first env's next episode will have it."""
@@ -90,7 +89,7 @@ class SliceVecEnv(VecEnv):
         rewards = np.concatenate(
             [self.step_batch(batch, part) for batch, part in zip(self.batches, parts, strict=True)]
         )
-        dones = np.concatenate([batch.readout.slots for batch in self.batches]) >= self.last_slots
+        dones = np.concatenate([batch.observer.slots for batch in self.batches]) >= self.last_slots
         observations, infos = self._observe(), self.step_infos()
         if dones.any():
             for i in np.flatnonzero(dones):
@@ -104,7 +103,7 @@ class SliceVecEnv(VecEnv):
             batch.close()
 
     def get_images(self) -> Sequence[Any]:
-        return [screen.render() for batch in self.batches for screen in batch.screens] or [None] * self.num_envs
+        return [viewer.render() for batch in self.batches for viewer in batch.viewers] or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = list(self._get_indices(indices))
@@ -140,7 +139,7 @@ class SliceVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def step_batch(self, batch: Batch, actions: Any) -> Floats:
+    def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
         return batch.step(actions)
 
     def restart(self, rows: Any, seeds: Sequence[int | None]) -> None:

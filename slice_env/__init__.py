@@ -17,11 +17,11 @@ if TYPE_CHECKING:  # for editors and type checkers only
     from slice_env.benchmarking.suite_results import SuiteResults as SuiteResults
     from slice_env.benchmarking.suite_results import load_suite_results as load_suite_results
     from slice_env.common.errors import InputError as InputError
+    from slice_env.envs.admission.single import SliceAdmissionEnv as SliceAdmissionEnv
+    from slice_env.envs.admission.vector import SliceAdmissionVectorEnv as SliceAdmissionVectorEnv
     from slice_env.envs.export import export_log as export_log
     from slice_env.envs.request.single import SliceRequestEnv as SliceRequestEnv
     from slice_env.envs.request.vector import SliceRequestVectorEnv as SliceRequestVectorEnv
-    from slice_env.envs.single import SliceAdmissionEnv as SliceAdmissionEnv
-    from slice_env.envs.vector import SliceAdmissionVectorEnv as SliceAdmissionVectorEnv
     from slice_env.rewards import Scores as Scores
     from slice_env.scenario.files import PRESETS as PRESETS
     from slice_env.scenario.files import load_scenario as load_scenario
@@ -38,8 +38,8 @@ _MODULES = {
     "Scenario": "scenario.model",
     "Scores": "rewards",
     "Slice": "scenario.slices",
-    "SliceAdmissionEnv": "envs.single",
-    "SliceAdmissionVectorEnv": "envs.vector",
+    "SliceAdmissionEnv": "envs.admission.single",
+    "SliceAdmissionVectorEnv": "envs.admission.vector",
     "SliceRequestEnv": "envs.request.single",
     "SliceRequestVectorEnv": "envs.request.vector",
     "SuiteResults": "benchmarking.suite_results",

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+import weakref
 
 import gymnasium
 import numpy as np
@@ -321,3 +322,68 @@ def test_slice_vec_env_shows_every_setting_and_refuses_another(name, value):
     with pytest.raises(InputError, match=f"{name} is fixed"):
         setattr(envs, name, value)
     assert envs.get_attr("reward") == [envs.reward] * 2 == ["profit"] * 2
+
+
+def test_a_callers_deleted_variables_are_freed():
+    class Measures(SliceAdmissionEnv):
+        def measure(self):
+            large = set()
+            alive = weakref.ref(large)
+            self.load = self.load
+            del large
+            return alive()
+
+    def reset(env):  # named like the wrappers' method
+        large = set()
+        alive = weakref.ref(large)
+        env.unwrapped.load = 3
+        env.reset()
+        del large
+        return alive()
+
+    assert reset(gymnasium.make(ID)) is None
+    assert Measures().measure() is None
+
+
+def test_a_subclass_is_known_whatever_its_package_is_called():
+    names = {"__name__": "gymnasium_env", "SliceAdmissionEnv": SliceAdmissionEnv}
+    exec("class Env(SliceAdmissionEnv):\n    def measure(self):\n        self.load /= 2", names)
+    env = names["Env"]()
+    with pytest.warns(UserWarning, match="does not change the env"):
+        env.measure()
+    assert_same(start_of(env), start_of(SliceAdmissionEnv()))
+
+
+def test_a_subclass_may_change_another_env():
+    class Twins(SliceAdmissionEnv):
+        def lighter(self):
+            twin = copy.deepcopy(self)
+            twin.load = 2
+            return twin
+
+    assert_same(start_of(Twins().lighter()), start_of(SliceAdmissionEnv(load=2)))
+
+
+def test_assignments_to_both_the_env_and_a_wrapper_get_a_warning():
+    env = gymnasium.make(ID)
+    env.load, env.unwrapped.load = 3, 7
+    with pytest.warns(UserWarning, match="both to the env and to a wrapper"):
+        env.reset()
+    env.unwrapped.load = 7
+    env.reset()
+    env.load = 4
+    with warnings.catch_warnings(action="error"):
+        env.reset()
+    assert env.unwrapped.load == 4
+
+
+@pytest.mark.parametrize("build", [SliceAdmissionEnv, lambda **settings: gymnasium.make(ID, **settings)])
+def test_a_limit_reaches_an_env_that_a_function_builds(build):
+    spec = gymnasium.envs.registration.EnvSpec("Mine-v0", lambda: build(scenario=LIGHT), max_episode_steps=14)
+    assert length_of(gymnasium.make(spec)) == 14
+
+
+def test_a_reward_is_set_through_a_reward_wrapper():
+    env = TransformReward(gymnasium.make(ID), float)
+    env.set_wrapper_attr("reward", "profit")
+    assert_same(start_of(env), start_of(gymnasium.make(ID, reward="profit")))

@@ -30,8 +30,8 @@ from slice_env import (
     generate_scenario,
     load_scenario,
 )
-from slice_env.core.features import features_of
 from slice_env.core.view import Network, Visible
+from slice_env.envs.admission.features import features_of
 from tests.helpers import COMMAND, assert_same, column, play
 
 TINY = "--horizon 30 --envs 4 --validation-seeds 2"

@@ -24,8 +24,8 @@ from slice_env import (
     generate_scenario,
     load_scenario,
 )
-from slice_env.envs.offers.features import NAMES
 from slice_env.envs.request.agent import RequestAgent
+from slice_env.envs.request.features import NAMES
 from tests.helpers import assert_same, column, fixed, play, scenario_of, scripted
 
 ID = "slice_env:SliceRequest-v0"

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from agents.stored import Arrays, fingerprint_of, layers_of
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
-from slice_env.envs.offers.features import NAMES
 from slice_env.envs.request.agent import RequestAgent
+from slice_env.envs.request.features import NAMES
 from slice_env.scenario.files import ScenarioLike
 
 _FITS = NAMES.index("fits")

@@ -17,8 +17,8 @@ from agents.runs.validation import validation_rewards, validation_seeds
 from agents.stored import Arrays, save_agent
 from baselines.mhpf import MHPF
 from baselines.psaccf import PSACCF
-from slice_env.envs.offers.features import NAMES
-from slice_env.envs.request.batch import RequestBatch
+from slice_env.envs.request.features import NAMES
+from slice_env.envs.request.single import request_batch
 
 _BUFFER, _BATCH_SIZE = 200_000, 256
 _RANDOM_STEPS = 5_000  # that fill the buffer, at the start and after a resumption
@@ -101,7 +101,7 @@ def _mean_reward(policy: QNetwork, case: Case, reward: str, seeds: range) -> flo
     """As `validation_rewards` gives, but offer by offer: that is quicker where many slots have no request."""
     totals = []
     for scenario in case.validation_scenarios():
-        batch, total = RequestBatch(len(seeds), scenario=scenario, reward=reward), np.zeros(len(seeds))
+        batch, total = request_batch(len(seeds), scenario=scenario, reward=reward), np.zeros(len(seeds))
         batch.reset(np.ones(len(seeds), bool), seeds)
         while not (finished := batch.finished(None)).all():
             total += batch.step(policy(batch.observe()), ignored=finished)

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from agents.dqn.settings import Settings
 from agents.runs.task import Case
 from slice_env.common.arrays import Floats, Ints
-from slice_env.envs.offers.features import NAMES
-from slice_env.envs.request.batch import RequestBatch
+from slice_env.envs.request.features import NAMES
+from slice_env.envs.request.single import request_batch
 
 _LIFETIMES_AHEAD = 4  # an admission blocks others for a lifetime, and the discount must reach well past that
 
@@ -26,7 +26,7 @@ class Part:
 
     def __init__(self, case: Case, size: int, settings: Settings, typical_reward: float) -> None:
         scenario, lifetimes = case.scenario, case.scenario.mean_lifetimes
-        self.batch = RequestBatch(size, scenario=scenario, load=(case.low, case.high), reward=settings.reward)
+        self.batch = request_batch(size, scenario=scenario, load=(case.low, case.high), reward=settings.reward)
         reach = _LIFETIMES_AHEAD * min(lifetimes.max(), scenario.horizon)
         self._gamma = 1 - 1 / reach if settings.gamma is None else settings.gamma
         self._pay: Floats | None = None

@@ -9,8 +9,8 @@ from slice_env.common.arrays import Floats, Records
 from slice_env.core.playing import Player
 from slice_env.core.simulator import Simulator
 from slice_env.core.view import Network, Policy
-from slice_env.envs.starts import Start, Starts
-from slice_env.rewards import SCALAR_FORMULAS
+from slice_env.envs.base.rewards import Reward
+from slice_env.envs.base.starts import Start, Starts
 
 _SLOTS_AT_ONCE = 10_000  # so that memory does not grow with the horizon
 
@@ -21,8 +21,7 @@ class Arena:
     def __init__(self, case: Case, reward: str, size: int) -> None:
         scenario = self.scenario = case.scenario
         self._starts = Starts(scenario, (case.low, case.high), None, "train")
-        self._formula = SCALAR_FORMULAS[reward]
-        self._max_profit = scenario.max_profit or 1.0
+        self._reward = Reward(reward, scenario, preemption=False)
         self._simulator, self._network = Simulator(scenario, size), Network.of(scenario)
         self._weights = np.zeros(size, WEIGHTS)
         policy = policy_of(Known.of(scenario, reward), self._weights, size)
@@ -43,7 +42,5 @@ class Arena:
         self._simulator.reset(np.ones(len(starts), bool), *zip(*starts, strict=True))
         horizon, totals = self.scenario.horizon, np.zeros(len(starts))
         for first in range(0, horizon, _SLOTS_AT_ONCE):
-            scores = player.play(min(_SLOTS_AT_ONCE, horizon - first))
-            profit = scores["profit"] / self._max_profit
-            totals += self._formula(scores["priority"], scores["fairness"], scores["min_utilization"], profit).sum(1)
+            totals += self._reward.of(player.play(min(_SLOTS_AT_ONCE, horizon - first))).sum(1)
         return totals / horizon

@@ -16,7 +16,7 @@ from baselines.names import HEURISTICS
 from slice_env.benchmarking.adapters.building import construct
 from slice_env.core.shares import admissible_in_turn
 from slice_env.core.view import Visible
-from slice_env.envs.batch import Batch
+from slice_env.envs.admission.batch import AdmissionBatch
 
 _MOST_SLOTS = 1000  # of each episode that are kept as examples, evenly spaced
 _KEPT_ROUNDS = 12
@@ -61,12 +61,12 @@ def _joined(parts: Sequence[Examples]) -> Examples:
     return Examples(*(torch.cat(columns) for columns in zip(*parts, strict=True)))
 
 
-def _collect(model: OnPolicyAlgorithm, batch: Batch, settings: Settings, teacher_acts: bool) -> list[Examples]:
+def _collect(model: OnPolicyAlgorithm, batch: AdmissionBatch, settings: Settings, teacher_acts: bool) -> list[Examples]:
     heuristic = getattr(baselines, HEURISTICS[str(settings.warm_start)].class_name)
     teacher = construct(heuristic, batch.scenario, settings.reward, {})
     examples = []
     for slot in range(batch.scenario.horizon):
-        full = batch.readout.full()
+        full = batch.observer.full()
         counts = teacher.act(full)
         with torch.no_grad():
             inputs: Any = model.policy.extract_features(model.policy.obs_to_tensor(batch.observe())[0])

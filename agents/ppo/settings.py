@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from agents.runs.settings import MOST_GAMMA, check_sb3_settings
 from baselines.names import TEACHERS
 from slice_env.common.errors import InputError, check_choice, check_count, check_number
-from slice_env.envs.actions import ACTIONS
-from slice_env.envs.observations import OBSERVATIONS
+from slice_env.envs.admission.actions import ACTIONS
+from slice_env.envs.admission.observations import OBSERVATIONS
 
 ON_POLICY = ("ppo", "a2c", "maskable-ppo")
 

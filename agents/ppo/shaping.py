@@ -10,7 +10,8 @@ import numpy as np
 
 from agents.runs.task import Case
 from slice_env.common.arrays import Floats
-from slice_env.envs.batch import Batch
+from slice_env.envs.admission.batch import AdmissionBatch
+from slice_env.envs.admission.single import admission_batch
 from slice_env.scenario.files import load_scenario
 
 MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal
@@ -26,7 +27,7 @@ def needs_shaping(case: Case, first_seed: int) -> bool:
     """Whether priority is rare under random shares. The paper's network, whose results are published, is left alone."""
     if case.scenario.network_id == load_scenario("paper").network_id:
         return False
-    batch = Batch(_TRIAL_EPISODES, scenario=case.scenario, load=(case.low, case.high), action="shares")
+    batch = admission_batch(_TRIAL_EPISODES, scenario=case.scenario, load=(case.low, case.high), action="shares")
     batch.reset(np.ones(_TRIAL_EPISODES, bool), range(first_seed, first_seed + _TRIAL_EPISODES))
     generator, held = np.random.default_rng(0), []
     for _ in range(min(case.scenario.horizon, _MOST_TRIAL_SLOTS)):
@@ -60,7 +61,7 @@ class Standing(NamedTuple):
 class Shaping:
     """The shaped rewards of a batch, less the `typical` reward. On fair_profit, fairness is worth `typical_profit`."""
 
-    def __init__(self, batch: Batch, reward: str, typical: float, typical_profit: float) -> None:
+    def __init__(self, batch: AdmissionBatch, reward: str, typical: float, typical_profit: float) -> None:
         self._batch, self._reward, self._typical, self._typical_profit = batch, reward, typical, typical_profit
         # One request is worth the more credit, the rarer its slice. A cap below that would count many small gains
         # in full and cut the large loss that undoes them.

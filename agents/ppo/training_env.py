@@ -11,13 +11,14 @@ from agents.runs.task import Case
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
-from slice_env.envs.batch import Batch
+from slice_env.envs.admission.batch import AdmissionBatch
+from slice_env.envs.admission.single import admission_batch
 
 
-def make_batches(cases: Sequence[Case], settings: Settings) -> list[Batch]:
+def make_batches(cases: Sequence[Case], settings: Settings) -> list[AdmissionBatch]:
     """An equal share of the envs for each case."""
     batches = [
-        Batch(
+        admission_batch(
             -(-settings.envs // len(cases)),
             scenario=case.scenario,
             load=(case.low, case.high),
@@ -62,7 +63,7 @@ class TrainingEnv(SliceVecEnv):
         super().restart(rows, seeds)
         self.last_slots[rows] = self._horizons[rows]
 
-    def step_batch(self, batch: Batch, actions: Any) -> Floats:
+    def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
         episodes, typical = batch.simulator.state.episodes, self._typical[batch]
         before, slots = episodes["fairness"].copy(), episodes["slot"].copy()
         # Nothing terminates, so a constant shift changes no ranking of policies. It keeps values near zero.
@@ -95,5 +96,5 @@ class ShapedTrainingEnv(TrainingEnv):
             for batch, reward, profit in zip(self.batches, typical_rewards, typical_profits, strict=True)
         }
 
-    def step_batch(self, batch: Batch, actions: Any) -> Floats:
+    def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
         return self._shapings[batch].step(actions)

@@ -12,7 +12,7 @@ import numpy as np
 from slice_env.benchmarking.running import store
 from slice_env.benchmarking.suite import scenario_files
 from slice_env.common.errors import InputError
-from slice_env.envs.starts import LoadLike, Starts
+from slice_env.envs.base.starts import LoadLike, Starts
 from slice_env.scenario.files import PRESETS, ScenarioLike
 from slice_env.scenario.model import Scenario
 

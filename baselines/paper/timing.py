@@ -7,7 +7,7 @@ import numpy as np
 from baselines.paper.runs import EPSILONS, HORIZON, PHIS, RIVALS, SLOTS, Policy, psaccf
 from slice_env.benchmarking.adapters.building import build_agent
 from slice_env.common.arrays import Floats
-from slice_env.envs.vector import SliceAdmissionVectorEnv
+from slice_env.envs.admission.vector import SliceAdmissionVectorEnv
 from slice_env.scenario.files import load_scenario
 
 LOAD = 11

@@ -1,13 +1,11 @@
 """Gymnasium's `max_episode_steps`, beside the horizon."""
 
-import inspect
 import sys
 import warnings
 from typing import Any
 
-import gymnasium
-
 from slice_env.common.errors import InputError, check_count
+from slice_env.envs.call_stack import limits_of_make
 from slice_env.scenario.files import ScenarioLike, load_scenario
 
 
@@ -36,24 +34,9 @@ def horizon_under(limit: int | None, scenario: ScenarioLike, horizon: int | None
     return limit
 
 
-def limits_of_make(env_class: type) -> tuple[Any, Any]:
-    """The given and the registered `max_episode_steps` of the `gymnasium.make` that is building such an env.
-
-    Gymnasium keeps them from the env and adds a TimeLimit, which cannot lengthen an episode. Its other hook, a
-    registered wrapper, would bar the native vector env. So they are read from the call itself.
-    """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not gymnasium.make.__code__:
-        frame = frame.f_back
-    call = {} if frame is None else frame.f_locals
-    if call.get("env_creator") is not env_class:
-        return None, None
-    return call.get("max_episode_steps"), getattr(call.get("env_spec"), "max_episode_steps", None)
-
-
-def limit_to_reach(env_class: type, scenario: ScenarioLike, horizon: int | None) -> int | None:
+def limit_to_reach(env: Any, scenario: ScenarioLike, horizon: int | None) -> int | None:
     """The `max_episode_steps` that the user asked `gymnasium.make` for, if any."""
-    given, registered = limits_of_make(env_class)
+    given, registered = limits_of_make(env)
     if given is None and isinstance(registered, Horizon):
         if load_scenario(scenario, horizon=horizon).horizon > registered:
             warnings.warn(

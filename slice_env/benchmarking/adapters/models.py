@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from slice_env.common.errors import InputError
-from slice_env.envs import actions, observations
+from slice_env.envs.admission import actions, observations
 from slice_env.envs.request.observations import observation_space as request_space
 from slice_env.scenario.model import Scenario
 

@@ -10,9 +10,10 @@ from slice_env.benchmarking.adapters.models import Predictor
 from slice_env.benchmarking.seeds import reset_agent
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
-from slice_env.envs.observations import row_of
+from slice_env.envs.base.batch import row_of
+from slice_env.envs.request.actions import as_answers
 from slice_env.envs.request.agent import RequestAgent
-from slice_env.envs.request.observations import OfferReadout, as_answers
+from slice_env.envs.request.observations import OfferObserver
 from slice_env.scenario.model import Scenario
 
 
@@ -49,7 +50,7 @@ class AskedInTurn(RequestAgent):
     def details(self) -> dict[str, Any]:
         return self.policy.details() if isinstance(self.policy, Predictor) else {}
 
-    def answer(self, offers: OfferReadout, rows: Ints) -> Any:
+    def answer(self, offers: OfferObserver, rows: Ints) -> Any:
         info = offers.info() | {"action_masks": offers.masks()}
         if not self.batched:
             info |= self._scored()

@@ -11,8 +11,8 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 from slice_env.common.errors import InputError
+from slice_env.envs.admission.single import SliceAdmissionEnv
 from slice_env.envs.request.single import SliceRequestEnv
-from slice_env.envs.single import SliceAdmissionEnv
 
 # These change neither what the model sees nor what its action does.
 _HARMLESS = {

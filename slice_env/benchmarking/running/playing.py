@@ -14,10 +14,10 @@ from slice_env.benchmarking.running.progress import Report, Stage
 from slice_env.benchmarking.seeds import reset_agent
 from slice_env.core.playing import Marks, Player
 from slice_env.core.simulator import Simulator
-from slice_env.envs.rewards import Reward
-from slice_env.envs.single import SliceAdmissionEnv
-from slice_env.envs.starts import Starts
-from slice_env.envs.vector import SliceAdmissionVectorEnv
+from slice_env.envs.admission.single import SliceAdmissionEnv
+from slice_env.envs.admission.vector import SliceAdmissionVectorEnv
+from slice_env.envs.base.rewards import Reward
+from slice_env.envs.base.starts import Starts
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
@@ -46,8 +46,7 @@ def play_compiled(
     while done < scenario.horizon:
         started = time.perf_counter()
         scores = player.play(slots := min(slots, scenario.horizon - done))
-        profit = scores["profit"] / scoring.profit_scale
-        rewards = scoring.formula(scores["priority"], scores["fairness"], scores["min_utilization"], profit)
+        rewards = scoring.of(scores)
         rewards[:, 0] += total
         running = rewards.cumsum(axis=1)  # in order, so that it rounds as a sum of steps does
         marked = (ends > done) & (ends <= done + slots)

@@ -10,11 +10,13 @@ from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import check_choice
 from slice_env.core.view import Seen, Visible
-from slice_env.envs.observations import OBSERVATIONS, row_of
-from slice_env.envs.offers.features import terms_of
-from slice_env.envs.offers.kernels import next_offers
-from slice_env.envs.offers.rules import NEW_SLOT, OFFERED
-from slice_env.envs.request.observations import OfferReadout, as_answers, blank_offers
+from slice_env.envs.admission.observations import OBSERVATIONS
+from slice_env.envs.base.batch import row_of
+from slice_env.envs.request.actions import as_answers
+from slice_env.envs.request.features import terms_of
+from slice_env.envs.request.kernels import next_offers
+from slice_env.envs.request.observations import OfferObserver, blank_offers
+from slice_env.envs.request.offers import NEW_SLOT, OFFERED
 from slice_env.scenario.files import ScenarioLike
 
 RequestPolicy = Callable[[Any, NDArray[np.bool_]], ArrayLike]
@@ -41,7 +43,7 @@ class RequestAgent(BatchedAgent):
 
     def decide_batch(self, seen: Visible) -> Ints:
         arrays, offers = seen.arrays(_READS), blank_offers(self.known_network, seen.size, self.request_observation)
-        readout = OfferReadout(self.request_observation, arrays, offers, slice(None), self._shown_id)
+        observer = OfferObserver(self.request_observation, arrays, offers, slice(None), self._shown_id)
         stages = offers.turns["stage"]
         stages[:] = NEW_SLOT
         while True:
@@ -49,8 +51,8 @@ class RequestAgent(BatchedAgent):
             rows = np.flatnonzero(stages == OFFERED)
             if not len(rows):
                 return arrays.action
-            stages[rows] = as_answers(self.answer(readout, rows), rows.shape)
+            stages[rows] = as_answers(self.answer(observer, rows), rows.shape)
 
-    def answer(self, offers: OfferReadout, rows: Ints) -> ArrayLike:
+    def answer(self, offers: OfferObserver, rows: Ints) -> ArrayLike:
         """0 or 1 for the offer in each of these rows of the batch. Override it to read `offers.info()` or `rows`."""
         return self.request_policy(row_of(offers.observe(), rows), offers.masks()[rows])

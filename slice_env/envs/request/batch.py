@@ -1,6 +1,6 @@
 """Episodes that are played one offer at a time, for the single env and the vector env."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,37 +10,25 @@ from numpy.typing import NDArray
 from slice_env.common.arrays import Floats, Mask
 from slice_env.common.errors import InputError, check_choice
 from slice_env.core.jit import bind
-from slice_env.envs.episodes import Episodes
-from slice_env.envs.observations import OBSERVATIONS
-from slice_env.envs.offers.features import terms_of
-from slice_env.envs.offers.kernels import SCORED, play_to_offers, seen_in
-from slice_env.envs.offers.rules import NEW_SLOT, NOBODY, OFFERED, Offers
-from slice_env.envs.request.observations import OfferReadout, as_answers, blank_offers, observation_space
-from slice_env.envs.starts import LoadLike, Start, Starts
-from slice_env.rendering.snapshot import Offer
-from slice_env.rewards import RewardLike
-from slice_env.scenario.files import ScenarioLike
+from slice_env.envs.admission.observations import OBSERVATIONS
+from slice_env.envs.base.batch import Batch
+from slice_env.envs.base.starts import Start
+from slice_env.envs.rendering.snapshot import Offer
+from slice_env.envs.request.actions import as_answers
+from slice_env.envs.request.features import terms_of
+from slice_env.envs.request.kernels import SCORED, play_to_offers, seen_in
+from slice_env.envs.request.observations import OfferObserver, blank_offers, observation_space
+from slice_env.envs.request.offers import NEW_SLOT, NOBODY, OFFERED, Offers
 
 _SPARE_SCORES = 256  # slots that one compiled call can score, beyond a few for each episode
 
 
-class RequestBatch(Episodes):
-    def __init__(
-        self,
-        size: int | None,
-        *,
-        scenario: ScenarioLike = "paper",
-        load: LoadLike = None,
-        horizon: int | None = None,
-        observation: str = "features",
-        reward: RewardLike = "paper",
-        preemption: bool = False,
-        span: str = "train",
-        render_mode: str | None = None,
-    ) -> None:
+class RequestBatch(Batch):
+    def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
+        observation = settings["observation"]
         check_choice("observation", observation, OBSERVATIONS)
-        super().__init__(size, Starts(scenario, load, horizon, span), reward, preemption, render_mode, 1)
-        if preemption:
+        super().__init__(size, settings)
+        if settings["preemption"]:
             raise InputError("SliceRequest-v0 offers only the room that is idle. For preemption use SliceAdmission-v0.")
         self.observation_space = observation_space(observation, self.scenario)
         self.action_space = spaces.Discrete(2)
@@ -51,7 +39,7 @@ class RequestBatch(Episodes):
         self._offers.turns["stage"] = OFFERED
         self._scored = np.zeros(4 * size + _SPARE_SCORES, SCORED)
         # These read the state that each slot leaves behind.
-        self._one_slot = bool(self.screens) or self.reward.function is not None
+        self._one_slot = bool(self.viewers) or self.reward.function is not None
         self.has_shortcut = self._single and not self._one_slot and self.reward.space is None
         self.steps = np.zeros(size, np.int64)
         # Rewards that no step has returned yet: those of the slots before the first offer.
@@ -62,7 +50,7 @@ class RequestBatch(Episodes):
         """Set up what a copy cannot take along: views, and machine code."""
         state, turns = self.simulator.state, self._offers.turns
         rows = 0 if self._single else slice(None)
-        self.readout = OfferReadout(self._observation, seen_in(state), self._offers, rows, self.scenario.network_id)
+        self.observer = OfferObserver(self._observation, seen_in(state), self._offers, rows, self.scenario.network_id)
         self._views = turns["stage"], turns["slots"], turns["profit"]
         self.slots = state.episodes["slot"]
         self._arguments = self.network, self._terms, self._offers, self._scored, self.horizon, self._one_slot
@@ -72,8 +60,8 @@ class RequestBatch(Episodes):
         self.simulator.reset(rows, *zip(*starts, strict=True))
         self._offers.turns[rows], self._earned[rows], self.steps[rows] = 0, 0, 0
         self._offers.turns["stage"][rows] = NEW_SLOT
-        for b in np.flatnonzero(rows) if self.screens else ():
-            self.screens[b].follow(self.simulator.state)
+        for b in np.flatnonzero(rows) if self.viewers else ():
+            self.viewers[b].follow(self.simulator.state)
         self._play()
         self.record(rows)
 
@@ -96,12 +84,12 @@ class RequestBatch(Episodes):
         """`step` with a checked answer, after an episode's first. Without arrays it takes a fraction of the time."""
         stages, slots, profits = self._views
         stages[0], slots[0], profits[0] = answer, 0, 0.0
-        simulator, formula, scale, total = self.simulator, self.reward.formula, self.reward.profit_scale, 0.0
+        simulator, reward_of, total = self.simulator, self.reward.of_scores, 0.0
         while True:
             count, needed = self._kernel(simulator.model, simulator.state, *self._arguments)
             if count:
                 for _, priority, fairness, utilization, profit in self._scored[:count].tolist():
-                    total += formula(priority, fairness, utilization, profit / scale)
+                    total += reward_of(priority, fairness, utilization, profit)
             if not needed:
                 return total
             simulator.make_room(needed)
@@ -111,10 +99,10 @@ class RequestBatch(Episodes):
         return at_horizon if most_steps is None else at_horizon | (self.steps >= most_steps)
 
     def observe(self) -> Any:
-        return self.readout.observe()
+        return self.observer.observe()
 
     def info(self) -> dict[str, Any]:
-        info, (_, slots, profits) = self.readout.info(), self._views
+        info, (_, slots, profits) = self.observer.info(), self._views
         if self._single:
             info["slots"], info["profit"] = slots.item(), profits.item()
             if not self.steps.item():  # the first step will report them
@@ -124,15 +112,15 @@ class RequestBatch(Episodes):
         return info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return self.readout.masks()
+        return self.observer.masks()
 
     def record(self, rows: Mask | None = None) -> None:
         state = self.simulator.state
-        for b, screen in enumerate(self.screens):
+        for b, viewer in enumerate(self.viewers):
             if rows is None or rows[b]:
                 turn = self._offers.turns[b]
                 offered = None if turn["slice"] == NOBODY else int(turn["slice"])
-                screen.record(state, Offer(offered, bool(turn["fits"]), state.requested[b].copy()))
+                viewer.record(state, Offer(offered, bool(turn["fits"]), state.requested[b].copy()))
 
     def _play(self) -> None:
         simulator, reward = self.simulator, self.reward
@@ -144,14 +132,14 @@ class RequestBatch(Episodes):
                 self._earned[rows] += [reward.apply_function(self.scores(b)) for b in rows]
             else:
                 np.add.at(self._earned, rows, reward.of(scored))
-            for b in rows if self.screens else ():
-                self.screens[b].follow(simulator.state)
+            for b in rows if self.viewers else ():
+                self.viewers[b].follow(simulator.state)
             if not needed:
                 return
             simulator.make_room(needed)
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("readout", "_views", "slots", "_arguments", "_kernel")
+        linked = ("observer", "_views", "slots", "_arguments", "_kernel")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:

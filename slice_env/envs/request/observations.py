@@ -6,11 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from slice_env.common.errors import InputError
 from slice_env.core.view import Network, Seen
-from slice_env.envs import observations
-from slice_env.envs.offers import features
-from slice_env.envs.offers.rules import TURN, Offers
+from slice_env.envs.admission import observations
+from slice_env.envs.request import features
+from slice_env.envs.request.offers import TURN, Offers
 from slice_env.scenario.model import Scenario
 
 _MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
@@ -33,21 +32,7 @@ def blank_offers(network: Network, size: int, observation: str) -> Offers:
     return Offers(np.zeros(size, TURN), np.zeros((size, n_resources)), np.zeros((size, n_slices)), described)
 
 
-def as_answers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    try:
-        array = np.asarray(action)
-    except ValueError:  # ragged
-        array = np.asarray(None)
-    if array.shape != shape or array.dtype.kind not in "biuf" or ((array != 0) & (array != 1)).any():
-        wanted = f"an array of shape {shape}, with 0 or 1 for each offer" if shape else "0 or 1"
-        raise InputError(
-            f"The action must be {wanted}: 1 admits the offered request. Got {action!r}. "
-            "Admission vectors are for SliceAdmission-v0."
-        )
-    return array
-
-
-class OfferReadout:
+class OfferObserver:
     """Copies of the offers of some `rows`: an index, for arrays with no batch axis, or a slice."""
 
     def __init__(self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_id: int) -> None:

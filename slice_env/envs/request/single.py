@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from slice_env.envs.live import LiveEnv
+from slice_env.envs.base.settings import defaults_of
+from slice_env.envs.base.single import SingleEnv
+from slice_env.envs.base.starts import LoadLike
+from slice_env.envs.call_stack import limits_of_make
 from slice_env.envs.request.batch import RequestBatch
-from slice_env.envs.settings import check_arguments, defaults_of
-from slice_env.envs.starts import LoadLike
-from slice_env.envs.time_limits import LimitWatch, checked_limit, limits_of_make
+from slice_env.envs.time_limits import LimitWatch, checked_limit
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 
 _WHOLE = (int, np.integer)
 
 
-class SliceRequestEnv(LiveEnv[RequestBatch]):
+class SliceRequestEnv(SingleEnv[RequestBatch]):
     """Each step, admit (1) or decline (0) the request at the head of the highest queue that is still open.
 
     Declining, or admitting a request that does not fit, closes its slice until the next slot. When no queue is
@@ -46,19 +47,8 @@ class SliceRequestEnv(LiveEnv[RequestBatch]):
         render_mode: str | None = None,
         **unknown: Any,
     ) -> None:
-        check_arguments(unknown, defaults_of(SliceRequestEnv))
-        super().__init__(
-            RequestBatch,
-            scenario=scenario,
-            load=load,
-            horizon=horizon,
-            observation=observation,
-            reward=reward,
-            preemption=preemption,
-            span=span,
-            render_mode=render_mode,
-        )
-        given, registered = limits_of_make(type(self))
+        super().__init__(RequestBatch, locals(), DEFAULTS)
+        given, registered = limits_of_make(self)
         self._watch = LimitWatch(checked_limit(registered if given is None else given), horizon)
         self._steps, self._running = 0, False
 
@@ -85,3 +75,11 @@ class SliceRequestEnv(LiveEnv[RequestBatch]):
             self._running = False
             self._watch.ended(self._steps, batch.horizon)
         return batch.observe(), reward, False, not self._running, info
+
+
+DEFAULTS = defaults_of(SliceRequestEnv)
+
+
+def request_batch(size: int, **settings: Any) -> RequestBatch:
+    """This env's episodes with no Gymnasium face, for code that steps them itself."""
+    return RequestBatch(size, DEFAULTS | settings)

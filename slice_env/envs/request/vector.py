@@ -5,14 +5,14 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from slice_env.common.arrays import Mask
-from slice_env.envs.native import NativeVectorEnv
+from slice_env.envs.base.vector import BatchedEnv, complete_settings
 from slice_env.envs.request.batch import RequestBatch
-from slice_env.envs.settings import check_arguments, defaults_of
+from slice_env.envs.request.single import DEFAULTS
 from slice_env.envs.time_limits import LimitWatch, checked_limit
 from slice_env.scenario.files import ScenarioLike
 
 
-class SliceRequestVectorEnv(NativeVectorEnv[RequestBatch]):
+class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
     """Many episodes in one compiled call, step for step equal to a SyncVectorEnv of single envs.
 
     Each episode goes on to its own next offer, so they are in different slots and end at different steps.
@@ -33,11 +33,9 @@ class SliceRequestVectorEnv(NativeVectorEnv[RequestBatch]):
         max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
-        settings.pop("disable_env_checker", None)  # make_vec passes it on, though it is meant for make
-        check_arguments(settings, defaults_of(RequestBatch) | defaults_of(SliceRequestVectorEnv))
+        settings = complete_settings(settings, DEFAULTS | {"scenario": scenario})
         limit = checked_limit(max_episode_steps)
-        settings = defaults_of(RequestBatch) | settings | {"scenario": scenario}
-        super().__init__(RequestBatch(num_envs, **settings), settings, autoreset_mode, limit)
+        super().__init__(RequestBatch(num_envs, settings), settings, autoreset_mode, limit)
         self._watch = LimitWatch(limit, settings["horizon"])
 
     def _ended(self, rows: Mask) -> None:

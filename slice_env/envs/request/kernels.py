@@ -7,8 +7,8 @@ from slice_env.core import slot
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.state import Model, State
 from slice_env.core.view import Network, Seen
-from slice_env.envs.offers.features import describe
-from slice_env.envs.offers.rules import NEW_SLOT, OFFERED, PASSING, Offers, take_turn
+from slice_env.envs.request.features import describe
+from slice_env.envs.request.offers import NEW_SLOT, OFFERED, PASSING, Offers, take_turn
 
 SCORED = record(row=np.int64, priority=float, fairness=float, min_utilization=float, profit=float)
 

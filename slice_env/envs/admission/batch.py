@@ -1,5 +1,6 @@
 """Episodes that are played an admission vector at a time, for the single env and the vector envs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,40 +9,23 @@ from numpy.typing import NDArray
 from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError, check_choice
 from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.features import features_of
 from slice_env.core.shares import counts_from_shares
 from slice_env.core.view import Visible
-from slice_env.envs import actions, observations
-from slice_env.envs.episodes import Episodes
-from slice_env.envs.mixups import CountsForShares, SharesForCounts
-from slice_env.envs.readout import Readout
-from slice_env.envs.starts import LoadLike, Starts
-from slice_env.rewards import RewardLike
-from slice_env.scenario.files import ScenarioLike
+from slice_env.envs.admission import actions, observations
+from slice_env.envs.admission.actions import CountsForShares, SharesForCounts
+from slice_env.envs.admission.features import features_of
+from slice_env.envs.admission.observations import Observer
+from slice_env.envs.base.batch import Batch
 
 
-class Batch(Episodes):
-    def __init__(
-        self,
-        size: int | None,
-        *,
-        scenario: ScenarioLike = "paper",
-        load: LoadLike = None,
-        horizon: int | None = None,
-        observation: str = "basic",
-        action: str = "counts",
-        reward: RewardLike = "paper",
-        preemption: bool = False,
-        on_infeasible: str = "clip",
-        span: str = "train",
-        render_mode: str | None = None,
-        threads: int = 1,
-    ) -> None:
+class AdmissionBatch(Batch):
+    def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
+        observation, action, on_infeasible = settings["observation"], settings["action"], settings["on_infeasible"]
         check_choice("observation", observation, observations.OBSERVATIONS)
         check_choice("action", action, actions.ACTIONS)
         check_choice("on_infeasible", on_infeasible, ("clip", "raise"))
-        super().__init__(size, Starts(scenario, load, horizon, span), reward, preemption, render_mode, threads)
-        self.readout = Readout(self.simulator, size is None, self.scenario.network_id)
+        super().__init__(size, settings)
+        self.observer = Observer(self.simulator, size is None, self.scenario.network_id)
         self.observation_space = observations.observation_space(observation, self.scenario)
         self.action_space = actions.action_space(action, self.scenario)
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
@@ -74,18 +58,18 @@ class Batch(Episodes):
         return self.rewards()
 
     def finished(self, most_steps: int | None) -> Mask:
-        return self.readout.slots >= min(self.scenario.horizon, most_steps or self.scenario.horizon)
+        return self.observer.slots >= min(self.scenario.horizon, most_steps or self.scenario.horizon)
 
     def info(self) -> dict[str, Any]:
-        return self.readout.info()
+        return self.observer.info()
 
     def observe(self) -> Any:
         if self._observation == "basic":
-            return self.readout.basic()
+            return self.observer.basic()
         if self._observation == "full":
-            return self.readout.full()
-        features = features_of(Visible(self.network, self.readout.full(), None))
-        return features[0] if self.readout.single else features
+            return self.observer.full()
+        features = features_of(Visible(self.network, self.observer.full(), None))
+        return features[0] if self.observer.single else features
 
     def rewards(self) -> Floats:
         episodes = self.simulator.state.episodes
@@ -117,7 +101,7 @@ class Batch(Episodes):
         for b, k in np.argwhere(granted < requested)[-1:]:
             queued = self.simulator.state.slices["queue_length"][b, k]
             cause = f"only {queued} are queued" if granted[b, k] == queued else f"only {granted[b, k]} fit"
-            where = "" if self.readout.single else f" in env {b}"
+            where = "" if self.observer.single else f" in env {b}"
             raise InputError(
                 f"Infeasible action{where}: {requested[b, k]} of slice {self.scenario.slices[k].name!r} were "
                 f'asked for, but {cause}. Ask for fewer, or use on_infeasible="clip".'

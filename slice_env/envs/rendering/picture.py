@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from slice_env.common.arrays import Floats
 from slice_env.common.figures import colours, image_of, label
 from slice_env.common.fonts import fit_fonts, no_glyph_warnings
-from slice_env.rendering.snapshot import Snapshot
+from slice_env.envs.rendering.snapshot import Snapshot
 from slice_env.scenario.model import Scenario
 
 _SIZE, _DPI = (9.6, 5.6), 100  # 960 by 560 pixels: multiples of 16, as video encoders like

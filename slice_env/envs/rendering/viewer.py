@@ -7,17 +7,16 @@ from gymnasium.error import ResetNeeded
 
 from slice_env.common.arrays import Floats
 from slice_env.core.state import State
-from slice_env.rendering.snapshot import Offer, Snapshot
-from slice_env.rendering.text import as_text
+from slice_env.envs.rendering.snapshot import Offer, Snapshot, as_text
 from slice_env.scenario.model import Scenario
 
 if TYPE_CHECKING:
-    from slice_env.rendering.picture import Picture
+    from slice_env.envs.rendering.picture import Picture
 
 _MOST_POINTS = 500  # of CSAR history, however long the episode
 
 
-class Screen:
+class Viewer:
     def __init__(self, scenario: Scenario, mode: str, row: int) -> None:
         self._scenario, self._mode, self._row = scenario, mode, row
         self._shares = scenario.demand / np.array(scenario.capacity)
@@ -48,7 +47,7 @@ class Screen:
         if self._mode == "ansi":
             return as_text(self._scenario, snapshot)
         if self._picture is None:
-            from slice_env.rendering import picture
+            from slice_env.envs.rendering import picture
 
             self._picture = picture.Picture(self._scenario, on_screen=self._mode == "human")
         if self._mode == "human":

@@ -13,7 +13,7 @@ from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.jit import compiled
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
 from slice_env.core.view import Network, Seen
-from slice_env.envs.offers.rules import Offers
+from slice_env.envs.request.offers import Offers
 from slice_env.scenario.model import Scenario
 
 BOUND = 5.0

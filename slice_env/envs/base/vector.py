@@ -11,18 +11,15 @@ from numpy.typing import NDArray
 
 from slice_env.common.arrays import Mask
 from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES
-from slice_env.envs.live import E
-from slice_env.envs.observations import row_of
-from slice_env.envs.settings import Setting, fixed_error, start_taking_settings, take_from_wrappers
+from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, row_of
+from slice_env.envs.base.settings import HasSettings, Setting, check_arguments, fixed_error
+from slice_env.envs.base.single import E
 
 
-class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
+class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
     """Of its settings only `load` can be assigned, and each env takes it up with its next episode."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
-    scenario, load, horizon, span = Setting(), Setting(), Setting(), Setting()
-    observation, reward, preemption = Setting(), Setting(), Setting()
     render_mode: Any = Setting()
 
     def __init__(
@@ -42,7 +39,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
             self.reward_space = batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
         self._everyone = np.ones(self.num_envs, bool)
-        start_taking_settings(self)
+        self.start_taking_settings()
 
     def setting(self, name: str) -> Any:
         """As the first env's next episode will have it."""
@@ -69,7 +66,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
             seeds = list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} envs. Give one each, or one int.")
-        self._take_settings()
+        self.take_settings_from_wrappers(self._settings)
         if "load" in options:
             self.batch.set_load(options["load"], np.flatnonzero(rows).tolist())
         self.batch.reset(rows, seeds)
@@ -106,7 +103,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
         return self.batch.action_masks()
 
     def render(self) -> tuple[Any, ...]:
-        return tuple(screen.render() for screen in self.batch.screens) or (None,) * self.num_envs
+        return tuple(viewer.render() for viewer in self.batch.viewers) or (None,) * self.num_envs
 
     def close_extras(self, **kwargs: Any) -> None:
         self.batch.close()
@@ -114,12 +111,8 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
     def _ended(self, rows: Mask) -> None:
         """These episodes have just been truncated."""
 
-    def _take_settings(self) -> None:
-        for name, value in take_from_wrappers(self, self._settings):
-            setattr(self, name, value)
-
     def _autoreset(self, rows: Mask) -> None:
-        self._take_settings()
+        self.take_settings_from_wrappers(self._settings)
         self.batch.reset(rows)
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Mask:
@@ -145,6 +138,13 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], Generic[E]):
             "final_info": _masked(self.batch.info(), rows),
             "_final_info": rows.copy(),
         }
+
+
+def complete_settings(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The single env's settings, among the arguments that a vector env was given."""
+    given.pop("disable_env_checker", None)  # make_vec passes it on, though it is meant for make
+    check_arguments(given, [*defaults, "num_envs", "autoreset_mode", "max_episode_steps"])
+    return defaults | given
 
 
 def _masked(info: dict[str, Any], rows: Mask) -> dict[str, Any]:

@@ -1,13 +1,46 @@
-"""Copies of the simulator's state, as observations and infos. Nothing returned is ever written to again."""
+"""Observations and infos. No space depends on the load or the horizon, and nothing returned is written to again."""
 
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
+from slice_env.common import limits
 from slice_env.core.simulator import Simulator
+from slice_env.envs.admission import features
+from slice_env.scenario.model import Scenario
+
+OBSERVATIONS = ("basic", "full", "features")
+_MOST_REQUESTS = 2**53
 
 
-class Readout:
+def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
+    n_slices = scenario.n_slices
+    if observation == "features":
+        size = features.feature_count(n_slices, scenario.n_resources)
+        return spaces.Box(-features.BOUND, features.BOUND, (size,), np.float32)
+
+    def counts(most: int, size: int = n_slices) -> spaces.Box:
+        return spaces.Box(0, most, (size,), np.int64)
+
+    parts: dict[str, spaces.Space[Any]] = {
+        "available_resources": spaces.Box(0, np.array(scenario.capacity), dtype=np.float64),
+        "initial_csar": spaces.Box(0, 1, (n_slices,), np.float64),
+        "queue_lengths": counts(_MOST_REQUESTS),
+    }
+    if observation == "full":
+        parts |= {
+            "admitted_total": counts(_MOST_REQUESTS),
+            "confirmed_total": counts(_MOST_REQUESTS),
+            "ongoing": counts(_MOST_REQUESTS),
+            "preemption": counts(1, size=1),
+            "recent_arrivals": spaces.Box(0, _MOST_REQUESTS, (n_slices,), np.float64),
+            "slot": counts(limits.HORIZON, size=1),
+        }
+    return spaces.Dict(parts)
+
+
+class Observer:
     """Keeps a view of each field, because looking fields up on every step would cost more than the step."""
 
     def __init__(self, simulator: Simulator, single: bool, network_id: int) -> None:
@@ -39,7 +72,7 @@ class Readout:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied view would no longer follow the copied state.
-        return Readout, (self._simulator, self.single, self._network_id)
+        return Observer, (self._simulator, self.single, self._network_id)
 
     def basic(self) -> dict[str, Any]:
         return {

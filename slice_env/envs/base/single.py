@@ -1,7 +1,7 @@
 """What both single envs share: resets, rendering, and settings that can change between episodes."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Generic, TypeVar
 
 import gymnasium
@@ -9,30 +9,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.episodes import RENDER_FPS, RENDER_MODES, Episodes
-from slice_env.envs.settings import Setting, start_taking_settings, take_from_wrappers
+from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, Batch
+from slice_env.envs.base.settings import HasSettings, Setting, check_arguments
 from slice_env.scenario.files import ScenarioLike
 
-E = TypeVar("E", bound=Episodes)
+E = TypeVar("E", bound=Batch)
 
 
-class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
+class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
     """Each argument is an attribute. An assignment is checked at once, and takes effect at the next reset."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
-    scenario, load, horizon, span = Setting(), Setting(), Setting(), Setting()
-    observation, reward, preemption = Setting(), Setting(), Setting()
     render_mode: Any = Setting()
 
-    def __init__(self, batch_class: Callable[..., E], **settings: Any) -> None:
+    def __init__(self, batch_class: Callable[..., E], arguments: Mapping[str, Any], names: Collection[str]) -> None:
+        """`arguments` are the variables of the subclass's constructor, and `names` those that are settings."""
+        check_arguments(arguments["unknown"], names)
+        settings = {name: arguments[name] for name in names}
         self._batch_class, self._settings = batch_class, settings
-        self.batch = self._upcoming = batch_class(None, **settings)
+        self.batch = self._upcoming = batch_class(None, settings)
         self.observation_space = self.batch.observation_space
         self.action_space = self.batch.action_space
         if self.batch.reward.space is not None:
             self.reward_space = self.batch.reward.space
             self.reward_dim = self.reward_space.shape[0]
-        start_taking_settings(self)
+        self.start_taking_settings()
 
     def setting(self, name: str) -> Any:
         """As the next episode will have it."""
@@ -51,7 +52,7 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
             if name == "scenario":  # it comes whole, with its own load and horizon
                 changes |= {"load": None, "horizon": self.horizon_for(value)}
             kept = self._settings | self._upcoming.row_starts[0].settings
-            upcoming = self._batch_class(None, **kept | changes)
+            upcoming = self._batch_class(None, kept | changes)
             for kind, now, then in (
                 ("observation", self.batch.observation_space, upcoming.observation_space),
                 ("action", self.batch.action_space, upcoming.action_space),
@@ -70,8 +71,7 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
         """Start an episode. `options={"load": ...}` sets the load of this episode and of the later ones."""
         for name in options or ():
             check_choice("option", name, ["load"])
-        for name, value in take_from_wrappers(self, self._settings):
-            setattr(self, name, value)
+        self.take_settings_from_wrappers(self._settings)
         if options:
             self.assign("load", options["load"])
         seed = int(seed) if isinstance(seed, np.integer) else seed
@@ -88,10 +88,10 @@ class LiveEnv(gymnasium.Env[Any, Any], Generic[E]):
         return masks
 
     def render(self) -> Any:
-        if not self.batch.screens:
+        if not self.batch.viewers:
             gymnasium.logger.warn('Nothing to render. Make the env with a render_mode, such as "rgb_array", and reset.')
             return None
-        return self.batch.screens[0].render()
+        return self.batch.viewers[0].render()
 
     def close(self) -> None:
         self.batch.close()

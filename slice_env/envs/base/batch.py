@@ -1,7 +1,7 @@
-"""What every env is built on: a simulator, how its episodes start, their reward and their screens."""
+"""What every env is built on: a simulator, how its episodes start, their reward and their viewers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,32 +15,27 @@ from slice_env.common.errors import InputError, check_choice, check_count
 from slice_env.core.simulator import Simulator
 from slice_env.core.threads import MOST_THREADS
 from slice_env.core.view import Network
-from slice_env.envs.rewards import Reward
-from slice_env.envs.starts import LoadLike, Start, Starts
-from slice_env.rewards import RewardLike, Scores
+from slice_env.envs.base.rewards import Reward
+from slice_env.envs.base.starts import LoadLike, Start, Starts
+from slice_env.rewards import Scores
 
 if TYPE_CHECKING:
-    from slice_env.rendering.screen import Screen
+    from slice_env.envs.rendering.viewer import Viewer
 
 RENDER_MODES = ["ansi", "human", "rgb_array"]
 RENDER_FPS = 10
 
 
-class Episodes(ABC):
+class Batch(ABC):
     """`size` episodes, or with a size of None, one episode whose arrays have no batch axis."""
 
     observation_space: spaces.Space[Any]
     action_space: spaces.Space[Any]
 
-    def __init__(
-        self,
-        size: int | None,
-        starts: Starts,
-        reward: RewardLike,
-        preemption: bool,
-        render_mode: str | None,
-        threads: int,
-    ) -> None:
+    def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
+        """`settings` are all the arguments of the single env, and perhaps `threads`."""
+        starts = Starts(settings["scenario"], settings["load"], settings["horizon"], settings["span"])
+        preemption, render_mode, threads = settings["preemption"], settings["render_mode"], settings.get("threads", 1)
         check_count("num_envs", 1 if size is None else size, 1, limits.ENVS)
         check_count("threads", threads, 1, MOST_THREADS)
         if not isinstance(preemption, bool | np.bool_):
@@ -48,16 +43,16 @@ class Episodes(ABC):
         self.starts = starts
         self.scenario = starts.scenario
         self.simulator = Simulator(self.scenario, size or 1, bool(preemption), threads)
-        self.reward = Reward(reward, self.scenario, preemption)
+        self.reward = Reward(settings["reward"], self.scenario, preemption)
         self.network = Network.of(self.scenario)
         self.row_starts = [starts] * self.simulator.size  # they differ from `starts` only in their load
         self._generators: dict[int, np.random.Generator] = {}
-        self.screens: list[Screen] = []
+        self.viewers: list[Viewer] = []
         if render_mode is not None:
             check_choice("render_mode", render_mode, RENDER_MODES)
-            from slice_env.rendering import screen
+            from slice_env.envs.rendering import viewer
 
-            self.screens = [screen.Screen(self.scenario, render_mode, b) for b in range(size or 1)]
+            self.viewers = [viewer.Viewer(self.scenario, render_mode, b) for b in range(size or 1)]
 
     @abstractmethod
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:
@@ -112,10 +107,17 @@ class Episodes(ABC):
         )
 
     def record(self, rows: Mask | None = None) -> None:
-        for b, screen in enumerate(self.screens):
+        for b, viewer in enumerate(self.viewers):
             if rows is None or rows[b]:
-                screen.record(self.simulator.state)
+                viewer.record(self.simulator.state)
 
     def close(self) -> None:
-        for screen in self.screens:
-            screen.close()
+        for viewer in self.viewers:
+            viewer.close()
+
+
+def row_of(observations: Any, b: Any) -> Any:
+    """One env's part of a batch of observations, or several envs'."""
+    if isinstance(observations, dict):
+        return {key: values[b] for key, values in observations.items()}
+    return observations[b]

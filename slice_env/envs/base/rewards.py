@@ -19,17 +19,17 @@ _FORMULAS = {**SCALAR_FORMULAS, "vector": _vector}
 
 
 class Reward:
-    """A named reward's `formula`, or the user's own `function`."""
+    """A named reward's formula, or the user's own `function`."""
 
     def __init__(self, reward: RewardLike, scenario: Scenario, preemption: bool) -> None:
         self.function = reward if callable(reward) else None
-        self.formula = _FORMULAS["paper"]
+        self._formula = _FORMULAS["paper"]
         self.profit_scale = 1.0
         self.space: spaces.Box | None = None
         if callable(reward):
             return
         check_choice("reward", reward, _FORMULAS)
-        self.formula = _FORMULAS[reward]
+        self._formula = _FORMULAS[reward]
         if reward != "paper":
             self.profit_scale = scenario.max_profit or 1.0
         if reward == "vector":
@@ -37,10 +37,15 @@ class Reward:
             low, high = [0, 0, 0, -np.inf if preemption else 0], [1, 1, 1, np.inf if scenario.fees.any() else 1 + 1e-6]
             self.space = spaces.Box(np.array(low, float), np.array(high), dtype=np.float64)
 
+    def of_scores(self, priority: Any, fairness: Any, min_utilization: Any, profit: Any) -> Any:
+        """The formula for one slot's scores, or for arrays of them. Only here is the profit scaled."""
+        return self._formula(priority, fairness, min_utilization, profit / self.profit_scale)
+
     def of(self, slots: Records) -> Floats:
-        """The formula for records of slots' scores."""
-        profit = slots["profit"] / self.profit_scale
-        rewards: Floats = self.formula(slots["priority"], slots["fairness"], slots["min_utilization"], profit)
+        """The same for records of slots' scores."""
+        rewards: Floats = self.of_scores(
+            slots["priority"], slots["fairness"], slots["min_utilization"], slots["profit"]
+        )
         return rewards
 
     def apply_function(self, scores: Scores) -> float:

@@ -1,0 +1,1 @@
+"""SliceAdmission-v0: the simulator, asked about one slot at a time."""

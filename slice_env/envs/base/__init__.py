@@ -1,0 +1,1 @@
+"""What both envs are built on."""

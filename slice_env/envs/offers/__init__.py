@@ -1,1 +1,0 @@
-"""Compiled code that offers a slot's requests one at a time. Its folder keys its compile cache."""
