@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from agents.dependencies import require_rl
 from agents.dqn.settings import Settings as DQNSettings
 from agents.evolution.learner import EvolutionLearner
-from agents.extra import require_rl
 from agents.loading import load_agent
 from agents.ppo.settings import ON_POLICY, Settings
 from agents.runs.learner import Learner

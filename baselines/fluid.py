@@ -1,6 +1,6 @@
 """Fluid: steer the CSARs to the fluid optimum of the reward.
 
-The fluid model (see optimum.py) gives the reward as a function of the CSARs, once the arrival rates are
+The fluid model (see solvers/fluid_optimum.py) gives the reward as a function of the CSARs, once the arrival rates are
 known. This heuristic estimates the rates from the arrivals so far, and always admits the request that raises
 that function most for the bottleneck resource that it takes. It stops when no request raises it. That is
 gradient scheduling: it settles where the optimum's first-order conditions hold, with no solver to run.
@@ -39,7 +39,7 @@ class Fluid(CompiledAgent):
 
     def compiled_policy(self, size: int) -> Policy:
         csar, *estimates = np.empty((1 + len(Estimates._fields), self.scenario.n_slices))
-        return Policy(_decide, Settings(self._reward, csar, Estimates(*estimates)))
+        return Policy(_decide, FluidSettings(self._reward, csar, Estimates(*estimates)))
 
 
 class Estimates(NamedTuple):
@@ -52,7 +52,7 @@ class Estimates(NamedTuple):
     slope: Floats  # of the reward in the CSAR
 
 
-class Settings(NamedTuple):
+class FluidSettings(NamedTuple):
     reward: int
     csar: Floats  # (K,) scratch
     estimates: Estimates  # scratch
@@ -144,7 +144,7 @@ def _steepest(network: Network, ledger: Ledger, reward: int, estimates: Estimate
 
 
 @kernel
-def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: FluidSettings, first: int, end: int) -> None:
     for b in range(first, end):
         ledger = open_ledger(seen, b, settings.csar)
         _estimate(network, ledger, seen.slot[b], settings.estimates)

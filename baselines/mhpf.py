@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.in_order import admit_in_order
+from baselines.static_priority import admit_in_order
 from slice_env.agent import CompiledAgent
 from slice_env.core.view import Policy
 

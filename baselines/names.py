@@ -1,4 +1,4 @@
-"""The heuristics, by the names that `--agent` takes. A line here is all that a new one needs beside its file."""
+"""The heuristics, by the names that `--agent` takes. A new one needs a line here and in __init__.pyi."""
 
 from typing import NamedTuple
 

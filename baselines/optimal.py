@@ -24,20 +24,20 @@ class Optimal(CompiledAgent):
 
     def compiled_policy(self, size: int) -> Policy:
         solution = solve(self._system)
-        return Policy(_decide, Settings(solution.states, solution.worth))
+        return Policy(_decide, OptimalSettings(solution.states, solution.worth))
 
     def details(self) -> dict[str, Any]:
         optimum = solve(self._system).optimum
         return {"long_run_profit": optimum.profit, "states": optimum.states}
 
 
-class Settings(NamedTuple):
+class OptimalSettings(NamedTuple):
     states: States
     worth: Floats  # (S,)
 
 
 @kernel
-def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: OptimalSettings, first: int, end: int) -> None:
     for b in range(first, end):
         start = _state_of(settings.states, seen.ongoing[b])
         if start >= 0:
@@ -59,7 +59,7 @@ def _state_of(states: States, ongoing: Ints) -> int:
 
 
 @compiled
-def _best_within_reach(settings: Settings, start: int, queue: Ints) -> int:
+def _best_within_reach(settings: OptimalSettings, start: int, queue: Ints) -> int:
     """Count through the admission vectors that are queued and fit, like an odometer."""
     states, state, best, k = settings.states, start, start, 0
     while k < len(queue):

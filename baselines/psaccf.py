@@ -41,10 +41,10 @@ class PSACCF(CompiledAgent):
 
     def compiled_policy(self, size: int) -> Policy:
         csar, target = np.empty((2, size, self.scenario.n_slices))
-        return Policy(_decide, Settings(float(self.epsilon), float(self.phi), csar, target))
+        return Policy(_decide, PSACCFSettings(float(self.epsilon), float(self.phi), csar, target))
 
 
-class Settings(NamedTuple):
+class PSACCFSettings(NamedTuple):
     epsilon: float
     phi: float
     csar: Floats  # (B, K) scratch
@@ -52,7 +52,7 @@ class Settings(NamedTuple):
 
 
 @kernel
-def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: PSACCFSettings, first: int, end: int) -> None:
     for b in range(first, end):
         algorithm_1(network, open_ledger(seen, b, settings.csar[b]), settings.epsilon, settings.phi, settings.target[b])
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.once import once
+from baselines.memoize import memoized
 from baselines.solvers.thresholds import ORDERS, Rule, best_rule, serving_order
 from baselines.tuning import NETWORK_AND_TRAFFIC, TUNING_SEEDS, check_tunable, tuning_rewards
 from slice_env.agent import CompiledAgent
@@ -56,9 +56,9 @@ class Reserve(CompiledAgent):
         return _tuned_rule(self.scenario, self._reward, *self.scenario.traffic.identity.values())
 
     @functools.cached_property
-    def _settings(self) -> "Settings":
+    def _settings(self) -> "ReserveSettings":
         kept_idle = np.outer(self.rule.thresholds, self.scenario.capacity)
-        return Settings(serving_order(self.scenario, self.rule.order), kept_idle)
+        return ReserveSettings(serving_order(self.scenario, self.rule.order), kept_idle)
 
     def compiled_policy(self, size: int) -> Policy:
         return Policy(_decide, self._settings)
@@ -74,7 +74,7 @@ def _given_rule(scenario: Scenario, thresholds: Any, order: str) -> Rule:
     return Rule(tuple(check_number("A threshold", share, 0, 1) for share in thresholds), order)
 
 
-@once
+@memoized
 def _tuned_rule(scenario: Scenario, reward: RewardLike, *traffic: str) -> Rule:
     def score(played_on: Scenario, rule: Rule, seeds: int) -> float:
         agents = {"reserve": Configured(Reserve, rule._asdict())}
@@ -83,13 +83,16 @@ def _tuned_rule(scenario: Scenario, reward: RewardLike, *traffic: str) -> Rule:
     return best_rule(scenario, score, TUNING_SEEDS)
 
 
-class Settings(NamedTuple):
+class ReserveSettings(NamedTuple):
     order: Ints  # (K,) the slices as they are served
     kept_idle: Floats  # (K, N) what a slice must leave of each resource that it uses
 
 
+Settings = ReserveSettings  # its name in a Reserve that release 0.2 pickled
+
+
 @kernel
-def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: ReserveSettings, first: int, end: int) -> None:
     for b in range(first, end):
         idle = seen.available_resources[b]
         for k in settings.order:

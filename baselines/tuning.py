@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.once import once
+from baselines.memoize import memoized
 from baselines.psaccf import PSACCF
 from slice_env.agent import CompiledAgent
 from slice_env.benchmarking.adapters.building import Configured
@@ -80,7 +80,7 @@ def check_tunable(scenario: Scenario, reward: RewardLike) -> None:
     scenario.traffic.check_held_out()
 
 
-@once
+@memoized
 def _tune_once(scenario: Scenario, reward: RewardLike, *traffic: str) -> Candidate:
     return tune(scenario, reward)
 

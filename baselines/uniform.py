@@ -37,17 +37,17 @@ class Random(CompiledAgent):
         if len(self._calls) != size:
             self._calls = np.full(size, self._calls.max(initial=0))
         episodes = self._episodes if len(self._episodes) == size else np.arange(size)
-        return Policy(_decide, Settings(int(self._seed), episodes, self._calls))
+        return Policy(_decide, RandomSettings(int(self._seed), episodes, self._calls))
 
 
-class Settings(NamedTuple):
+class RandomSettings(NamedTuple):
     seed: int
     episodes: Ints  # (B,) their seeds
     calls: Ints  # (B,) decisions made so far
 
 
 @kernel
-def _decide(network: Network, seen: Seen, settings: Settings, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, settings: RandomSettings, first: int, end: int) -> None:
     n_slices = len(network.demand)
     for b in range(first, end):
         key = draws.derive_key(settings.seed, settings.episodes[b], draws.STREAM)

@@ -12,7 +12,7 @@ import agents
 from agents.dqn.agent import QNetwork
 from agents.dqn.learner import DQNLearner
 from agents.dqn.settings import Settings
-from agents.dqn.training_env import Part, features_read
+from agents.dqn.training_env import CaseEpisodes, features_read
 from agents.runs.task import Case
 from agents.runs.validation import validation_rewards
 from baselines import MHPF
@@ -82,7 +82,7 @@ def test_training_rewards_ignore_the_unit_of_money_and_discounts_count_slots():
     dear = loss.replace(slices=[s.model_dump() | {"fee": s.fee * 1e6} for s in loss.slices])
     played = []
     for scenario in (loss, dear):
-        part = Part(Case.of(scenario, None, None), 4, Settings(gamma=0.9), 0.5)
+        part = CaseEpisodes(Case.of(scenario, None, None), 4, Settings(gamma=0.9), 0.5)
         part.batch.reset(np.ones(4, bool), range(4))
         first = part.batch.slots.copy()
         rewards, discounts = np.stack([part.step(np.ones(4, int)) for _ in range(50)], axis=1)

@@ -9,9 +9,9 @@ import pytest
 import agents
 import baselines
 from agents.evolution import networks
-from agents.evolution.arena import Arena
 from agents.evolution.learner import EvolutionLearner
-from agents.evolution.pool import Pool
+from agents.evolution.networks import TrainingSet
+from agents.evolution.rollouts import Rollouts
 from agents.evolution.settings import Settings
 from agents.evolution.validation import chances, overall
 from agents.runs.task import Case, Source, Task
@@ -46,10 +46,12 @@ def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
 
 
 @pytest.mark.parametrize("reward", ["paper", "profit", "fair_profit"])
-def test_an_arena_scores_as_the_benchmark_does(reward):
+def test_rollouts_score_as_the_benchmark_does(reward):
     scenario = load_scenario("edge", horizon=10_007)  # past one stretch of slots
-    arena = Arena(Case.of(scenario, None, None), reward, 1)
-    played = arena.play_policy(baselines.PSACCF(scenario).compiled_policy(1), [arena.draw(np.random.default_rng(0))])
+    rollouts = Rollouts(Case.of(scenario, None, None), reward, 1)
+    played = rollouts.play_policy(
+        baselines.PSACCF(scenario).compiled_policy(1), [rollouts.draw(np.random.default_rng(0))]
+    )
     assert played == pytest.approx(benchmark([baselines.PSACCF], scenario, reward=reward, seeds=1).summary.reward)
 
 
@@ -76,8 +78,8 @@ def test_neither_threads_nor_an_interruption_change_the_result(focus, few_networ
 
 def test_a_mirrored_pair_plays_the_same_requests(tmp_path, monkeypatch):
     """With one set of weights for all, only the requests can make two rewards differ."""
-    compared, play = [], Arena.play_weights
-    monkeypatch.setattr(Arena, "play_weights", lambda self, weights, starts: play(self, weights[:1], starts))
+    compared, play = [], Rollouts.play_weights
+    monkeypatch.setattr(Rollouts, "play_weights", lambda self, weights, starts: play(self, weights[:1], starts))
     monkeypatch.setattr("agents.evolution.learner.advantages", lambda *pair: compared.append(pair) or 0 * pair[0])
     agents.train(tmp_path, "paper", generations=2, **SMALL)
     plus, minus = np.concatenate(compared, axis=1)
@@ -107,8 +109,8 @@ def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_r
 
 
 def test_it_trains_on_the_kinds_that_are_asked_for(few_networks):
-    pool = Pool(Task("es", [Source(None, None)], 10, {}), Settings(kinds="single:2, pair+fees"))
-    assert [pool.arena(index).scenario.n_slices for index in range(4)] == [1, 1, 2, 1]
+    training_set = TrainingSet(Task("es", [Source(None, None)], 10, {}), Settings(kinds="single:2, pair+fees"))
+    assert [training_set.rollouts(index).scenario.n_slices for index in range(4)] == [1, 1, 2, 1]
 
 
 def test_focus_turns_to_the_networks_where_it_trails():

@@ -17,7 +17,7 @@ from agents.learned import LearnedAgent
 from agents.ppo import models
 from agents.ppo.learner import OnPolicyLearner
 from agents.ppo.settings import Settings
-from agents.ppo.shaping import Standing
+from agents.ppo.shaping import Closeness
 from agents.ppo.training_env import TrainingEnv
 from agents.runs.task import Case
 from agents.stored import SHIPPED
@@ -217,7 +217,7 @@ def test_only_the_critic_moves_at_first_after_a_warm_start():
 def test_the_potential_rises_all_the_way_to_priority_and_fairness():
     even, counts = np.linspace(0.2, 0.9, 8), np.full((21, 8), 10**6)
     path = np.linspace([0.9, 0.3, 0.8, 0.5, 0.2, 0.7, 0.4, 0.3], even, 21)
-    standing = Standing.of(path, counts, np.ones(7))
+    standing = Closeness.of(path, counts, np.ones(7))
     assert (np.diff(standing.potential) > 0).all()
     gaps = np.diff(path)
     ordered, jain = (gaps > 0).all(axis=1), gaps.sum(axis=1) ** 2 / (7 * (gaps**2).sum(axis=1))

@@ -89,7 +89,7 @@ def test_the_cache_is_used_notices_other_files_and_is_optional(tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     code = """
 import baselines
-from baselines.in_order import admit_in_order as kernel
+from baselines.static_priority import admit_in_order as kernel
 action = baselines.MHPF().act({"queue_lengths": [0, 0, 0, 500], "available_resources": [2, 2]})
 print(action[3], len(kernel.stats.cache_hits))
 """

@@ -3,14 +3,14 @@ from pytest import approx
 
 from baselines import MHPF
 from baselines.paper.percentages import percentages
-from baselines.paper.runs import MHPF_POLICY, Setting
+from baselines.paper.runs import MHPF_POLICY, Condition
 from slice_env import SliceAdmissionEnv
 from tests.helpers import column, play
 
 
 def test_the_longer_reading_adds_one_slot_to_each_lifetime_and_nothing_else():
     def ongoing_and_admitted(longer):
-        roomy = Setting(MHPF_POLICY, 5, longer=longer).scenario.replace(capacity=[100, 100], horizon=60)
+        roomy = Condition(MHPF_POLICY, 5, longer=longer).scenario.replace(capacity=[100, 100], horizon=60)
         steps = play(SliceAdmissionEnv(roomy), MHPF(roomy))
         return column(steps, "ongoing")[:, 1::2], column(steps, "admitted")[:, 1::2]  # of the inelastic slices
 

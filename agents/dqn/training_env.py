@@ -21,7 +21,7 @@ def features_read(reward: str) -> NDArray[np.bool_]:
     return np.arange(len(NAMES)) < (NAMES.index("csar") if reward == "profit" else len(NAMES))
 
 
-class Part:
+class CaseEpisodes:
     """The episodes of one case."""
 
     def __init__(self, case: Case, size: int, settings: Settings, typical_reward: float) -> None:
@@ -58,7 +58,7 @@ class RequestTrainingEnv(VecEnv):
 
     def __init__(self, cases: Sequence[Case], settings: Settings, typical_rewards: Sequence[float]) -> None:
         self._size = -(-settings.envs // len(cases))
-        self._parts = [Part(c, self._size, settings, r) for c, r in zip(cases, typical_rewards, strict=True)]
+        self._parts = [CaseEpisodes(c, self._size, settings, r) for c, r in zip(cases, typical_rewards, strict=True)]
         self._read = features_read(settings.reward)
         first = self._parts[0].batch
         super().__init__(self._size * len(cases), first.observation_space, first.action_space)

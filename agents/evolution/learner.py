@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.evolution.pool import Map, Pool
+from agents.evolution.networks import Map, TrainingSet
 from agents.evolution.settings import PAIRS, Settings
-from agents.evolution.strategy import Search, advantages
-from agents.evolution.validation import Trial, overall
-from agents.generalist.agent import Stored, read_generalist, save_generalist, shipped_folder
+from agents.evolution.strategy import Adam, advantages
+from agents.evolution.validation import FixedEpisodes, overall
+from agents.generalist.agent import StoredGeneralist, read_generalist, save_generalist, shipped_folder
 from agents.generalist.weights import N_WEIGHTS, arrays_of, records_of, untrained, vector_of
 from agents.runs.learner import Learner
 from agents.runs.task import Task
@@ -33,14 +33,14 @@ class EvolutionLearner(Learner):
     def __init__(self, task: Task) -> None:
         settings = self._settings = task.settings(Settings)
         self._threads = Sweep(settings.jobs).crew.size
-        self._pool = Pool(task, settings)
+        self._networks = TrainingSet(task, settings)
         self._parent = _warm_start(settings)
         self._guided = self._parent.description["guided"] if self._parent else settings.guided is not False
         self._sigma = settings.sigma or (0.05 if self._parent else 0.1)
         self._learning_rate = settings.learning_rate or (0.01 if self._parent else 0.03)
         self.reward = settings.reward
         if settings.steps is not None:
-            self.total = math.ceil(settings.steps / (settings.population * self._pool.mean_horizon))
+            self.total = math.ceil(settings.steps / (settings.population * self._networks.mean_horizon))
         else:
             self.total = 100 if settings.generations is None else int(settings.generations)
         self._chosen = {
@@ -57,13 +57,13 @@ class EvolutionLearner(Learner):
         }
         self.identity = self._chosen | {
             "warm_start": self._parent and self._parent.fingerprint,
-            "cases": self._pool.identity,
+            "cases": self._networks.identity,
         }
         self._map: Map = map
 
     @property
     def measure(self) -> str:
-        if len(self._pool.trials) == 1:
+        if len(self._networks.validation) == 1:
             return super().measure
         return f"{self.reward}, {'shortfalls weighted' if self._settings.focus else 'geometric mean'}"
 
@@ -81,45 +81,45 @@ class EvolutionLearner(Learner):
                 threads.shutdown(cancel_futures=True)
 
     def start(self, tell: Callable[[str], None]) -> None:
-        self._search = Search.at(self._parent.vector if self._parent else untrained(self._generator(), self._guided))
-        self._set_heuristics(np.array(list(self._map(Trial.heuristics, self._pool.trials))))
+        self._adam = Adam.at(self._parent.vector if self._parent else untrained(self._generator(), self._guided))
+        self._set_heuristics(np.array(list(self._map(FixedEpisodes.heuristics, self._networks.validation))))
         tell(f"The best heuristic scores {self.landmarks['best heuristic']:.4f} on validation.")
 
     def restore(self, state: Arrays, done: int) -> None:
-        self._search = Search(*(state[name] for name in Search._fields))
-        shapes = [array.shape for array in (*self._search, state["heuristics"])]
-        if shapes != [(N_WEIGHTS,), (N_WEIGHTS,), (), (len(self._pool.trials), 2)]:
+        self._adam = Adam(*(state[name] for name in Adam._fields))
+        shapes = [array.shape for array in (*self._adam, state["heuristics"])]
+        if shapes != [(N_WEIGHTS,), (N_WEIGHTS,), (), (len(self._networks.validation), 2)]:
             raise ValueError("the arrays have other shapes")
         self._set_heuristics(state["heuristics"])
 
     def learn(self, stage: int) -> None:
-        pool = self._pool
-        chances = pool.chances(self._records(self._search.vector[None]), self._map)
+        networks = self._networks
+        chances = networks.chances(self._records(self._adam.vector[None]), self._map)
         between = min(math.ceil(self.total / _CHECKPOINTS), _MOST_BETWEEN_CHECKPOINTS)
         for _ in range(min(between, self.total - self.done)):
             generator = self._generator(self.done)
-            chosen = generator.choice(pool.size, pool.per_generation, replace=False, p=chances).tolist()
+            chosen = generator.choice(networks.size, networks.per_generation, replace=False, p=chances).tolist()
             gradient = np.sum(list(self._map(self._slope, chosen, generator.spawn(len(chosen)))), axis=0)
             size = self._learning_rate * (1 - (1 - _LAST_STEP) * self.done / self.total)
             self.done += 1
-            self._search = self._search.stepped(gradient, size, self.done)
+            self._adam = self._adam.stepped(gradient, size, self.done)
 
     def weights(self) -> Arrays:
-        return arrays_of(self._search.vector.copy())
+        return arrays_of(self._adam.vector.copy())
 
     def validate(self, weights: Arrays) -> float:
         records = self._records(vector_of(weights)[None])
-        return self._overall(np.array(list(self._map(lambda trial: trial.score(records), self._pool.trials))))
+        return self._overall(np.array(list(self._map(lambda each: each.score(records), self._networks.validation))))
 
     def state(self) -> Arrays:
-        return {**self._search._asdict(), "heuristics": self._heuristics}
+        return {**self._adam._asdict(), "heuristics": self._heuristics}
 
     def save(self, folder: Path, weights: Arrays, record: Mapping[str, Any]) -> None:
         earlier = self._parent.description if self._parent else {}
         lineage = (
             {"earlier_commands": [*earlier.get("earlier_commands", []), earlier.get("command")]} if earlier else {}
         )
-        save_generalist(folder, weights, {**self._chosen, "trained_on": self._pool.summary, **lineage, **record})
+        save_generalist(folder, weights, {**self._chosen, "trained_on": self._networks.summary, **lineage, **record})
 
     def _generator(self, *generation: int) -> np.random.Generator:
         """Each generation has its own, so a resumed run goes on as if it had never stopped."""
@@ -127,12 +127,12 @@ class EvolutionLearner(Learner):
 
     def _slope(self, index: int, generator: np.random.Generator) -> Floats:
         """One network's part of the gradient."""
-        arena = self._pool.arena(index)
+        rollouts = self._networks.rollouts(index)
         sigma = self._sigma * (1 - (1 - _LAST_SIGMA) * self.done / self.total)
         directions = generator.standard_normal((PAIRS, N_WEIGHTS))
-        vectors = self._search.vector + sigma * np.vstack([directions, -directions])
-        starts = [arena.draw(generator) for _ in range(PAIRS)]
-        rewards = arena.play_weights(self._records(vectors), 2 * starts)
+        vectors = self._adam.vector + sigma * np.vstack([directions, -directions])
+        starts = [rollouts.draw(generator) for _ in range(PAIRS)]
+        rewards = rollouts.play_weights(self._records(vectors), 2 * starts)
         slope: Floats = (advantages(rewards[:PAIRS], rewards[PAIRS:])[:, None] * directions).sum(axis=0)
         return slope
 
@@ -147,7 +147,7 @@ class EvolutionLearner(Learner):
         self.psaccf = self._overall(scores[:, 0])
 
 
-def _warm_start(settings: Settings) -> Stored | None:
+def _warm_start(settings: Settings) -> StoredGeneralist | None:
     start = settings.warm_start
     if start is None:
         return None

@@ -1,16 +1,26 @@
-"""The generated networks that the generalist is trained and validated on. Their seeds are in blocks of their own."""
+"""The networks of a run: the task's scenarios, or generated ones, whose seeds are in blocks of their own."""
 
+import functools
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from agents.evolution.rollouts import Rollouts
+from agents.evolution.settings import PAIRS, Settings
+from agents.evolution.validation import FixedEpisodes, chances
+from agents.runs.task import Case, Task
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
+from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError
 from slice_env.scenario.generate import generate_scenario
 from slice_env.scenario.model import Scenario
 
 N_TRAINING, N_VALIDATION = 2000, 100
 USUAL_KINDS = "standard:7,mixed:6,many:2,rare:2,large:2,pair:2,light,slow,loss,loss+tiny"
+Map = Callable[..., Iterator[Any]]  # `map`, or a thread pool's
+_AUDIT_SEEDS = 2
 
 
 def kinds_in(text: str) -> list[str]:
@@ -45,3 +55,61 @@ def training_network(index: int, kinds: list[str]) -> Scenario:
     if draw.random() < 0.08:
         changes["load"] = draw.uniform(0.2, 2)
     return scenario.replace(**changes)
+
+
+class TrainingSet:
+    """The task's scenarios, or generated networks if it names none. Each is built when it is first played."""
+
+    def __init__(self, task: Task, settings: Settings) -> None:
+        if not task.names_a_scenario and any(source.load is not None for source in task.sources):
+            raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
+        if task.names_a_scenario and settings.kinds is not None:
+            raise InputError("kinds chooses generated networks. Leave it out, or name no scenario.")
+        self._settings, self._horizon = settings, task.horizon
+        self._kinds = kinds_in(USUAL_KINDS if settings.kinds is None else settings.kinds)
+        cases = task.cases()  # of the default scenario too, which checks the horizon
+        self.mean_horizon = float(np.mean([case.scenario.horizon for case in cases]))
+        self._cases = cases if task.names_a_scenario else []
+        self.per_generation = settings.population // (2 * PAIRS)
+        # Rollouts serve one thread at a time, so a few scenarios get several each.
+        self.size = len(cases) * math.ceil(self.per_generation / len(cases)) if self._cases else N_TRAINING
+        if settings.focus and self.size < 2 * self.per_generation:
+            raise InputError(
+                f"focus chooses among many networks: at least {2 * self.per_generation} for this population. "
+                "Leave it out, or give more scenarios."
+            )
+        self._rollouts: dict[int, Rollouts] = {}
+        self._audits: list[FixedEpisodes] = []
+        self._best = np.zeros(0)  # the best heuristic's score in each audit
+        self.identity = [case.identity for case in self._cases] or {"kinds": self._kinds, "horizon": task.horizon}
+        self.summary = [case.summary for case in self._cases] or "generated networks"
+
+    def rollouts(self, index: int) -> Rollouts:
+        if index not in self._rollouts:
+            self._rollouts[index] = Rollouts(self._case(index), self._settings.reward, 2 * PAIRS)
+        return self._rollouts[index]
+
+    @functools.cached_property
+    def validation(self) -> list[FixedEpisodes]:
+        scenarios = [scenario for case in self._cases for scenario in case.validation_scenarios()]
+        scenarios = scenarios or [validation_network(i, self._kinds) for i in range(N_VALIDATION)]
+        return [
+            FixedEpisodes(scenario, self._settings.reward, self._settings.validation_seeds) for scenario in scenarios
+        ]
+
+    def chances(self, weights: Records, each: Map) -> Floats | None:
+        """With focus, each network's chance to be played, from how these weights fare there on training seeds."""
+        if not self._settings.focus:
+            return None
+        if not self._audits:
+            scenarios = (self._case(index).scenario for index in range(self.size))
+            self._audits = [
+                FixedEpisodes(s, self._settings.reward, _AUDIT_SEEDS, FIRST_TRAINING_SEED) for s in scenarios
+            ]
+            self._best = np.array([best for _, best in each(FixedEpisodes.heuristics, self._audits)])
+        return chances(list(each(lambda audit: audit.score(weights), self._audits)), self._best, self._settings.reward)
+
+    def _case(self, index: int) -> Case:
+        if self._cases:
+            return self._cases[index % len(self._cases)]
+        return Case.of(training_network(index, self._kinds), None, self._horizon)

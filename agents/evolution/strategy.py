@@ -27,7 +27,7 @@ def advantages(plus: Floats, minus: Floats) -> Floats:
     return scaled
 
 
-class Search(NamedTuple):
+class Adam(NamedTuple):
     """Adam's state, with one scale for all the weights: the noise of the estimate is the same in each."""
 
     vector: Floats
@@ -35,12 +35,12 @@ class Search(NamedTuple):
     mean_square: Floats  # a scalar
 
     @classmethod
-    def at(cls, vector: Floats) -> "Search":
+    def at(cls, vector: Floats) -> "Adam":
         return cls(vector, np.zeros_like(vector), np.zeros(()))
 
-    def stepped(self, gradient: Floats, size: float, number: int) -> "Search":
+    def stepped(self, gradient: Floats, size: float, number: int) -> "Adam":
         """After the step with this `number`, counted from 1."""
         momentum = _MOMENTUM * self.momentum + (1 - _MOMENTUM) * gradient
         mean_square = _MEMORY * self.mean_square + (1 - _MEMORY) * np.mean(gradient**2)
         direction = momentum / (1 - _MOMENTUM**number) / (np.sqrt(mean_square / (1 - _MEMORY**number)) + 1e-12)
-        return Search(self.vector + size * (direction - _DECAY * self.vector), momentum, np.asarray(mean_square))
+        return Adam(self.vector + size * (direction - _DECAY * self.vector), momentum, np.asarray(mean_square))

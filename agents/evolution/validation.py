@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.evolution.arena import Arena
+from agents.evolution.rollouts import Rollouts
 from agents.runs.task import Case
 from baselines import MHPF, PSACCF, Fluid, Greedy
 from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
@@ -20,25 +20,26 @@ _MOST_EXTRA_TURNS = 12
 _SHORTFALL_FOR_A_TURN = {"fair_profit": 0.01, "profit": 0.0025, "paper": 0.001}  # as policies differ on each
 
 
-class Trial:
+class FixedEpisodes:
     """Fixed episodes of one network: those for validation, unless another `block` of seeds is given."""
 
     def __init__(self, scenario: Scenario, reward: str, n_seeds: int, block: int = FIRST_VALIDATION_SEED) -> None:
-        self._arena, self._reward = Arena(Case(scenario, scenario.load, scenario.load), reward, n_seeds), reward
+        self._rollouts, self._reward = Rollouts(Case(scenario, scenario.load, scenario.load), reward, n_seeds), reward
         seeds = seed_range(n_seeds, block=block)
-        self._starts = [self._arena.draw(np.random.default_rng(seed)) for seed in seeds]
+        self._starts = [self._rollouts.draw(np.random.default_rng(seed)) for seed in seeds]
 
     def score(self, weights: Records) -> float:
-        return float(self._arena.play_weights(weights, self._starts).mean())
+        return float(self._rollouts.play_weights(weights, self._starts).mean())
 
     def heuristics(self) -> tuple[float, float]:
         """The scores of default PSACCF and of the best heuristic."""
-        scenario = self._arena.scenario
+        scenario = self._rollouts.scenario
         total_weight = sum(scenario.gap_weights) or 1.0
         agents = [PSACCF(scenario), Fluid(scenario, self._reward), Greedy(scenario), MHPF(scenario)]
         agents += [PSACCF(scenario, span / total_weight, phi) for span, phi in _PSACCF_GRID]
         scores = [
-            self._arena.play_policy(agent.compiled_policy(len(self._starts)), self._starts).mean() for agent in agents
+            self._rollouts.play_policy(agent.compiled_policy(len(self._starts)), self._starts).mean()
+            for agent in agents
         ]
         return float(scores[0]), float(max(scores))
 

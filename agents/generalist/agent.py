@@ -21,7 +21,7 @@ from slice_env.scenario.files import ScenarioLike
 _LAYOUT = {"slot_inputs": list(SLOT_INPUTS), "slice_inputs": list(SLICE_INPUTS), "knobs": list(KNOBS)}
 
 
-class Stored(NamedTuple):
+class StoredGeneralist(NamedTuple):
     vector: Floats
     description: dict[str, Any]
 
@@ -35,7 +35,7 @@ def shipped_folder(reward: str) -> Path:
     return SHIPPED / f"generalist_{reward}"
 
 
-def read_generalist(folder: Path) -> Stored:
+def read_generalist(folder: Path) -> StoredGeneralist:
     if not (folder / "agent.json").exists():
         raise InputError(f"{folder} holds no agent.json. Give the folder that `slice-env train --algorithm es` wrote.")
     description = read_json(folder / "agent.json", FORMAT_VERSION)
@@ -47,7 +47,7 @@ def read_generalist(folder: Path) -> Stored:
             raise ValueError("agent.json has an unknown value of reward or guided")
         if description["layout"] != _LAYOUT:
             raise ValueError("agent.json names other inputs than the generalist's")
-        return Stored(vector_of(arrays), description)
+        return StoredGeneralist(vector_of(arrays), description)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The agent in {folder} is damaged ({error!r}). Copy or train it again.") from None
 

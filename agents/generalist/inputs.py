@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.generalist.layout import PROFIT, Sheet
+from agents.generalist.layout import PROFIT, Scratch
 from slice_env.core.jit import compiled
 
 _LAST_SLOT = 2000  # later slots look alike, so a long episode stays within what was trained on
@@ -10,24 +10,24 @@ _SAFE = 30.0  # a gap of this many margins is as good as none
 
 
 @compiled
-def describe_slot(sheet: Sheet, slot: int) -> None:
+def describe_slot(scratch: Scratch, slot: int) -> None:
     """The inputs that all slices share."""
-    slices, site, inputs, n_gaps = sheet.slices, sheet.site, sheet.slot_inputs, len(sheet.slices) - 1
+    slices, site, inputs, n_gaps = scratch.slices, scratch.site, scratch.slot_inputs, len(scratch.slices) - 1
     lost, elastic, rarest, arrivals = 0, 0.0, 0.0, 0.0
     for k in range(len(slices)):
-        slice_, spec = slices[k], sheet.specs[k]
+        slice_, spec = slices[k], scratch.specs[k]
         lost += slice_.confirmed - slice_.admitted
         elastic += spec.elastic * slice_.ongoing * spec.size
         rarest = max(rarest, slice_.step)
         arrivals += slice_.rate
     # Until a request is lost all CSARs are 1, which is perfectly fair, and which the slopes would take for danger.
-    site.steering = sheet.reward != PROFIT and n_gaps > 0 and lost > 0
+    site.steering = scratch.reward != PROFIT and n_gaps > 0 and lost > 0
     holds, disorder, total, squares = True, 0.0, 0.0, 1e-30
     for k in range(n_gaps if site.steering else 0):
         lower, upper = slices[k], slices[k + 1]
         holds &= lower.admitted * upper.confirmed <= upper.admitted * lower.confirmed
         holds &= lower.confirmed > 0 or upper.admitted == upper.confirmed
-        gap = (upper.csar - lower.csar) * sheet.specs[k].per_weight
+        gap = (upper.csar - lower.csar) * scratch.specs[k].per_weight
         disorder += max(-gap, 0.0)
         total += max(gap, 0.0)
         squares += gap * gap
@@ -43,46 +43,46 @@ def describe_slot(sheet: Sheet, slot: int) -> None:
 
 
 @compiled
-def describe_request(sheet: Sheet, k: int) -> None:
+def describe_request(scratch: Scratch, k: int) -> None:
     """The inputs for the request at the head of slice k's queue."""
-    slice_, spec, site, inputs = sheet.slices[k], sheet.specs[k], sheet.site, sheet.inputs
+    slice_, spec, site, inputs = scratch.slices[k], scratch.specs[k], scratch.site, scratch.inputs
     tightest, squeeze = 0, 0.0
-    for n in range(len(sheet.resources)):
-        resource, share = sheet.resources[n], sheet.shares[k, n]
+    for n in range(len(scratch.resources)):
+        resource, share = scratch.resources[n], scratch.shares[k, n]
         resource.squeeze = 1 / (max(resource.idle - share, 0.0) + 1e-9) if share > 0 else 0.0
         if share * resource.squeeze > squeeze:
             tightest, squeeze = n, share * resource.squeeze
-    resource, slice_.room = sheet.resources[tightest], 1 / squeeze
-    per_gain, per_share = 1 / (abs(slice_.gain) + 0.25 * slice_.worth + 0.05), 1 / sheet.shares[k, tightest]
+    resource, slice_.room = scratch.resources[tightest], 1 / squeeze
+    per_gain, per_share = 1 / (abs(slice_.gain) + 0.25 * slice_.worth + 0.05), 1 / scratch.shares[k, tightest]
     inputs.gain, inputs.worth = slice_.gain, 4 * slice_.worth
     inputs.premium = 4 * (slice_.gain - site.mean_gain) * per_gain
     inputs.csar, inputs.lossless = slice_.csar, slice_.admitted == slice_.confirmed
-    inputs.rank, inputs.highest, inputs.lowest = spec.rank, k == len(sheet.slices) - 1, k == 0
+    inputs.rank, inputs.highest, inputs.lowest = spec.rank, k == len(scratch.slices) - 1, k == 0
     inputs.confirmed, inputs.queue, inputs.wait = slice_.confirmed / 8, slice_.queue - 1, slice_.queue / slice_.rate
     inputs.size, inputs.lifetime = 4 * spec.size / site.size, 4 * spec.lifetime / site.lifetime
     inputs.elastic, inputs.load = spec.elastic, 10 * slice_.work * slice_.cost
-    inputs.held = 10 * slice_.ongoing * sheet.shares[k, tightest]
+    inputs.held = 10 * slice_.ongoing * scratch.shares[k, tightest]
     inputs.room, inputs.scarcity, inputs.balance = 2 * slice_.room, 2 * slice_.scarcity, 2 * slice_.balance
     inputs.pressure, inputs.turnover = 2 * resource.recent, 4 * resource.turnover * per_share
-    _describe_better(sheet, k, tightest, per_gain, per_share)
+    _describe_better(scratch, k, tightest, per_gain, per_share)
     if site.steering:
-        _describe_fairness(sheet, k)
+        _describe_fairness(scratch, k)
 
 
 @compiled
-def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_share: float) -> None:
+def _describe_better(scratch: Scratch, k: int, tightest: int, per_gain: float, per_share: float) -> None:
     """Sums over the slices that gain more than slice k: the case for holding capacity back."""
-    slice_, resources, inputs = sheet.slices[k], sheet.resources, sheet.inputs
+    slice_, resources, inputs = scratch.slices[k], scratch.resources, scratch.inputs
     load = recent = held = queued = arrivals = squeezed = at_risk = being_lost = shut_out = shut_out_size = lead = 0.0
     rival, rival_stake, rival_need = k, 0.0, 1.0
-    for j in range(len(sheet.slices)):
-        other = sheet.slices[j]
+    for j in range(len(scratch.slices)):
+        other = scratch.slices[j]
         if other.gain <= slice_.gain:
             continue
         excess, need = (other.gain - slice_.gain) * per_gain, 0.0
         for n in range(len(resources)):
-            need = max(need, sheet.shares[j, n] * resources[n].squeeze)  # its demand, over what would stay idle
-        share, squeeze = min(2 * excess, 1.0) * sheet.shares[j, tightest], min(need, 1.0)
+            need = max(need, scratch.shares[j, n] * resources[n].squeeze)  # its demand, over what would stay idle
+        share, squeeze = min(2 * excess, 1.0) * scratch.shares[j, tightest], min(need, 1.0)
         load += share * other.work
         recent += share * other.recent_work
         held += share * other.ongoing
@@ -99,27 +99,27 @@ def _describe_better(sheet: Sheet, k: int, tightest: int, per_gain: float, per_s
         shut_out_size += excess * other.cost * waits_in_vain
         lead = max(lead, excess * (need > 0))
     inputs.lead, inputs.better_load, inputs.better_recent = 4 * lead, 8 * load, 8 * recent
-    inputs.better_queue, inputs.better_arrivals = queued * per_share, 8 * arrivals * sheet.specs[k].lifetime
-    inputs.better_growth = (recent - held) / (resources[tightest].idle + sheet.site.size)
+    inputs.better_queue, inputs.better_arrivals = queued * per_share, 8 * arrivals * scratch.specs[k].lifetime
+    inputs.better_growth = (recent - held) / (resources[tightest].idle + scratch.site.size)
     inputs.better_squeeze = squeezed / (load + 1e-9)
     inputs.at_risk, inputs.being_lost = 20 * at_risk, 50 * being_lost
     inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * slice_.per_cost
-    _describe_rival(sheet, k, rival, rival_need)
+    _describe_rival(scratch, k, rival, rival_need)
 
 
 @compiled
-def _describe_rival(sheet: Sheet, k: int, rival: int, need: float) -> None:
+def _describe_rival(scratch: Scratch, k: int, rival: int, need: float) -> None:
     """A small request costs a large rival nothing while it fits in the remainder that the rival could not use."""
-    inputs = sheet.inputs
+    inputs = scratch.inputs
     inputs.rival_size = inputs.rival_leftover = inputs.rival_displaced = 0.0
     if rival == k:
         return
     need_before = 0.0
-    for n in range(len(sheet.resources)):
-        if sheet.shares[k, n] > 0:
-            need_before = max(need_before, sheet.shares[rival, n] / (sheet.resources[n].idle + 1e-9))
+    for n in range(len(scratch.resources)):
+        if scratch.shares[k, n] > 0:
+            need_before = max(need_before, scratch.shares[rival, n] / (scratch.resources[n].idle + 1e-9))
     before, after = 1 / need_before + 1e-6, 1 / need + 1e-6  # how many of its requests fit
-    size = sheet.slices[rival].cost * sheet.slices[k].per_cost
+    size = scratch.slices[rival].cost * scratch.slices[k].per_cost
     large = min(size, 4.0) / (1 + 0.25 * after)  # the remainder matters less as more fit
     inputs.rival_size = 2 * size
     inputs.rival_leftover = large * (after - np.floor(after))
@@ -127,8 +127,8 @@ def _describe_rival(sheet: Sheet, k: int, rival: int, need: float) -> None:
 
 
 @compiled
-def _describe_fairness(sheet: Sheet, k: int) -> None:
-    slices, inputs, n_slices = sheet.slices, sheet.inputs, len(sheet.slices)
+def _describe_fairness(scratch: Scratch, k: int) -> None:
+    slices, inputs, n_slices = scratch.slices, scratch.inputs, len(scratch.slices)
     slice_, requests = slices[k], slices[k].confirmed + 1
     below = above = _SAFE  # in margins: the gap below if the request is lost, and the gap above if it is admitted
     inputs.push_up = 0.0
@@ -136,10 +136,10 @@ def _describe_fairness(sheet: Sheet, k: int) -> None:
         below = min(slices[k - 1].gap * slices[k - 1].per_margin, _SAFE)
         inputs.push_up = slices[k - 1].push * slice_.leverage
     if k < n_slices - 1:
-        above = min((slice_.gap - sheet.specs[k].per_weight / requests) * slice_.per_margin, _SAFE)
+        above = min((slice_.gap - scratch.specs[k].per_weight / requests) * slice_.per_margin, _SAFE)
     inputs.jain_gain, inputs.push_down = slice_.jain_gain, slice_.push * slice_.leverage
     inputs.gap_below, inputs.gap_above, inputs.repairs = below, above, int(below < 0) - int(above < 0)
-    inputs.gaps_behind = 4 * (slice_.line - slice_.csar) * sheet.site.per_even_gap
+    inputs.gaps_behind = 4 * (slice_.line - slice_.csar) * scratch.site.per_even_gap
     inputs.requests_behind = (slice_.line - slice_.csar) * requests - 0.5
     inputs.below_ladder = 2 * n_slices * (slice_.ladder - slice_.csar)
     inputs.below_floor = max(4 * n_slices * (slice_.floor - slice_.csar), -8.0)

@@ -205,7 +205,7 @@ SITE = record(
 SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = _vector(SLOT_INPUTS), _vector(SLICE_INPUTS), _vector(KNOBS)
 
 
-class Sheet(NamedTuple):
+class Scratch(NamedTuple):
     """What the policy works with in one episode. As a kernel's settings, each field from `weights` on has B rows."""
 
     reward: int

@@ -7,10 +7,10 @@ import numpy as np
 
 from agents.generalist import layout
 from agents.generalist.arithmetic import layer, output, raise_two, squash
+from agents.generalist.estimates import average_gains, estimate_resources, estimate_slices, price_requests
+from agents.generalist.fairness import fit_line, measure_gaps, set_gains
 from agents.generalist.inputs import describe_request, describe_slot
-from agents.generalist.layout import PROFIT, REWARDS, Sheet
-from agents.generalist.steering import fit_line, measure_gaps, steer
-from agents.generalist.survey import appraise, average_gains, survey_resources, survey_slices
+from agents.generalist.layout import PROFIT, REWARDS, Scratch
 from slice_env.common.arrays import Floats, Records
 from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.jit import compiled, kernel
@@ -51,87 +51,87 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
     resources["largest"] = known.shares.max(axis=0)
     kinds = (layout.SITE, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
-    return Policy(_decide, Sheet(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
+    return Policy(_decide, Scratch(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
 
 
 @compiled
-def _mark_eligible(sheet: Sheet) -> bool:
+def _mark_eligible(scratch: Scratch) -> bool:
     """Mark the slices that have a request waiting that fits, and say if there is any."""
     anyone = False
-    for k in range(len(sheet.slices)):
-        sheet.slices[k].eligible, sheet.slices[k].fresh = sheet.slices[k].queue > 0, False
-    for n in range(len(sheet.resources)):
-        idle = sheet.resources[n].idle + FIT_TOLERANCE
-        if idle < sheet.resources[n].largest:
-            for k in range(len(sheet.slices)):
-                sheet.slices[k].eligible &= sheet.shares[k, n] <= idle
-    for k in range(len(sheet.slices)):
-        anyone |= sheet.slices[k].eligible
+    for k in range(len(scratch.slices)):
+        scratch.slices[k].eligible, scratch.slices[k].fresh = scratch.slices[k].queue > 0, False
+    for n in range(len(scratch.resources)):
+        idle = scratch.resources[n].idle + FIT_TOLERANCE
+        if idle < scratch.resources[n].largest:
+            for k in range(len(scratch.slices)):
+                scratch.slices[k].eligible &= scratch.shares[k, n] <= idle
+    for k in range(len(scratch.slices)):
+        anyone |= scratch.slices[k].eligible
     return anyone
 
 
 @compiled
-def _open_slot(sheet: Sheet, seen: Seen, b: int) -> None:
+def _open_slot(scratch: Scratch, seen: Seen, b: int) -> None:
     """All that is worked out only once a slot, the slot inputs' part of the network included."""
-    survey_slices(sheet, seen, b)
-    survey_resources(sheet)
-    if sheet.reward != PROFIT:
-        fit_line(sheet)
-    describe_slot(sheet, seen.slot[b])
-    weights, values = sheet.weights, sheet.slot_inputs.values
+    estimate_slices(scratch, seen, b)
+    estimate_resources(scratch)
+    if scratch.reward != PROFIT:
+        fit_line(scratch)
+    describe_slot(scratch, seen.slot[b])
+    weights, values = scratch.weights, scratch.slot_inputs.values
     squash(values)
-    layer(values, weights.slot, weights.bias, sheet.site.shared)
-    layer(values, weights.knob, weights.knob_bias, sheet.knobs.values)
-    raise_two(sheet.knobs.values)
-    appraise(sheet)
-    if sheet.site.steering:
-        measure_gaps(sheet)
-        steer(sheet)
+    layer(values, weights.slot, weights.bias, scratch.site.shared)
+    layer(values, weights.knob, weights.knob_bias, scratch.knobs.values)
+    raise_two(scratch.knobs.values)
+    price_requests(scratch)
+    if scratch.site.steering:
+        measure_gaps(scratch)
+        set_gains(scratch)
     else:
-        for i in range(len(sheet.inputs.values)):  # those on fairness stay at 0
-            sheet.inputs.values[i] = 0
-    average_gains(sheet)
+        for i in range(len(scratch.inputs.values)):  # those on fairness stay at 0
+            scratch.inputs.values[i] = 0
+    average_gains(scratch)
 
 
 @compiled
-def _score(sheet: Sheet, k: int) -> float:
-    weights, hidden = sheet.weights, sheet.site.hidden
-    describe_request(sheet, k)
-    squash(sheet.inputs.values)
-    layer(sheet.inputs.values, weights.slice, sheet.site.shared, hidden)
-    score = weights.offset + sheet.knobs.gain * sheet.inputs.gain
+def _score(scratch: Scratch, k: int) -> float:
+    weights, hidden = scratch.weights, scratch.site.hidden
+    describe_request(scratch, k)
+    squash(scratch.inputs.values)
+    layer(scratch.inputs.values, weights.slice, scratch.site.shared, hidden)
+    score = weights.offset + scratch.knobs.gain * scratch.inputs.gain
     return score + output(hidden, weights.active, weights.inactive)
 
 
 @compiled
-def _choose(sheet: Sheet) -> int:
+def _choose(scratch: Scratch) -> int:
     """The slice to admit from. To save time it ranks by scores from before the last admission, and checks the best."""
     while True:
         chosen, best = _NOBODY, 0.0
-        for k in range(len(sheet.slices)):
-            if sheet.slices[k].eligible & (sheet.slices[k].score > best):
-                chosen, best = k, sheet.slices[k].score
-        if chosen == _NOBODY or sheet.slices[chosen].fresh:
+        for k in range(len(scratch.slices)):
+            if scratch.slices[k].eligible & (scratch.slices[k].score > best):
+                chosen, best = k, scratch.slices[k].score
+        if chosen == _NOBODY or scratch.slices[chosen].fresh:
             return chosen
-        slice_ = sheet.slices[chosen]
-        slice_.score, slice_.fresh = _score(sheet, chosen), True
+        slice_ = scratch.slices[chosen]
+        slice_.score, slice_.fresh = _score(scratch, chosen), True
         if best != _UNSCORED and slice_.score > 0:
             return chosen
 
 
 @compiled
-def _admit(sheet: Sheet, k: int) -> int:
-    slices, slice_ = sheet.slices, sheet.slices[k]
-    gap = min(sheet.site.even_gap, 0.125) if sheet.site.steering else 0.5
+def _admit(scratch: Scratch, k: int) -> int:
+    slices, slice_ = scratch.slices, scratch.slices[k]
+    gap = min(scratch.site.even_gap, 0.125) if scratch.site.steering else 0.5
     count = 1 + int(min(slice_.queue - 1.0, _SHARE_OF_ROOM * slice_.room, _SHARE_OF_GAP * gap * slice_.confirmed))
     slice_.queue -= count
     slice_.admitted += count
     slice_.confirmed += count
     slice_.ongoing += count
     slice_.csar = slice_.admitted / (slice_.confirmed + (slice_.queue > 0))
-    for n in range(len(sheet.resources)):
-        sheet.resources[n].idle -= count * sheet.shares[k, n]
-    if sheet.site.steering:
+    for n in range(len(scratch.resources)):
+        scratch.resources[n].idle -= count * scratch.shares[k, n]
+    if scratch.site.steering:
         for neighbour in range(max(k - 1, 0), min(k + 2, len(slices))):  # its gap has moved, so it gets another look
             slices[neighbour].score = max(slices[neighbour].score, 1e-9)
     slice_.score = _UNSCORED
@@ -139,33 +139,33 @@ def _admit(sheet: Sheet, k: int) -> int:
 
 
 @kernel
-def _decide(network: Network, seen: Seen, sheets: Sheet, first: int, end: int) -> None:
+def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) -> None:
     for b in range(first, end):
-        sheet = Sheet(
-            sheets.reward,
-            sheets.specs,
-            sheets.shares,
-            sheets.weights[min(b, len(sheets.weights) - 1)],
-            sheets.slices[b],
-            sheets.resources[b],
-            sheets.site[b],
-            sheets.slot_inputs[b],
-            sheets.inputs[b],
-            sheets.knobs[b],
+        scratch = Scratch(
+            batch.reward,
+            batch.specs,
+            batch.shares,
+            batch.weights[min(b, len(batch.weights) - 1)],
+            batch.slices[b],
+            batch.resources[b],
+            batch.site[b],
+            batch.slot_inputs[b],
+            batch.inputs[b],
+            batch.knobs[b],
         )
-        for n in range(len(sheet.resources)):
-            sheet.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
-        for k in range(len(sheet.slices)):
-            sheet.slices[k].queue, sheet.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
-        if not _mark_eligible(sheet):
+        for n in range(len(scratch.resources)):
+            scratch.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
+        for k in range(len(scratch.slices)):
+            scratch.slices[k].queue, scratch.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
+        if not _mark_eligible(scratch):
             continue
-        _open_slot(sheet, seen, b)
+        _open_slot(scratch, seen, b)
         while True:
-            k = _choose(sheet)
+            k = _choose(scratch)
             if k == _NOBODY:
                 break
-            seen.action[b, k] += _admit(sheet, k)
-            if not _mark_eligible(sheet):
+            seen.action[b, k] += _admit(scratch, k)
+            if not _mark_eligible(scratch):
                 break
-            if sheet.site.steering:
-                steer(sheet)
+            if scratch.site.steering:
+                set_gains(scratch)

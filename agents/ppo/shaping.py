@@ -36,14 +36,14 @@ def needs_shaping(case: Case, first_seed: int) -> bool:
     return bool(np.mean(held) < _RARE)
 
 
-class Standing(NamedTuple):
+class Closeness(NamedTuple):
     """How near each episode's CSARs are to priority and fairness. Both numbers are smooth in the CSARs."""
 
     evenness: Floats  # the cosine between the gaps and equal ones: from -1 to 1, and its square is Jain's index
     violation: Floats  # how far the gaps are below zero, relative to their size
 
     @classmethod
-    def of(cls, csar: Floats, confirmed: Any, gap_weights: Floats) -> "Standing":
+    def of(cls, csar: Floats, confirmed: Any, gap_weights: Floats) -> "Closeness":
         gaps = np.diff(csar, axis=1) / gap_weights
         one_request = 1 / (confirmed + 1.0)
         # A gap that one request could close is not yet safe.
@@ -72,8 +72,8 @@ class Shaping:
         batch, episodes = self._batch, self._batch.simulator.state.episodes
         if batch.scenario.n_slices == 1:
             return batch.step(actions) - self._typical
-        slots, before = episodes["slot"].copy(), self._standing()
-        rewards, after = batch.step(actions), self._standing()
+        slots, before = episodes["slot"].copy(), self._closeness()
+        rewards, after = batch.step(actions), self._closeness()
         consolation = _CONSOLATION * np.maximum(after.evenness, 0) ** 2 * (episodes["priority"] == 0)
         # CSARs are cumulative, so a change in slot t lasts about t slots more.
         lasting = (slots * (after.potential - before.potential)).clip(-self._most_credit, self._most_credit)
@@ -84,6 +84,6 @@ class Shaping:
         shaped: Floats = (rewards + extra - self._typical) * self._scale
         return shaped
 
-    def _standing(self) -> Standing:
+    def _closeness(self) -> Closeness:
         slices = self._batch.simulator.state.slices
-        return Standing.of(slices["initial_csar"], slices["confirmed_total"], self._batch.network.gap_weights)
+        return Closeness.of(slices["initial_csar"], slices["confirmed_total"], self._batch.network.gap_weights)

@@ -1,20 +1,20 @@
-"""Training with validation, checkpoints and resumption."""
+"""Training with validation, checkpoints, resumption and a learning curve."""
 
+import io
 import json
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.runs.curve import best_of, write_learning_curve, write_progress
 from agents.runs.learner import Checkpoint, Learner
 from agents.stored import Arrays, under
 from slice_env.benchmarking.running import store
 from slice_env.common.errors import InputError
-from slice_env.common.files import read_arrays, write_arrays
+from slice_env.common.files import read_arrays, write_arrays, write_atomically
 
 _CHECKPOINT_VERSION = 1
 
@@ -34,7 +34,7 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
         store.claim(folder, "train", learner.identity),
         learner.working(folder / "tensorboard" if tensorboard else None),
     ):
-        run = _Run(folder, learner, command)
+        run = _TrainingRun(folder, learner, command)
         try:
             if (folder / "checkpoint.npz").exists():
                 run.restore()
@@ -58,7 +58,7 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
     return best
 
 
-class _Run:
+class _TrainingRun:
     def __init__(self, folder: Path, learner: Learner, command: str) -> None:
         self._folder, self._learner, self._command = folder, learner, command
         self._started = time.monotonic()
@@ -107,3 +107,34 @@ class _Run:
         best = best_of(self.history)
         validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
         self._learner.save(self._folder, self._best, {"command": self._command, "validation": validation})
+
+
+def best_of(history: Sequence[Checkpoint]) -> Checkpoint:
+    """The checkpoint that is kept: the earliest with the highest reward."""
+    return max(history, key=lambda checkpoint: checkpoint.reward)
+
+
+def write_progress(folder: Path, history: Sequence[Checkpoint]) -> None:
+    rows = [Checkpoint._fields, *history]
+    write_atomically(folder / "progress.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+def write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: Learner) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.5, 3.6), layout="constrained")
+    axes = figure.subplots()
+    best = best_of(history)
+    axes.plot([c.steps for c in history], [c.reward for c in history], ".-", label="the agent")
+    axes.axhline(best.psaccf, color="gray", linestyle="--", label=f"default PSACCF ({best.psaccf:.4g})")
+    for i, (name, score) in enumerate(learner.landmarks.items()):
+        axes.axhline(score, color=f"C{i + 2}", linestyle=":", label=f"{name} ({score:.4g})")
+    axes.plot(best.steps, best.reward, "*", markersize=13, label=f"kept ({best.reward:.4g})")
+    axes.set(xlabel=learner.unit, ylabel=learner.measure)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.locator_params(axis="x", integer=True, nbins=6)
+    axes.grid(alpha=0.3)
+    axes.legend()
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=110)
+    write_atomically(folder / "learning_curve.png", picture.getvalue())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from baselines.exact.system import LossSystem, Stream, Table, ongoing_counts
+from baselines.exact.system import LossSystem, StateTable, Stream, ongoing_counts
 from slice_env.common.arrays import Floats
 
 _NEVER = 1e-18  # a chance that rounding would lose
@@ -15,10 +15,10 @@ _NEVER = 1e-18  # a chance that rounding would lose
 class States(NamedTuple):
     """S mixes of ongoing requests, each known by its row. Row 0 is the empty network."""
 
-    counts: Table
-    more: Table  # the state with one more request of a slice, or -1 if that does not fit
-    fewer: Table  # with one fewer, or -1
-    without: Table  # with none of that slice
+    counts: StateTable
+    more: StateTable  # the state with one more request of a slice, or -1 if that does not fit
+    fewer: StateTable  # with one fewer, or -1
+    without: StateTable  # with none of that slice
 
     @classmethod
     def of(cls, system: LossSystem) -> "States":

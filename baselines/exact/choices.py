@@ -37,7 +37,7 @@ _LEVEL = record(
 )
 
 
-class Choices(NamedTuple):
+class Improvement(NamedTuple):
     gain: Floats  # (S,) the expected worth of the state after the admissions, less its worth before
     missed: Floats  # (S,) the most that the shortcuts can have taken off that gain
     moves: list[Any]  # the transition matrix less the identity, in blocks of rows
@@ -73,7 +73,7 @@ class _Rows(NamedTuple):
     chances: Floats
 
 
-def best_choices(states: States, tails: Floats, sizes: Floats, worth: Floats, tolerances: Tolerances) -> Choices:
+def best_choices(states: States, tails: Floats, sizes: Floats, worth: Floats, tolerances: Tolerances) -> Improvement:
     """What comes of always admitting so as to reach the state of the highest `worth`."""
     n_states, depth = len(worth), len(sizes) + 1
     problem = _Problem(states, tails, sizes, worth, tolerances)
@@ -98,7 +98,7 @@ def best_choices(states: States, tails: Floats, sizes: Floats, worth: Floats, to
         block = (rows.chances[: ends[-1]].copy(), rows.targets[: ends[-1]].copy(), ends)
         moves.append(sparse.csr_array(block, (end - first, n_states)))
         first = end
-    return Choices(gain, missed, moves)
+    return Improvement(gain, missed, moves)
 
 
 @kernel

@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from baselines.exact.chain import Departures, States, queue_tails
-from baselines.exact.choices import Choices, Tolerances, best_choices
+from baselines.exact.choices import Improvement, Tolerances, best_choices
 from baselines.exact.system import LossSystem, loss_system
-from baselines.once import once
+from baselines.memoize import memoized
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.scenario.files import ScenarioLike, load_scenario
@@ -46,9 +46,9 @@ def exact_optimum(scenario: ScenarioLike = "loss") -> ExactOptimum:
     return solve(loss_system(load_scenario(scenario))).optimum
 
 
-@once
+@memoized
 def solve(system: LossSystem) -> Solution:
-    process = _Process(system)
+    process = _DecisionProcess(system)
     return process.settle(process.best_choices)
 
 
@@ -57,13 +57,13 @@ def admit_all_profit(scenario: ScenarioLike) -> float:
     system = loss_system(load_scenario(scenario))
     if any(stream.rate and not stream.pay for stream in system):
         raise InputError("The states leave out slices that pay nothing, so admitting all cannot be valued.")
-    process = _Process(system)
+    process = _DecisionProcess(system)
     rank = np.argsort(np.lexsort(process.states.counts.T)).astype(float)
     moves = best_choices(process.states, process.tails, process.sizes, rank, Tolerances(0.0, 0.0, 0.0)).moves
-    return process.settle(lambda worth, profit: Choices(_times(moves, worth), 0 * worth, moves)).optimum.profit
+    return process.settle(lambda worth, profit: Improvement(_times(moves, worth), 0 * worth, moves)).optimum.profit
 
 
-class _Process:
+class _DecisionProcess:
     """A slot starts in a state, admits, is paid all that the admitted will ever pay, and ends with the departures."""
 
     def __init__(self, system: LossSystem) -> None:
@@ -76,14 +76,14 @@ class _Process:
         self._slowest = -math.expm1(-1 / max((stream.scale for stream in system if stream.earns), default=1))
         self._rough_inverse: Callable[[Floats], Floats] | None = None
 
-    def best_choices(self, worth: Floats, profit: float) -> Choices:
+    def best_choices(self, worth: Floats, profit: float) -> Improvement:
         tie = max(_SOUGHT / 10 * profit, 4 * _ROUNDING * float(np.abs(worth).max()))
         tolerances = Tolerances(tie, branch=_SOUGHT * 1e-6 * profit, move=1e-9 * self._slowest)
         choices = best_choices(self.states, self.tails, self.sizes, worth, tolerances)
         # Ties can only be misjudged in a slot that has a request.
         return choices._replace(missed=choices.missed + tie * min(1.0, self.tails[:, 1].sum()))
 
-    def settle(self, choose: Callable[[Floats, float], Choices]) -> Solution:
+    def settle(self, choose: Callable[[Floats, float], Improvement]) -> Solution:
         """Choose by the values and correct the values by the choices, until the bounds on the profit meet."""
         values, step = np.zeros((2, len(self._paid)))
         profit, least_error, stalls = 0.0, math.inf, 0

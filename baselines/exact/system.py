@@ -32,7 +32,7 @@ class Stream(NamedTuple):
 
 
 LossSystem = tuple[Stream, ...]
-Table = NDArray[np.int32]  # (S, K): a number for each state and slice
+StateTable = NDArray[np.int32]  # (S, K): a number for each state and slice
 
 
 def exact_states(scenario: ScenarioLike = "loss") -> int | None:
@@ -77,7 +77,7 @@ def _faults(slice_: Slice, shares: Floats) -> list[str]:
     return [fault for fault, found in faults.items() if found]
 
 
-def ongoing_counts(system: LossSystem) -> Table:
+def ongoing_counts(system: LossSystem) -> StateTable:
     """(S, K): every mix of ongoing requests that fits, the empty one first."""
     rooms = _rooms(system)
     rows = np.arange(rooms[-1].sum())

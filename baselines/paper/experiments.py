@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.paper import timing
-from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, PHIS, RIVALS, SLOTS, Policy, Run, Runs, psaccf
+from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, PHIS, RIVALS, SLOTS, Run, Runs, Scheme, psaccf
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.common.arrays import Floats
 from slice_env.common.figures import Figure, band, colours, panels, side_legend
@@ -59,7 +59,7 @@ def experiments(runs: Runs, times: dict[str, Floats]) -> dict[str, Experiment]:
     by_epsilon = [*RIVALS, *(psaccf(epsilon) for epsilon in EPSILONS)]
     by_phi = [*RIVALS, *(psaccf(0.15, phi) for phi in PHIS)]
 
-    def curves(policies: Sequence[Policy], curve: str, loads: Sequence[int], balking: bool = True) -> Iterator[Series]:
+    def curves(policies: Sequence[Scheme], curve: str, loads: Sequence[int], balking: bool = True) -> Iterator[Series]:
         for load in loads:
             for policy in policies:
                 yield Series(f"load {load}", policy.name, SLOTS, getattr(runs(policy, load, balking), curve))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from baselines.paper.runs import RIVALS, Policy, Runs, Setting, psaccf
+from baselines.paper.runs import RIVALS, Condition, Runs, Scheme, psaccf
 from slice_env.benchmarking.statistics.intervals import percent_gain
 
 
@@ -30,11 +30,11 @@ PUBLISHED = (
 )
 
 
-def longer_settings() -> Iterator[Setting]:
+def longer_conditions() -> Iterator[Condition]:
     """What the percentages need with each lifetime one slot longer."""
     for published in PUBLISHED:
         for policy in (psaccf(published.epsilon, published.phi), *RIVALS):
-            yield Setting(policy, published.load, published.balking, longer=True)
+            yield Condition(policy, published.load, published.balking, longer=True)
 
 
 def percentages(runs: Runs) -> pd.DataFrame:
@@ -50,7 +50,7 @@ def percentages(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _gain(runs: Runs, published: Published, rival: Policy, paper: float, longer: bool) -> tuple[float, dict[str, Any]]:
+def _gain(runs: Runs, published: Published, rival: Scheme, paper: float, longer: bool) -> tuple[float, dict[str, Any]]:
     """The gain between the means, and the columns that go with it."""
     policies = (psaccf(published.epsilon, published.phi), rival)
     pair = [runs(policy, published.load, published.balking, longer) for policy in policies]

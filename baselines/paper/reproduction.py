@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines.paper.claims import claims
 from baselines.paper.experiments import experiments
-from baselines.paper.percentages import longer_settings, percentages
+from baselines.paper.percentages import longer_conditions, percentages
 from baselines.paper.runs import Runs
 from baselines.paper.timing import decision_times
 from slice_env.benchmarking.running.sweep import Sweep
@@ -66,7 +66,7 @@ class Reproduction:
 
     def __init__(self, seeds: range, sweep: Sweep) -> None:
         check_count("seeds", len(seeds), 2, limits.SEEDS)
-        runs, times = Runs(seeds, sweep, longer_settings()), decision_times()
+        runs, times = Runs(seeds, sweep, longer_conditions()), decision_times()
         self._seeds = seeds
         self._experiments = experiments(runs, times)
         self.percentages = percentages(runs)

@@ -23,16 +23,16 @@ HORIZON = 1000
 SLOTS = stretch_ends(HORIZON)
 
 
-class Policy(NamedTuple):
+class Scheme(NamedTuple):
     name: str
     entrant: Any
 
 
-def psaccf(epsilon: float = 0.1, phi: float = 1.0) -> Policy:
-    return Policy(f"PSACCF ε={epsilon:g} φ={phi:g}", Configured(PSACCF, {"epsilon": epsilon, "phi": phi}))
+def psaccf(epsilon: float = 0.1, phi: float = 1.0) -> Scheme:
+    return Scheme(f"PSACCF ε={epsilon:g} φ={phi:g}", Configured(PSACCF, {"epsilon": epsilon, "phi": phi}))
 
 
-MHPF_POLICY, AHPF_POLICY = Policy("MHPF", MHPF), Policy("AHPF", AHPF)
+MHPF_POLICY, AHPF_POLICY = Scheme("MHPF", MHPF), Scheme("AHPF", AHPF)
 RIVALS = (MHPF_POLICY, AHPF_POLICY)
 
 
@@ -87,8 +87,8 @@ class _LongerLifetime(Duration):
         return super().mean + self.extra_slots
 
 
-class Setting(NamedTuple):
-    policy: Policy
+class Condition(NamedTuple):
+    policy: Scheme
     load: int
     balking: bool = True
     longer: bool = False  # each lifetime is one slot longer, as when the slot of admission is not counted
@@ -113,14 +113,14 @@ class Setting(NamedTuple):
 class Runs:
     """Plays every setting that a figure or a claim needs, and any `others`, all on the same seeds."""
 
-    def __init__(self, seeds: range, sweep: Sweep, others: Iterable[Setting]) -> None:
+    def __init__(self, seeds: range, sweep: Sweep, others: Iterable[Condition]) -> None:
         policies = [*(psaccf(epsilon, phi) for epsilon in EPSILONS for phi in PHIS), *RIVALS]
-        settings = [Setting(policy, load) for load in LOADS for policy in policies]
-        settings += [Setting(psaccf(phi=0), 9), *(Setting(policy, 5, balking=False) for policy in policies), *others]
+        settings = [Condition(policy, load) for load in LOADS for policy in policies]
+        settings += [Condition(psaccf(phi=0), 9), *(Condition(each, 5, balking=False) for each in policies), *others]
         jobs = []
         for (name, _), setting in {(setting.name, setting.load): setting for setting in settings}.items():
             jobs += plan_jobs({name: setting.policy.entrant}, setting.scenario, "paper", seeds, "evaluation")
         self._runs = {case: Run(finished_episodes(played)) for case, played in sweep.run(jobs).items()}
 
-    def __call__(self, policy: Policy, load: int, balking: bool = True, longer: bool = False) -> Run:
-        return self._runs[Setting(policy, load, balking, longer).name, load]
+    def __call__(self, policy: Scheme, load: int, balking: bool = True, longer: bool = False) -> Run:
+        return self._runs[Condition(policy, load, balking, longer).name, load]

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from baselines.paper.runs import EPSILONS, HORIZON, PHIS, RIVALS, SLOTS, Policy, psaccf
+from baselines.paper.runs import EPSILONS, HORIZON, PHIS, RIVALS, SLOTS, Scheme, psaccf
 from slice_env.benchmarking.adapters.building import build_agent
 from slice_env.common.arrays import Floats
 from slice_env.envs.admission.vector import SliceAdmissionVectorEnv
@@ -23,7 +23,7 @@ def decision_times() -> dict[str, Floats]:
     return {name: np.array([repeat[name] for repeat in repeats]) for name in policies}
 
 
-def _time(policy: Policy, repeat: int) -> Floats:
+def _time(policy: Scheme, repeat: int) -> Floats:
     scenario = load_scenario("paper", load=LOAD)
     agent = build_agent(policy.entrant, scenario, "paper")
     env = SliceAdmissionVectorEnv(_BATCH, scenario, preemption=agent.needs_preemption)

@@ -1,1 +1,1 @@
-"""The solvers behind the fluid optimum, the profit bound and trunk reservation."""
+"""The fluid optimum, the profit bound, and the search for trunk reservation's thresholds."""

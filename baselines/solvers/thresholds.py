@@ -39,7 +39,7 @@ def best_rule(scenario: Scenario, score: Score, seeds: int) -> Rule:
     effort = short.horizon * _effort_a_slot(scenario)
     few = int(np.clip(_EFFORT_A_TRY / effort, 2, seeds))
     tries = int(np.clip(_EFFORT / (few * effort), _FEWEST_TRIES, _MOST_TRIES))
-    found = _Search(scenario, lambda rule: score(short, rule, few), tries).run()
+    found = _ThresholdSearch(scenario, lambda rule: score(short, rule, few), tries).run()
     finalists = dict.fromkeys([*(Rule((0.0,) * scenario.n_slices, order) for order in ORDERS), found])
     return max(finalists, key=lambda rule: score(scenario, rule, seeds))
 
@@ -64,7 +64,7 @@ def _levels(scenario: Scenario) -> Floats:
     return np.unique(np.r_[0, rooms])
 
 
-class _Search:
+class _ThresholdSearch:
     """Holds back the last slices of each order, then moves ever smaller groups of slices up and down the levels."""
 
     def __init__(self, scenario: Scenario, score: Callable[[Rule], float], tries: int) -> None:

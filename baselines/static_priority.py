@@ -1,4 +1,4 @@
-"""Serving whole queues in a given order."""
+"""Static priority: serving whole queues in a fixed order."""
 
 from slice_env.common.arrays import Ints
 from slice_env.core.admission import how_many_fit

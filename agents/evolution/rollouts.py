@@ -15,7 +15,7 @@ from slice_env.envs.base.starts import Start, Starts
 _SLOTS_AT_ONCE = 10_000  # so that memory does not grow with the horizon
 
 
-class Arena:
+class Rollouts:
     """`size` episodes of a case, on the training span of its log if it has one."""
 
     def __init__(self, case: Case, reward: str, size: int) -> None:

@@ -8,16 +8,16 @@ drawn to two even lines, and kept between a floor and a ceiling that all the oth
 import math
 
 from agents.generalist.arithmetic import eighth_power
-from agents.generalist.layout import PAPER, Sheet
+from agents.generalist.layout import PAPER, Scratch
 from slice_env.core.jit import compiled
 
 _NO_FLOOR, _NO_CEILING = -1.0, 2.0
 
 
 @compiled
-def fit_line(sheet: Sheet) -> None:
+def fit_line(scratch: Scratch) -> None:
     """The perfectly fair CSARs nearest to these, by least squares. A slice with few requests counts for less."""
-    slices, specs, site = sheet.slices, sheet.specs, sheet.site
+    slices, specs, site = scratch.slices, scratch.specs, scratch.site
     total = rungs = csars = squares = products = 0.0
     for k in range(len(slices)):
         trust, rung = (1.001 - slices[k].step) ** 2, specs[k].rung
@@ -34,9 +34,9 @@ def fit_line(sheet: Sheet) -> None:
 
 
 @compiled
-def measure_gaps(sheet: Sheet) -> None:
+def measure_gaps(scratch: Scratch) -> None:
     """How far each gap moves by chance, and how wide it should be to be safe."""
-    slices, specs, knobs = sheet.slices, sheet.specs, sheet.knobs
+    slices, specs, knobs = scratch.slices, scratch.specs, scratch.knobs
     widest = min(knobs.span, 1.0) / len(slices)
     for k in range(len(slices) - 1):
         lower, upper = slices[k], slices[k + 1]
@@ -47,27 +47,27 @@ def measure_gaps(sheet: Sheet) -> None:
 
 
 @compiled
-def steer(sheet: Sheet) -> None:
+def set_gains(scratch: Scratch) -> None:
     """Set each slice's gain for the CSARs as they stand."""
-    _add_slopes(sheet)
-    _set_bounds(sheet)
-    slices, knobs, n_slices = sheet.slices, sheet.knobs, len(sheet.slices)
+    _add_slopes(scratch)
+    _set_bounds(scratch)
+    slices, knobs, n_slices = scratch.slices, scratch.knobs, len(scratch.slices)
     top = slices[n_slices - 1].csar
     ladder_gap = top * knobs.span / (n_slices - 1)
     for k in range(n_slices):
         slice_ = slices[k]
-        slice_.ladder = top - ladder_gap * (n_slices - 1 - sheet.specs[k].rung)
+        slice_.ladder = top - ladder_gap * (n_slices - 1 - scratch.specs[k].rung)
         pull = (
             knobs.ladder * (slice_.ladder - slice_.csar)
             + knobs.floor * max(slice_.floor - slice_.csar, 0.0)
             - knobs.ceiling * max(slice_.csar - slice_.ceiling, 0.0)
         )
-        slice_.gain += n_slices * pull + knobs.line * (slice_.line - slice_.csar) * sheet.site.per_even_gap
+        slice_.gain += n_slices * pull + knobs.line * (slice_.line - slice_.csar) * scratch.site.per_even_gap
 
 
 @compiled
-def _add_slopes(sheet: Sheet) -> None:
-    slices, specs, n_gaps = sheet.slices, sheet.specs, len(sheet.slices) - 1
+def _add_slopes(scratch: Scratch) -> None:
+    slices, specs, n_gaps = scratch.slices, scratch.specs, len(scratch.slices) - 1
     total = squares = 0.0
     for k in range(n_gaps):
         slice_ = slices[k]
@@ -75,8 +75,8 @@ def _add_slopes(sheet: Sheet) -> None:
         total += max(slice_.gap, slice_.jitter)
         squares += max(slice_.gap, slice_.jitter) ** 2 + slice_.jitter**2
     per_total, per_squares = 1 / total, 1 / squares
-    jain_weight, barrier = 2.0 * sheet.knobs.jain, 1.0 * sheet.knobs.barrier
-    if sheet.reward == PAPER:  # a sum of scores, where the other reward is a product
+    jain_weight, barrier = 2.0 * scratch.knobs.jain, 1.0 * scratch.knobs.barrier
+    if scratch.reward == PAPER:  # a sum of scores, where the other reward is a product
         jain = total * total * per_squares / n_gaps
         jain_weight, barrier = jain_weight * jain, barrier * (1 + jain)
     slope_below = push_below = 0.0
@@ -92,8 +92,8 @@ def _add_slopes(sheet: Sheet) -> None:
 
 
 @compiled
-def _set_bounds(sheet: Sheet) -> None:
-    slices = sheet.slices
+def _set_bounds(scratch: Scratch) -> None:
+    slices = scratch.slices
     floor = most = _NO_FLOOR
     for k in range(len(slices)):
         slice_ = slices[k]

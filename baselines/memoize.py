@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def once(function: F) -> F:
+def memoized(function: F) -> F:
     """Cache the latest results. A thread that asks for one that is being worked out waits for it."""
     guard = threading.Lock()
 

@@ -3,7 +3,7 @@
 import math
 
 from agents.generalist.arithmetic import eighth_power
-from agents.generalist.layout import PAPER, Sheet
+from agents.generalist.layout import PAPER, Scratch
 from slice_env.core.jit import compiled
 from slice_env.core.scores import csar_of
 from slice_env.core.view import Seen
@@ -13,11 +13,11 @@ _LEAST_ARRIVALS, _LEAST_CSAR = 0.1, 0.01
 
 
 @compiled
-def survey_slices(sheet: Sheet, seen: Seen, b: int) -> None:
+def estimate_slices(scratch: Scratch, seen: Seen, b: int) -> None:
     per_slot = 1 / (seen.slot[b] + 1)
     profit = work = load = lifetimes = 0.0
-    for k in range(len(sheet.slices)):
-        slice_, spec = sheet.slices[k], sheet.specs[k]
+    for k in range(len(scratch.slices)):
+        slice_, spec = scratch.slices[k], scratch.specs[k]
         slice_.admitted, slice_.confirmed = seen.admitted_total[b, k], seen.confirmed_total[b, k]
         slice_.ongoing = seen.ongoing[b, k]
         slice_.rate = (slice_.confirmed + slice_.queue + _LEAST_ARRIVALS) * per_slot
@@ -31,33 +31,33 @@ def survey_slices(sheet: Sheet, seen: Seen, b: int) -> None:
         work += slice_.work
         load += slice_.work * spec.size
         lifetimes += slice_.work * spec.size * spec.lifetime
-    sheet.site.profit, sheet.site.size, sheet.site.lifetime = profit, load / work, lifetimes / load
+    scratch.site.profit, scratch.site.size, scratch.site.lifetime = profit, load / work, lifetimes / load
 
 
 @compiled
-def survey_resources(sheet: Sheet) -> None:
-    site = sheet.site
+def estimate_resources(scratch: Scratch) -> None:
+    site = scratch.site
     site.load = site.recent_load = site.most_used = 0.0
     site.least_used = math.inf
-    for n in range(len(sheet.resources)):
+    for n in range(len(scratch.resources)):
         offered = recent = turnover = 0.0
         used = 1e-30  # a resource may serve no slice at all
-        for k in range(len(sheet.slices)):
-            slice_, share = sheet.slices[k], sheet.shares[k, n]
+        for k in range(len(scratch.slices)):
+            slice_, share = scratch.slices[k], scratch.shares[k, n]
             offered += slice_.work * share
             recent += slice_.recent_work * share
             used += (slice_.csar + _LEAST_CSAR) * slice_.work * share
-            turnover += slice_.ongoing * sheet.specs[k].per_lifetime * share
-        resource = sheet.resources[n]
+            turnover += slice_.ongoing * scratch.specs[k].per_lifetime * share
+        resource = scratch.resources[n]
         resource.recent, resource.used, resource.turnover = recent, used, turnover
         site.load, site.recent_load = max(site.load, offered), max(site.recent_load, recent)
         site.most_used, site.least_used = max(site.most_used, used), min(site.least_used, used)
 
 
 @compiled
-def appraise(sheet: Sheet) -> None:
+def price_requests(scratch: Scratch) -> None:
     """Price the resources, and with them each slice's requests."""
-    site, resources = sheet.site, sheet.resources
+    site, resources = scratch.site, scratch.resources
     prices = scarcities = slacks = 0.0
     for n in range(len(resources)):
         resource = resources[n]
@@ -69,21 +69,21 @@ def appraise(sheet: Sheet) -> None:
         slacks += resource.slack
     per_price, per_scarcity, per_slack = 1 / prices, 1 / scarcities, 1 / slacks
     per_profit, per_use = 1 / (site.profit + 1e-30), 1 / max(site.most_used, 1.0)
-    long_run = 1 / (1.0 + sheet.knobs.scarcity)
-    for k in range(len(sheet.slices)):
-        slice_, spec = sheet.slices[k], sheet.specs[k]
+    long_run = 1 / (1.0 + scratch.knobs.scarcity)
+    for k in range(len(scratch.slices)):
+        slice_, spec = scratch.slices[k], scratch.specs[k]
         price = scarcity = slack = 0.0
         for n in range(len(resources)):
-            price += sheet.shares[k, n] * resources[n].price
-            scarcity += sheet.shares[k, n] * resources[n].scarcity
-            slack += sheet.shares[k, n] * resources[n].slack
+            price += scratch.shares[k, n] * resources[n].price
+            scarcity += scratch.shares[k, n] * resources[n].scarcity
+            slack += scratch.shares[k, n] * resources[n].slack
         # The last term ranks slices that do not use the bottleneck at all.
         slice_.cost = long_run * price * per_price + (1 - long_run) * scarcity * per_scarcity + 0.02 * spec.size
         slice_.leverage = 1 / (slice_.cost * slice_.work)
         slice_.per_cost = slice_.leverage * slice_.work
         slice_.scarcity = scarcity * per_scarcity * slice_.per_cost
         slice_.balance = slack * per_slack * slice_.per_cost
-        if sheet.reward == PAPER:
+        if scratch.reward == PAPER:
             slice_.worth = slice_.balance * per_use + 0.01
         else:
             slice_.worth = spec.earnings * per_profit * slice_.per_cost
@@ -91,10 +91,10 @@ def appraise(sheet: Sheet) -> None:
 
 
 @compiled
-def average_gains(sheet: Sheet) -> None:
+def average_gains(scratch: Scratch) -> None:
     gains, costs = 0.0, 1e-30
-    for k in range(len(sheet.slices)):
-        slice_ = sheet.slices[k]
+    for k in range(len(scratch.slices)):
+        slice_ = scratch.slices[k]
         gains += slice_.gain * slice_.ongoing * slice_.cost
         costs += slice_.ongoing * slice_.cost
-    sheet.site.mean_gain = gains / costs
+    scratch.site.mean_gain = gains / costs
