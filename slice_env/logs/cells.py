@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from slice_env.common.arrays import Ints
+from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError
 
 Texts = NDArray[Any]
-Mask = NDArray[np.bool_]
 TEXT = "T"  # NumPy's strings of any length
 SAMPLE_ROWS = 1000
 MOMENTS, LENGTHS = ("time", "start", "end"), ("lifetime", "patience", "wait")  # roles
@@ -36,6 +35,7 @@ class Sheet:
     delimiter: str = ","
     guessed_encoding: bool = False
     units: Sequence[str] = ()  # a row of them under the header
+    notes: Sequence[str] = ()
     defaults: dict[str, str] = field(default_factory=dict)  # columns whose role the format fixes
 
 
@@ -49,6 +49,7 @@ class Cells:
 
     sheet: Sheet
     columns: dict[str, Texts] = field(default_factory=dict)
+    numbers: dict[str, Floats] = field(default_factory=dict)  # the same, once they are parsed
     headers: dict[str, str] = field(default_factory=dict)
     lines: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     notes: list[str] = field(default_factory=list)
@@ -71,8 +72,8 @@ class Cells:
         if rows.any():
             self.dropped[reason] = self.lines[rows]
             self.lines = self.lines[~rows]
-            for role, column in self.columns.items():
-                self.columns[role] = column[~rows]
+            for table in (self.columns, self.numbers):
+                table.update({role: column[~rows] for role, column in table.items()})
 
     def name_lines(self, lines: Ints) -> str:
         """Such as "lines 2, 3, 4 and 17 more"."""

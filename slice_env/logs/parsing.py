@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from slice_env.arrivals.replay import LogArrivals
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError
 from slice_env.common.files import plain_key
 from slice_env.common.tables import unguard_cell
-from slice_env.logs.cells import Cells, Mask, Sheet, Texts, distinct
+from slice_env.logs.cells import Cells, Sheet, Texts, distinct
 from slice_env.logs.columns import Columns, header_score
 from slice_env.logs.files.formats import frame_sheet, open_sheet
-from slice_env.logs.lifetimes import Service, service_of
+from slice_env.logs.outcomes import Service, service_of
 from slice_env.logs.requests import IN_MEMORY
-from slice_env.logs.strays import ask_about_strays
 from slice_env.logs.values.units import Values, parse_values
 
 ONLY_SLICE = "requests"  # of a log without classes
 _NAMED_STEP = re.compile(r"[\d_+]+\.(batch|extern)")
 _TOTAL = re.compile(r"(grand |sub)?(total|sum|summe|gesamt)s?:?", re.IGNORECASE)
+_FEW = 0.1  # the share of the rows that may be strays
 
 
 @dataclass(frozen=True)
@@ -61,27 +61,20 @@ def parse_log(
             "This scenario was derived from a DataFrame, which it no longer holds. Derive it again. To keep such a "
             "scenario, or to change its slices' names or its arrivals, write it to a file with save_scenario."
         )
-    if frame is None:
-        sheet, notes = open_sheet(source.path, source.encoding, functools.partial(header_score, named=named))
-    else:
-        sheet, notes = frame_sheet(frame, source.path), []
-    cells = Cells(sheet, notes=notes)
+    score = functools.partial(header_score, named=named)
+    sheet = open_sheet(source.path, source.encoding, score) if frame is None else frame_sheet(frame, source.path)
+    cells = Cells(sheet, notes=list(sheet.notes))
     columns = Columns(cells, named, guess)
     _read_cells(cells, columns.positions)
     values = parse_values(cells, source)
 
-    def drop(rows: Mask, reason: str) -> None:
-        if rows.any():
-            cells.drop(rows, reason)
-            values.columns.update({role: column[~rows] for role, column in values.columns.items()})
-
     if np.isnan(values.columns["time"]).all():
         cells.refuse("time", 0, "is no arrival time, and nor is any below. Name another column with --time.")
-    drop(np.isnan(values.columns["time"]), "no arrival time")
+    cells.drop(np.isnan(values.columns["time"]), "no arrival time")
     if "slice" in cells.columns:
         if (unnamed := cells.columns["slice"] == "").all():
             cells.refuse("slice", 0, "is empty, like all below. Name another column with --slice, or use --slice none.")
-        drop(unnamed, "no slice")
+        cells.drop(unnamed, "no slice")
     for reason, lines in cells.dropped.items():
         cells.notes.append(
             f"Left out {len(lines):,} row(s) of {sheet.path.name}: {reason} ({cells.name_lines(lines)})."
@@ -92,17 +85,14 @@ def parse_log(
     if (early | late).all():
         first, last = values.spell(time.min()), values.spell(time.max())
         raise InputError(f"{source.path} has no request between since and until. It runs from {first} to {last}.")
-    drop(early, "before --since")
-    drop(late[~early], "from --until on")
-    ask_about_strays(cells, values, since is not None, until is not None)
+    cells.drop(early, "before --since")
+    cells.drop(late[~early], "from --until on")
+    _ask_about_strays(cells, values, since is not None, until is not None)
     service = service_of(cells, values, columns.names.get("abandoned", ""), source.missing_lifetimes == "estimated")
     if since is None:
         # An exported episode starts at 0 even if its first slots are empty.
         since = min(values.columns["time"].min(), 0 if "balk_draw" in values.columns and not values.dated else math.inf)
-    if "slice" in cells.columns:
-        codes, spellings = distinct(cells.columns["slice"])
-    else:
-        codes, spellings = np.zeros(len(cells.lines), np.int64), [ONLY_SLICE]
+    codes, spellings = distinct(cells.columns.get("slice", np.full(len(cells.lines), ONLY_SLICE, object)))
     cells.columns = {role: texts for role, texts in cells.columns.items() if role == "slice"}  # to free the memory
     names = {role: name for role, name in columns.names.items() if not role.startswith("demand")}
     return ParsedLog(cells, names, values, service, codes, list(map(unguard_cell, spellings)), since, until)
@@ -158,3 +148,57 @@ def _moment(moment: float | date | None, values: Values, source: LogArrivals) ->
         raise InputError(f"The times in {source.path} are {kind}. Give since and until in the same way.")
     moment = moment if isinstance(moment, datetime) else datetime(moment.year, moment.month, moment.day)
     return values.epoch + moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / values.seconds
+
+
+def _ask_about_strays(cells: Cells, values: Values, has_since: bool, has_until: bool) -> None:
+    """Rows whose time is a placeholder or a slip, such as 1970 or 2099, would stretch the log over empty years.
+
+    Those that the user's own --since or --until lets in get a note in place of the question.
+    """
+    time = values.columns["time"]
+    if "balk_draw" in values.columns:
+        return
+    order = np.sort(time)
+    first, end = _bulk(order, values.year)
+    name = values.spell
+    after = np.floor(order[end - 1]) + 1 if values.dated else order[end - 1] + _step(order[first:end])
+    for strays, side, option, chosen in (
+        (time < order[first], "before", f"--since {name(order[first])}", has_since),
+        (time > order[end - 1], "after", f"--until {name(after)}", has_until),
+    ):
+        if strays.any():
+            keep = "" if chosen else f" To keep every row, give a {option.split()[0]} that takes them in."
+            (cells.notes if chosen else cells.questions).append(
+                f"{cells.path}, {cells.name_lines(cells.lines[strays])}: {name(time[strays][0])} is far {side} the "
+                f"other requests, which run from {name(order[first])} to {name(order[end - 1])}, so most of the log "
+                f"is empty. Drop the {strays.sum():,} stray row(s) with {option}.{keep}"
+            )
+    if values.dated and order[first] < -1000 * values.year:
+        cells.notes.append(
+            f"The dates, such as {name(order[first])}, seem to lack their century. That does no harm, but write "
+            "--since and --until in the same way."
+        )
+
+
+def _step(order: np.ndarray) -> float:
+    steps = np.diff(np.unique(order))
+    return float(f"{np.median(steps):.1g}") if len(steps) else 1.0
+
+
+def _bulk(order: np.ndarray, year: float) -> tuple[int, int]:
+    """Where the sorted times that are not strays begin and end."""
+    gaps = np.diff(order)
+    middle = len(order) // 2
+    few = max(int(_FEW * len(order)), 1)
+    # Grow the middle of the log outwards, until a gap dwarfs all that it holds.
+    first, end = min(few, middle), max(len(order) - few, middle + 1)
+    for cut in np.flatnonzero(gaps > 20 * year).tolist():  # however many lie beyond
+        first, end = (max(first, cut + 1), end) if cut < middle else (first, min(end, cut + 1))
+    while True:
+        span = order[end - 1] - order[first]
+        telling = end - first >= 6 and span > 0
+        wide = np.flatnonzero(gaps > (min(3 * span, max(span, year)) if telling else 20 * year))
+        grown = int(wide[wide < first].max(initial=-1)) + 1, int(wide[wide >= end - 1].min(initial=len(gaps))) + 1
+        if grown == (first, end):
+            return first, end
+        first, end = grown

@@ -12,7 +12,7 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.fields import plain_name
-from slice_env.logs.lifetimes import completed
+from slice_env.logs.outcomes import completed
 from slice_env.logs.parsing import ParsedLog, parse_log
 from slice_env.logs.requests import LOGGED, RequestLog
 
@@ -82,9 +82,8 @@ def in_slots(log: ParsedLog, source: LogArrivals, slices: Ints, n_slices: int, l
     time, length, slack = log.time, source.slot_length, slack_of(log.time, source.slot_length)
     rows = np.zeros(len(time), LOGGED)
     rows["balk_draw"] = log.values.columns.get("balk_draw", np.nan)
-    rows["lifetime"] = np.nan_to_num(whole_slots(lifetimes, length, slack))
-    if "patience" in log.values.columns:
-        rows["patience"] = np.nan_to_num(whole_slots(log.values.columns["patience"], length, slack))
+    for role, lengths in (("lifetime", lifetimes), ("patience", log.values.columns.get("patience", np.nan))):
+        rows[role] = np.nan_to_num(whole_slots(np.asarray(lengths), length, slack))
     ties = _tie_breaks(log, source)
     if source.spread:
         time = time.copy()

@@ -1,12 +1,10 @@
 """A scenario from a log, for Python and for the command."""
 
-import contextlib
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from collections.abc import Callable
+from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +14,10 @@ from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.errors import InputError
 from slice_env.common.files import refuse_existing, write_new
 from slice_env.common.tables import Table, one_line
-from slice_env.logs.deriving.derive import Choices, Derived, derive
+from slice_env.logs.deriving.derive import Derived, derive
 from slice_env.logs.deriving.distributions import rounded
 from slice_env.logs.deriving.fit import Fit
+from slice_env.logs.deriving.options import Names, split_options
 from slice_env.logs.parsing import parse_log
 from slice_env.logs.requests import IN_MEMORY
 from slice_env.scenario.durations import Duration
@@ -28,7 +27,6 @@ from slice_env.scenario.writing import save_scenario
 
 PathLike = str | os.PathLike[str]
 Column = str | int | None
-Names = str | Sequence[str | int]
 _PICTURES = ("png", "svg", "pdf")
 
 
@@ -87,6 +85,7 @@ def scenario_from_log(
         plot: A PNG, SVG or PDF file in which to draw the log beside the scenario.
         show: Whether to print what was read, and how well the scenario fits it.
     """
+    options = dict(locals())
     if not isinstance(log, str | os.PathLike | pd.DataFrame):
         raise InputError(f"log must be a path or a pandas DataFrame, not a {type(log).__name__}.")
     for path in filter(None, (out, plot)):
@@ -94,30 +93,11 @@ def scenario_from_log(
     if plot and Path(plot).suffix[1:].lower() not in _PICTURES:
         raise InputError(f"The picture {plot} must end in .png, .svg or .pdf.")
     frame = log if isinstance(log, pd.DataFrame) else None
-    columns = {"time": time, "slice": slice, "lifetime": lifetime, "start": start, "end": end, "patience": patience}
-    columns |= {"wait": wait, "abandoned": abandoned, "status": status}
-    source = _source_of(
-        path=IN_MEMORY if frame is not None else Path(log).expanduser(),
-        columns={
-            role: ",".join(_names(c)) if isinstance(c, list | tuple) else str(c)
-            for role, c in columns.items()
-            if c is not None
-        },
-        slot_length=slot_length,
-        train_share=train_share,
-        since=_moment(since),
-        until=_moment(until),
-        time_unit=time_unit,
-        duration_unit=duration_unit,
-        spread=spread,
-        missing_lifetimes=missing_lifetimes,
-        encoding=encoding,
-        decimal=decimal,
-        date_format=date_format,
-    )
-    choices = Choices(
-        _names(order), _names(demand), _names(elastic), overload, horizon, default_lifetime, default_patience
-    )
+    keys, choices = split_options(options | {"path": IN_MEMORY if frame is not None else Path(log).expanduser()})
+    try:
+        source = LogArrivals.model_validate(keys)
+    except pydantic.ValidationError as error:
+        raise InputError(explain(error, LogArrivals, "An option")) from None
     parsed = parse_log(source, choices.demand, frame, guess=True)
     if parsed.cells.questions:
         raise InputError("\n".join(parsed.cells.questions))
@@ -150,26 +130,3 @@ def _sized(derived: Derived, overload: float) -> Scenario:
         derived.notes.append("Some capacities were raised to fit one request, so their overload is lower.")
     factors = np.maximum(smallest.offered_load / overload, 1)
     return smallest.replace(capacity=[rounded(c) for c in factors * smallest.capacity])
-
-
-def _source_of(**settings: Any) -> LogArrivals:
-    try:
-        return LogArrivals.model_validate({key: value for key, value in settings.items() if value is not None})
-    except pydantic.ValidationError as error:
-        raise InputError(explain(error, LogArrivals, "An option")) from None
-
-
-def _names(names: Names) -> list[str]:
-    parts = names.split(",") if isinstance(names, str) else map(str, names)
-    return [name.strip() for name in parts if name.strip()]
-
-
-def _moment(moment: float | date | str | None) -> float | date | None:
-    if isinstance(moment, pd.Timestamp | np.datetime64):
-        return pd.Timestamp(moment).to_pydatetime(warn=False)
-    if not isinstance(moment, str):
-        return moment
-    for parse in (float, datetime.fromisoformat):
-        with contextlib.suppress(ValueError):
-            return parse(moment)
-    raise InputError(f"{moment!r} is not a time. Write a number, or a date like 2024-03-31T14:00.")

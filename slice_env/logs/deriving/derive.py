@@ -1,7 +1,9 @@
 """The keys of a scenario file that replays a log."""
 
 import math
-from collections.abc import Callable, Sequence
+import re
+import unicodedata
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +16,11 @@ from slice_env.common.fields import plain_name
 from slice_env.logs.cells import LENGTHS
 from slice_env.logs.deriving import timescale
 from slice_env.logs.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
-from slice_env.logs.deriving.slices import demands_in, names_in
+from slice_env.logs.deriving.options import Choices
 from slice_env.logs.names import DEMANDS, stem
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
 from slice_env.logs.requests import RequestLog, stem_of
-
-
-class Choices(NamedTuple):
-    """What the log cannot say. `scenario_from_log` explains each."""
-
-    order: Sequence[str]
-    demand: Sequence[str]
-    elastic: Sequence[str]
-    overload: float
-    horizon: int | None
-    default_lifetime: float | None
-    default_patience: float | None
 
 
 class Derived(NamedTuple):
@@ -49,7 +39,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     for name in ("default_lifetime", "default_patience"):
         if getattr(choices, name) is not None:
             check_number(name, getattr(choices, name), 1e-9, limits.DURATION)
-    names = list(choices.order) or names_in(log)
+    names = list(choices.order) or _names_in(log)
     for name in choices.elastic:
         if plain_name(name) not in map(plain_name, names):
             raise InputError(f"The elastic slice {name!r} is not one of the slices. {suggest(name, names)}")
@@ -69,7 +59,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     check_count("horizon", horizon, 1, limits.HORIZON)
     requests.windows("evaluation", horizon)
 
-    demands = demands_in(log, len(choices.demand), slices, names, lifetimes)
+    demands = _demands_in(log, len(choices.demand), slices, names, lifetimes)
     patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
     if "patience" not in log.cells.headers:
         notes += patience_notes
@@ -155,3 +145,57 @@ def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
     if sizes and not choices.demand:
         notes.append(f"Each request takes one server. To give them sizes, use --demand with any of {', '.join(sizes)}.")
     return notes
+
+
+def _names_in(log: ParsedLog) -> list[str]:
+    """In alphabetical order, each in its commonest spelling."""
+    cells, spellings = log.cells, log.spellings
+    if cells.sheet.guessed_encoding and not all(spelling.isascii() for spelling in spellings):
+        raise InputError(
+            f"{cells.path} is in a legacy code page, so the accented letters of its slices are ambiguous. Save "
+            "it as UTF-8, or name the code page, such as --encoding cp1252."
+        )
+    counts = np.bincount(log.codes)
+    rarest_first = sorted(range(len(spellings)), key=lambda code: (counts[code], spellings[code]))
+    commonest = {plain_name(spellings[code]): code for code in rarest_first}
+    if len(commonest) > min(limits.SLICES, max(50, len(log.codes) // 10)):
+        raise InputError(
+            f"Column {cells.headers['slice']!r} names {len(commonest):,} slices among {len(log.codes):,} requests. "
+            "Name the column of classes with --slice, or list them with --order, up to the limit of "
+            f"{limits.SLICES:,}."
+        )
+    alike: dict[str, int] = {}
+    for key, code in sorted(commonest.items(), key=lambda item: -counts[item[1]]):
+        bare = re.sub(r"\.0+$|[.,;:!]+$", "", unicodedata.normalize("NFKC", key))
+        if (other := alike.setdefault(bare, code)) != code:
+            fix = "Correct it, or list both with --order."
+            cells.refuse("slice", log.codes == code, f"may be another spelling of {spellings[other]!r}. {fix}")
+    # Padding sorts "slice 2" before "slice 10".
+    keys = sorted(commonest, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))
+    names = [unicodedata.normalize("NFC", spellings[commonest[key]]) for key in keys]
+    if len(names) > 1:
+        cells.notes.append(f"Priority rises alphabetically: {', '.join(names)}. Set it with --order.")
+    return names
+
+
+def _demands_in(log: ParsedLog, n_resources: int, slices: Ints, names: list[str], lifetimes: Floats) -> Floats:
+    """(K, N): mean demands weighted by lifetime, which keeps the offered work where big requests last longer."""
+    demands = np.ones((len(names), max(n_resources, 1)))
+    for k, name in enumerate(names):
+        own = slices == k
+        # A lifetime that the log lacks says nothing of how size and length go together.
+        known = ~np.isnan(log.service.lifetimes[own])
+        weights = np.where(known, lifetimes[own], lifetimes[own][known].mean() if known.any() else 1)
+        for n in range(n_resources):
+            sizes = log.values.columns[f"demand {n}"][own]
+            if not (given := ~np.isnan(sizes)).any():
+                column = log.cells.headers[f"demand {n}"]
+                raise InputError(
+                    f"{log.cells.path}: column {column!r} is empty for all of slice {name!r}. Write 0 if unused."
+                )
+            demands[k, n] = rounded(np.average(sizes[given], weights=weights[given] if weights[given].any() else None))
+        if not demands[k].any():
+            raise InputError(
+                f"{log.cells.path}: slice {name!r} asks for nothing. Add a column to --demand that it uses."
+            )
+    return demands

@@ -1,6 +1,7 @@
 """Telling a log's format from its content, and the formats that pandas reads."""
 
 import contextlib
+import dataclasses
 import functools
 import io
 import itertools
@@ -14,38 +15,44 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from slice_env.common import limits
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
 from slice_env.logs.cells import SAMPLE_ROWS, TEXT, Sheet, Texts
 from slice_env.logs.files.delimited import Score, text_sheet
-from slice_env.logs.files.unpacking import check_archive, check_rows, open_bytes, open_lines, refuse_size, scan_text
+from slice_env.logs.files.unpacking import (
+    ZIP,
+    check_archive,
+    check_bytes,
+    check_rows,
+    open_bytes,
+    open_lines,
+    scan_text,
+)
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _CHUNK = 20_000  # records
 _DECODE = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode  # numbers stay as spelt
 _REMARKS = ("```", "//", "#")
 
 
-def open_sheet(path: Path, encoding: str | None, score: Score) -> tuple[Sheet, list[str]]:
-    """The table in a file, and notes on it."""
+def open_sheet(path: Path, encoding: str | None, score: Score) -> Sheet:
     with open_bytes(path) as file:
         start = file.read(4)
         file.seek(0)
         if start == b"PAR1":
-            return _parquet_sheet(file, path), []
+            return _parquet_sheet(file, path)
         if start in _WORKBOOKS:
-            return _workbook_sheet(file, path, score, modern=start == _WORKBOOKS[0])
+            return _workbook_sheet(file, path, score, modern=start == ZIP)
     encoding, guessed = scan_text(path, encoding)
     with open_lines(path, encoding) as lines:
         head = [line for line in itertools.islice(lines, 20) if line.strip() and not line.startswith(_REMARKS)]
     if not "".join("".join(line[:100] for line in head).split()).startswith(('[{"', '{"')):
-        return text_sheet(path, functools.partial(open_lines, path, encoding), score, guessed), []
+        return text_sheet(path, functools.partial(open_lines, path, encoding), score, guessed)
     with open_lines(path, encoding) as lines:
         if len(head) > 1 and head[0].lstrip().startswith("{") and head[0].rstrip().endswith("}"):
             frame = _json_frame(lines, path)
-            return frame_sheet(frame, path, np.asarray(frame.index), guessed), []
-        return frame_sheet(_json_list("".join(lines), path), path, None, guessed), []
+            return frame_sheet(frame, path, np.asarray(frame.index), guessed)
+        return frame_sheet(_json_list("".join(lines), path), path, None, guessed)
 
 
 def frame_sheet(frame: pd.DataFrame, path: Path, lines: Ints | None = None, guessed_encoding: bool = False) -> Sheet:
@@ -103,12 +110,11 @@ def _parquet_sheet(file: IO[bytes], path: Path) -> Sheet:
 
         reader = parquet.ParquetFile(file)
         check_rows(path, reader.metadata.num_rows)
-        if sum(reader.metadata.row_group(n).total_byte_size for n in range(reader.num_row_groups)) > limits.LOG_BYTES:
-            refuse_size(path, unpacked=True)
+        check_bytes(path, sum(reader.metadata.row_group(n).total_byte_size for n in range(reader.num_row_groups)))
         return frame_sheet(reader.read().to_pandas(), path)
 
 
-def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> tuple[Sheet, list[str]]:
+def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> Sheet:
     """A worksheet may have titles and empty rows, so it is read as the CSV file that it would be saved as."""
     with _optional_reader(path, "a workbook", "openpyxl" if modern else "xlrd"):
         if modern:  # it may have come out of another archive
@@ -118,7 +124,7 @@ def _workbook_sheet(file: IO[bytes], path: Path, score: Score, modern: bool) -> 
     text = sheets[name].map(_cell_text).to_csv(sep=";", header=False, index=False)
     others = ", ".join(repr(other) for other, frame in sheets.items() if other != name and len(frame))
     notes = [f"Only the longest sheet of {path.name}, {name!r}, was read, and not {others}."] if others else []
-    return text_sheet(path, lambda: io.StringIO(text, newline=None), score), notes
+    return dataclasses.replace(text_sheet(path, lambda: io.StringIO(text, newline=None), score), notes=notes)
 
 
 def _cell_text(cell: Any) -> str:

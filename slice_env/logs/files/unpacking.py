@@ -10,21 +10,22 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, NoReturn
+from typing import IO, Any
 
 from slice_env.common import limits
 from slice_env.common.errors import InputError
 from slice_env.common.files import marked_encoding
 
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_OPENERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+ZIP = b"PK\x03\x04"
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _BLOCK = 2**24  # bytes, and so the longest line
 
 
-def refuse_size(path: Path, unpacked: bool = False) -> NoReturn:
-    limit = f"the limit of {limits.LOG_BYTES >> 20:,} MB{' when unpacked' * unpacked}"
-    raise InputError(f"{path} is larger than {limit}. Split or trim it.")
+def check_bytes(path: Path, size: int, unpacked: bool = True) -> None:
+    if size > limits.LOG_BYTES:
+        limit = f"the limit of {limits.LOG_BYTES >> 20:,} MB{' when unpacked' * unpacked}"
+        raise InputError(f"{path} is larger than {limit}. Split or trim it.")
 
 
 def check_rows(path: Path, rows: int) -> None:
@@ -33,8 +34,7 @@ def check_rows(path: Path, rows: int) -> None:
 
 
 def check_archive(archive: zipfile.ZipFile, path: Path) -> None:
-    if sum(member.file_size for member in archive.infolist()) > limits.LOG_BYTES:
-        refuse_size(path, unpacked=True)
+    check_bytes(path, sum(member.file_size for member in archive.infolist()))
 
 
 @contextlib.contextmanager
@@ -43,8 +43,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Name the log itself.")
-        if path.stat().st_size > limits.LOG_BYTES:
-            refuse_size(path)
+        check_bytes(path, path.stat().st_size, unpacked=False)
         with path.open("rb") as file, _unpacked(file, path) as content:
             yield content
     except _DAMAGE as error:
@@ -55,11 +54,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 def _unpacked(file: IO[bytes], path: Path) -> Any:
     start = file.read(8)
-    if start.startswith(_GZIP):  # it ends with its size, which spares unpacking it unless that is false
-        file.seek(-4, io.SEEK_END)
-        if int.from_bytes(file.read(), "little") > limits.LOG_BYTES and _is_long(file):
-            refuse_size(path, unpacked=True)
-    elif start.startswith(_ZIP):
+    if start.startswith(ZIP):
         archive = zipfile.ZipFile(file)
         members = [m for m in archive.infolist() if not m.is_dir() and not Path(m.filename).name.startswith(".")]
         check_archive(archive, path)
@@ -67,12 +62,6 @@ def _unpacked(file: IO[bytes], path: Path) -> Any:
             return archive.open(_only_log(members, path))
     file.seek(0)
     return next((opener(file) for magic, opener in _OPENERS.items() if start.startswith(magic)), file)
-
-
-def _is_long(file: IO[bytes]) -> bool:
-    """A file that was cut short ends with any size at all, and should be called damaged."""
-    file.seek(0)
-    return len(gzip.open(file).read(_BLOCK)) >= min(_BLOCK, limits.LOG_BYTES)
 
 
 def _only_log(members: list[zipfile.ZipInfo], path: Path) -> zipfile.ZipInfo:
@@ -102,8 +91,7 @@ def scan_text(path: Path, encoding: str | None) -> tuple[str, bool]:
             line_ends = block.count(b"\n") or block.count(b"\r")
             size, rows = size + len(block), rows + line_ends
             check_rows(path, rows)
-            if size > limits.LOG_BYTES:
-                refuse_size(path, unpacked=True)
+            check_bytes(path, size)
             if len(block) == _BLOCK and not line_ends:
                 raise InputError(f"{path} has a line past the limit of {_BLOCK >> 20} MB. Give each request a line.")
             try:

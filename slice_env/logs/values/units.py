@@ -1,7 +1,7 @@
 """From cells to numbers, all in the log's own unit of time."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from slice_env.common.arrays import Floats
 from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, examples, missing
 from slice_env.logs.names import stem, unit_in
 from slice_env.logs.values.clocks import DAY, is_brief, parse_lengths
-from slice_env.logs.values.dates import SERIAL_1970
-from slice_env.logs.values.moments import are_numbers, parse_moments
+from slice_env.logs.values.dates import SERIAL_1970, are_numbers, parse_moments
 from slice_env.logs.values.numbers import decimal_mark, holds_numbers, parse_numbers
 
 _SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
@@ -21,13 +20,14 @@ _UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 
 _UNIT_NAMES |= {3600.0: "hours", DAY: "days"}
 
 
-class Values(NamedTuple):
+@dataclass
+class Values:
     columns: dict[str, Floats]  # by role, with NaN where there is none
-    units: dict[str, str]  # how each was read, in words
-    seconds: float | None  # in the log's unit of time, where that is known
-    epoch: float | None  # the time at which 1970 began, where times tell the date
-    dated: bool  # times were written as dates
     decimal: str
+    units: dict[str, str] = field(default_factory=dict)  # how each was read, in words
+    seconds: float | None = None  # in the log's unit of time, where that is known
+    epoch: float | None = None  # the time at which 1970 began, where times tell the date
+    dated: bool = False  # times were written as dates
 
     @property
     def year(self) -> float:
@@ -53,14 +53,15 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     others = [role for role in cells.columns if role.startswith((*AMOUNTS, "balk_draw"))]
     numeric = [role for role in lengths if role not in spelt] + others + ([] if timed else moments)
     decimal = source.decimal or decimal_mark(cells, numeric)
-    columns = {role: parse_numbers(cells, role, decimal) for role in numeric}
+    columns = cells.numbers = {role: parse_numbers(cells, role, decimal) for role in numeric}
+    values = Values(columns, decimal)
     if timed:
-        dated = parse_moments(cells, moments, columns, source.date_format)
-        values = Values(columns, dict.fromkeys(moments, "dates" if dated else "clock"), 1.0, 0.0, dated, decimal)
+        values.dated, values.seconds, values.epoch = parse_moments(cells, moments, source.date_format), 1.0, 0.0
+        values.units |= dict.fromkeys(moments, "dates" if values.dated else "clock")
         if source.time_unit and seconds_in(source.time_unit) != 1:
             cells.refuse("time", 0, "is not a number, so --time-unit does not apply. Is --duration-unit meant?")
     else:
-        values = _with_time_unit(cells, source, Values(columns, {}, None, None, False, decimal))
+        _find_time_unit(cells, source, values)
     for role in lengths:
         unit: float | None
         if role in spelt:
@@ -68,7 +69,7 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
         else:
             unit, values.units[role] = _length_unit(cells, role, source, values, [r for r in lengths if r not in spelt])
         if unit:
-            values = _converted(cells, role, unit, values)
+            _convert(cells, role, unit, values)
     return values
 
 
@@ -95,7 +96,7 @@ def _epoch_unit(time: Floats) -> float | None:
     return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if earliest < low * unit <= high * unit < latest), None)
 
 
-def _with_time_unit(cells: Cells, source: LogArrivals, values: Values) -> Values:
+def _find_time_unit(cells: Cells, source: LogArrivals, values: Values) -> None:
     """The unit of times that are numbers: as given, as the column's name says, or as their size shows."""
     time = values.columns["time"]
     low, high = _usual_range(time)
@@ -118,15 +119,14 @@ def _with_time_unit(cells: Cells, source: LogArrivals, values: Values) -> Values
     since = "" if epoch is None else " since 1900" if epoch else " since 1970"
     moments = [role for role in MOMENTS if role in values.columns]
     values.units.update(dict.fromkeys(moments, name_unit(seconds) + since if seconds else "numbers"))
-    values = values._replace(seconds=seconds, epoch=epoch)
+    values.seconds, values.epoch = seconds, epoch
     for role in moments[1:]:
         named = _named_unit(cells, role)
         unit = SECONDS_IN.get(named or "") if named != _named_unit(cells, "time") else None
         unit = unit or (_epoch_unit(values.columns[role]) if epoch == 0 else None)
         if unit and unit != seconds:
-            values = _converted(cells, role, unit, values)
+            _convert(cells, role, unit, values)
             values.units[role] = name_unit(unit)
-    return values
 
 
 def _unit_by_times(role: str, lengths: Floats, values: Values) -> float | None:
@@ -214,8 +214,8 @@ def _is_implausibly_short(lengths: Floats, time: Floats) -> bool:
     return bool(np.nanmedian(lengths) < 10 and (lengths % 1 > 0).any() and np.nansum(lengths) < span / 200)
 
 
-def _converted(cells: Cells, role: str, unit: float, values: Values) -> Values:
-    """With a column that is in `unit` seconds brought to the unit of the times, which may have to be assumed."""
+def _convert(cells: Cells, role: str, unit: float, values: Values) -> None:
+    """Bring a column that is in `unit` seconds to the unit of the times, which may have to be assumed."""
     seconds, time = values.seconds, cells.headers["time"]
     if not seconds:
         known = f"{cells.headers[role]!r} is in {name_unit(unit)}"
@@ -224,11 +224,10 @@ def _converted(cells: Cells, role: str, unit: float, values: Values) -> Values:
                 f"{cells.path}: {known}, but nothing shows the unit of {time!r}. Give it with --time-unit: ms, s, "
                 "min, h or d."
             )
-            return values
+            return
         cells.notes.append(f"{time!r} is read as seconds, since {known}. If it is not, give --time-unit.")
         values.units.update({moment: "seconds (assumed)" for moment in MOMENTS if moment in values.units})
-        seconds = 1.0
+        seconds = values.seconds = 1.0
     if unit != seconds:
         column = values.columns[role]
         values.columns[role] = np.where(column == -1, -1, column * unit / seconds)  # which stands for unknown
-    return values._replace(seconds=seconds)
