@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import flatdim
 from numpy.typing import NDArray
 
-from agents.stored import Arrays, fingerprint_of, layers_of
+from agents.stored import Arrays, fingerprint_of, forward, layers_of
 from slice_env.agent import BatchedAgent
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
 from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.core.shares import counts_from_shares
@@ -36,7 +36,7 @@ class LearnedAgent(BatchedAgent):
         return fingerprint_of(self._arrays)
 
     def decide_batch(self, seen: Visible) -> Ints:
-        outputs = self._forward(self._inputs(seen))
+        outputs = forward(self._layers, np.tanh, self._inputs(seen))
         if self.description["action"] == "shares":
             return counts_from_shares(self.known_network, seen.counts("queue_lengths"), seen.available, outputs)
         if self.description["masked"]:
@@ -51,13 +51,6 @@ class LearnedAgent(BatchedAgent):
             return features_of(seen)
         parts = sorted(self._space.spaces.items())  # type: ignore[attr-defined]
         return np.hstack([seen.read(key, np.float32, space.shape[0]) for key, space in parts])
-
-    def _forward(self, values: NDArray[Any]) -> Floats:
-        for weight, bias in self._layers[:-1]:
-            values = np.tanh(values @ weight + bias)
-        weight, bias = self._layers[-1]
-        outputs: Floats = values @ weight + bias
-        return outputs
 
     def _check_fit(self) -> None:
         scenario, trained = self.scenario, self.description
@@ -75,7 +68,7 @@ class LearnedAgent(BatchedAgent):
                 f"This agent chooses counts up to {trained['max_admissions']}, but those of {scenario.name!r} go "
                 f"up to {self._max_admissions.tolist()}. {retrain}"
             )
-        outputs = self._forward(np.zeros((1, flatdim(self._space))))
+        outputs = forward(self._layers, np.tanh, np.zeros((1, flatdim(self._space))))
         expected = int((self._max_admissions + 1).sum()) if counts else scenario.n_slices
         if outputs.shape != (1, expected) or not np.isfinite(outputs).all():
             raise ValueError("its layers do not give an action")

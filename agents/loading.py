@@ -7,9 +7,8 @@ from typing import Any
 from agents.dqn.agent import DQNAgent
 from agents.generalist.agent import Generalist
 from agents.learned import LearnedAgent
-from agents.stored import FORMAT_VERSION, SHIPPED
+from agents.stored import SHIPPED, opening_agent
 from slice_env.common.errors import InputError
-from slice_env.common.files import read_arrays, read_json
 from slice_env.scenario.files import ScenarioLike
 
 SHIPPED_REWARDS = ("paper", "fair_profit")
@@ -25,20 +24,13 @@ def load_agent(
             "Train one with `slice-env train`."
         )
     path = SHIPPED / reward if folder is None else Path(folder)
-    if not (path / "agent.json").exists():
-        raise InputError(f"{path} holds no agent.json. Give the folder that `slice-env train` wrote.")
-    description = read_json(path / "agent.json", FORMAT_VERSION)
-    try:
+    with opening_agent(path) as (description, arrays):
         match description.get("policy"):
             case None:
-                return LearnedAgent(scenario, read_arrays(path / "agent.npz"), description)
+                return LearnedAgent(scenario, arrays, description)
             case "dqn":
-                return DQNAgent(scenario, read_arrays(path / "agent.npz"), description)
+                return DQNAgent(scenario, arrays, description)
             case "generalist":
                 return Generalist(scenario, folder=path)
             case unknown:
                 raise ValueError(f"agent.json names the unknown policy {unknown!r}")
-    except InputError:
-        raise
-    except (KeyError, IndexError, ValueError, TypeError) as error:
-        raise InputError(f"The agent in {path} is damaged ({error!r}). Copy or train it again.") from None

@@ -1,10 +1,9 @@
 """What the learners that run on Stable-Baselines3 share."""
 
 import contextlib
-import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import torch
 from numpy.typing import NDArray
@@ -12,25 +11,25 @@ from stable_baselines3.common import logger
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.runs.learner import Checkpoint, Learner
-from agents.runs.task import MOST_SEEDS, Case
-from agents.stored import Arrays, under
+from agents.runs.task import Case
+from agents.settings import MOST_SEEDS, SB3Settings
+from agents.stored import Arrays, save_agent, under
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 
 _MOST_STEPS_BETWEEN = 1_000_000
+S = TypeVar("S", bound=SB3Settings)
 
 
-class SB3Learner(Learner):
+class SB3Learner(Learner, Generic[S]):
     has_tensorboard = True
     checkpoints = 20
     model: BaseAlgorithm
 
-    def __init__(self, cases: Sequence[Case], settings: Any) -> None:
-        self.cases, self.reward, self.total = cases, settings.reward, settings.steps
-        self.identity = dataclasses.asdict(settings) | {"cases": [case.identity for case in cases]}
-        self.description: dict[str, Any] = {
-            "settings": dataclasses.asdict(settings),
-            "trained_on": [case.summary for case in cases],
-        }
+    def __init__(self, cases: Sequence[Case], settings: S, description: Mapping[str, Any]) -> None:
+        """`description` is what agent.json must say for the weights to be played."""
+        self.cases, self.settings, self.reward, self.total = cases, settings, settings.reward, settings.steps
+        self.identity = settings.stored() | {"cases": [case.identity for case in cases]}
+        self.description = {**description, "settings": settings.stored(), "trained_on": [c.summary for c in cases]}
         self._seed, self._seeded = int(settings.seed), False
 
     @contextlib.contextmanager
@@ -60,6 +59,17 @@ class SB3Learner(Learner):
     def first_seed(self, stage: int) -> int:
         """Env i gets this plus i, so each training seed, and each stage of it, has a wide range of its own."""
         return FIRST_TRAINING_SEED + (self._seed << 48) + (stage << 24)
+
+    def rewards_of(self, entrant: Any, reward: str | None = None) -> list[float]:
+        """An agent's validation score in each case, on the run's reward unless another is named."""
+        seeds = self.settings.validation_seeds
+        return [case.validation_reward(entrant, reward or self.reward, seeds) for case in self.cases]
+
+    def state(self) -> Arrays:
+        return state_arrays(self.model)
+
+    def save(self, folder: Path, weights: Arrays, record: Mapping[str, Any]) -> None:
+        save_agent(folder, weights, {**self.description, **record})
 
     def log(self, checkpoint: Checkpoint) -> None:
         self._logger.record("validation/reward", checkpoint.reward)

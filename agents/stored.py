@@ -1,7 +1,8 @@
 """A trained agent's files: plain arrays, and JSON that describes them."""
 
+import contextlib
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slice_env.common.arrays import Floats
-from slice_env.common.files import write_arrays, write_json
+from slice_env.common.errors import InputError
+from slice_env.common.files import read_arrays, read_json, write_arrays, write_json
 
 SHIPPED = Path(__file__).parent / "shipped"
 # An agent is written in the oldest version that can hold it. Version 2 added the key "policy", and the kinds it names.
@@ -24,12 +26,35 @@ def save_agent(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> 
     write_json(folder / "agent.json", {"format_version": version, **description})
 
 
+@contextlib.contextmanager
+def opening_agent(folder: Path) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """Yields its description and its arrays. If the block fails on what they hold, the agent is damaged."""
+    if not (folder / "agent.json").exists():
+        raise InputError(f"{folder} holds no agent.json. Give the folder that `slice-env train` wrote.")
+    description, arrays = read_json(folder / "agent.json", FORMAT_VERSION), read_arrays(folder / "agent.npz")
+    try:
+        yield description, arrays
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"The agent in {folder} is damaged ({error!r}). Copy or train it again.") from None
+
+
 def layers_of(arrays: Arrays) -> list[tuple[Floats, Floats]]:
     """The weights `weight_i`, turned for `inputs @ weight`, each with its `bias_i`."""
     return [
         (arrays[f"weight_{i}"].T.astype(np.float64), arrays[f"bias_{i}"].astype(np.float64))
         for i in range(len(arrays) // 2)
     ]
+
+
+def forward(layers: Sequence[tuple[Floats, Floats]], activation: Callable[[Floats], Floats], values: Any) -> Floats:
+    """The outputs of the last layer, which alone has no activation."""
+    for weight, bias in layers[:-1]:
+        values = activation(values @ weight + bias)
+    weight, bias = layers[-1]
+    outputs: Floats = values @ weight + bias
+    return outputs
 
 
 def fingerprint_of(arrays: Arrays) -> str:

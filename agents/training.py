@@ -1,48 +1,32 @@
 """`train`, and the algorithms that it offers."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from agents.dependencies import require_rl
-from agents.dqn.settings import Settings as DQNSettings
 from agents.evolution.learner import EvolutionLearner
 from agents.loading import load_agent
-from agents.ppo.settings import ON_POLICY, Settings
 from agents.runs.learner import Learner
 from agents.runs.run import Listener, run_training
 from agents.runs.task import Source, Task
+from agents.settings import ON_POLICY, DQNSettings, OnPolicySettings
 from slice_env.common.errors import check_choice
 from slice_env.envs.base.starts import LoadLike
 from slice_env.scenario.files import ScenarioLike
 
 
-def _on_policy(task: Task) -> Learner:
-    settings, cases = task.settings(Settings), task.cases()
-    require_rl()
-    from agents.ppo.learner import OnPolicyLearner
-
-    return OnPolicyLearner(cases, settings)
-
-
-def _dqn(task: Task) -> Learner:
-    settings, cases = task.settings(DQNSettings), task.cases()
+def learner_for(task: Task) -> Learner:
+    check_choice("algorithm", task.algorithm, (*ON_POLICY, "dqn", "es"))
+    if task.algorithm == "es":
+        return EvolutionLearner(task)
+    settings = task.settings(DQNSettings) if task.algorithm == "dqn" else task.settings(OnPolicySettings)
+    cases = task.cases()
     require_rl()
     from agents.dqn.learner import DQNLearner
+    from agents.ppo.learner import OnPolicyLearner
 
-    return DQNLearner(cases, settings)
-
-
-_LEARNERS: dict[str, Callable[[Task], Learner]] = dict.fromkeys(ON_POLICY, _on_policy) | {
-    "dqn": _dqn,
-    "es": EvolutionLearner,
-}
-
-
-def learner_for(task: Task) -> Learner:
-    check_choice("algorithm", task.algorithm, _LEARNERS)
-    return _LEARNERS[task.algorithm](task)
+    return DQNLearner(cases, settings) if isinstance(settings, DQNSettings) else OnPolicyLearner(cases, settings)
 
 
 def train(

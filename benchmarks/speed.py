@@ -150,9 +150,9 @@ def vecenv() -> None:
 
     from agents import SliceVecEnv
     from agents.ppo.models import build_model
-    from agents.ppo.settings import Settings
     from agents.ppo.training_env import TrainingEnv
     from agents.runs.task import Case
+    from agents.settings import OnPolicySettings
 
     def learn(name: str, env: VecEnv, model: Any) -> None:
         step_wait, inside = env.step_wait, []
@@ -177,8 +177,8 @@ def vecenv() -> None:
     spaces = {"observation": "features", "action": "shares"}
     for env in (SliceVecEnv(128, **spaces), DummyVecEnv([lambda: SliceAdmissionEnv(**spaces)] * 128)):
         learn(f"plain PPO on {type(env).__name__}", env, PPO("MlpPolicy", env, n_steps=64, batch_size=1024))
-    env = TrainingEnv([Case.of(PAPER, None, None)], Settings(), [0.0])
-    learn("slice-env train", env, build_model(env, Settings()))
+    env = TrainingEnv([Case.of(PAPER, None, None)], OnPolicySettings(), [0.0])
+    learn("slice-env train", env, build_model(env, OnPolicySettings()))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,9 @@ import torch
 import agents
 from agents.dqn.agent import QNetwork
 from agents.dqn.learner import DQNLearner
-from agents.dqn.settings import Settings
 from agents.dqn.training_env import CaseEpisodes, features_read
 from agents.runs.task import Case
-from agents.runs.validation import validation_rewards
+from agents.settings import DQNSettings
 from baselines import MHPF
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, load_scenario
 from tests.helpers import ROOT, run_python
@@ -37,9 +36,9 @@ def test_a_short_run_nears_the_optimum_and_goes_into_bench(cli):
 
 def test_the_stored_agent_scores_as_it_did_in_validation():
     agent = stored_agent()
-    cases = [Case.of("loss", None, 300)]
-    assert validation_rewards(agent, cases, "profit", 4) == [pytest.approx(agent.description["validation"]["reward"])]
-    assert validation_rewards(agent, cases, "profit", 4) != validation_rewards(MHPF, cases, "profit", 4)
+    ours, mhpf = (Case.of("loss", None, 300).validation_reward(each, "profit", 4) for each in (agent, MHPF))
+    assert ours == pytest.approx(agent.description["validation"]["reward"])
+    assert ours != mhpf
 
 
 def test_it_earns_the_same_in_both_envs():
@@ -70,7 +69,7 @@ print(agents.load_agent("loss", folder={str(STORED)!r}).act(slice_env.SliceReque
 
 @pytest.mark.parametrize("reward", ["profit", "fair_profit"])
 def test_numpy_values_offers_as_the_sb3_network_does(reward):
-    learner = DQNLearner([Case.of("loss", None, 20)], Settings(reward=reward, envs=2, validation_seeds=1))
+    learner = DQNLearner([Case.of("loss", None, 20)], DQNSettings(reward=reward, envs=2, validation_seeds=1))
     learner.start(print)
     features = np.random.default_rng(0).uniform(-1, 1, (50, 32)).astype(np.float32)
     theirs = learner.model.q_net(torch.tensor(features * features_read(reward))).detach().numpy()
@@ -82,7 +81,7 @@ def test_training_rewards_ignore_the_unit_of_money_and_discounts_count_slots():
     dear = loss.replace(slices=[s.model_dump() | {"fee": s.fee * 1e6} for s in loss.slices])
     played = []
     for scenario in (loss, dear):
-        part = CaseEpisodes(Case.of(scenario, None, None), 4, Settings(gamma=0.9), 0.5)
+        part = CaseEpisodes(Case.of(scenario, None, None), 4, DQNSettings(gamma=0.9), 0.5)
         part.batch.reset(np.ones(4, bool), range(4))
         first = part.batch.slots.copy()
         rewards, discounts = np.stack([part.step(np.ones(4, int)) for _ in range(50)], axis=1)

@@ -12,9 +12,9 @@ from agents.evolution import networks
 from agents.evolution.learner import EvolutionLearner
 from agents.evolution.networks import TrainingSet
 from agents.evolution.rollouts import Rollouts
-from agents.evolution.settings import Settings
 from agents.evolution.validation import chances, overall
 from agents.runs.task import Case, Source, Task
+from agents.settings import EvolutionSettings
 from slice_env import InputError, benchmark, generate_scenario, load_scenario
 from slice_env.scenario.writing import write_scenario
 from tests.helpers import ROOT
@@ -109,7 +109,7 @@ def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_r
 
 
 def test_it_trains_on_the_kinds_that_are_asked_for(few_networks):
-    training_set = TrainingSet(Task("es", [Source(None, None)], 10, {}), Settings(kinds="single:2, pair+fees"))
+    training_set = TrainingSet(Task("es", [Source(None, None)], 10, {}), EvolutionSettings(kinds="single:2, pair+fees"))
     assert [training_set.rollouts(index).scenario.n_slices for index in range(4)] == [1, 1, 2, 1]
 
 

@@ -16,10 +16,10 @@ from agents import sb3
 from agents.learned import LearnedAgent
 from agents.ppo import models
 from agents.ppo.learner import OnPolicyLearner
-from agents.ppo.settings import Settings
 from agents.ppo.shaping import Closeness
 from agents.ppo.training_env import TrainingEnv
 from agents.runs.task import Case
+from agents.settings import OnPolicySettings
 from agents.stored import SHIPPED
 from baselines import PSACCF, Fluid
 from slice_env import (
@@ -35,6 +35,10 @@ from slice_env.envs.admission.features import features_of
 from tests.helpers import COMMAND, assert_same, column, play
 
 TINY = "--horizon 30 --envs 4 --validation-seeds 2"
+# The paper's network, on which the highest slice brings far more than fits, so that priority seldom holds.
+STARVED_TOP = load_scenario().replace(
+    slices=[s.model_dump() | {"rate": rate} for s, rate in zip(load_scenario().slices, (0.1, 0.1, 0.1, 9), strict=True)]
+)
 
 
 def test_features_come_from_the_observation_and_info_alone():
@@ -61,7 +65,7 @@ def test_features_come_from_the_observation_and_info_alone():
     ids=str,
 )
 def test_numpy_chooses_as_the_sb3_policy_does(choices):
-    settings = Settings(**choices)
+    settings = OnPolicySettings(**choices)
     spaces = {"observation": settings.observation, "action": settings.action}
     model = models.build_model(agents.SliceVecEnv(2, **spaces), settings)
     with torch.no_grad():
@@ -144,7 +148,7 @@ def test_other_algorithms_mixes_and_logs(cli):
 
 def test_a_checkpoint_restores_the_weights_and_the_optimizer():
     first, second = (
-        models.build_model(agents.SliceVecEnv(2, observation="features", action="shares"), Settings(seed=seed))
+        models.build_model(agents.SliceVecEnv(2, observation="features", action="shares"), OnPolicySettings(seed=seed))
         for seed in (0, 1)
     )
     first.learn(128)
@@ -182,6 +186,7 @@ def test_training_resumes(cli, stop, code):
         ("--algorithm dqn --warm-start fluid", "dqn has no setting 'warm_start'"),
         ("--algorithm dqn --no-shaping", "dqn has no setting 'shaping'"),
         ("--reward profit --shaping", "profit reward ignores"),
+        ("--algorithm es --no-paper-unshaped", "es has no setting 'paper_unshaped'"),
         ("--scenario .", "holds no .toml file"),
     ],
 )
@@ -199,8 +204,10 @@ def test_a_run_that_ends_below_psaccf_says_so(cli):
 
 
 def test_only_the_critic_moves_at_first_after_a_warm_start():
-    learner = OnPolicyLearner([Case.of("paper", None, 30)], Settings(warm_start="fluid", envs=2, steps=1000))
-    learner.restore(sb3.state_arrays(models.build_model(TrainingEnv(learner.cases, Settings(), [0]), Settings())), 0)
+    learner = OnPolicyLearner([Case.of("paper", None, 30)], OnPolicySettings(warm_start="fluid", envs=2, steps=1000))
+    learner.restore(
+        sb3.state_arrays(models.build_model(TrainingEnv(learner.cases, OnPolicySettings(), [0]), OnPolicySettings())), 0
+    )
 
     def moved():
         before = {name: array.copy() for name, array in learner.state().items() if name.startswith("policy")}
@@ -234,6 +241,8 @@ def test_the_potential_rises_all_the_way_to_priority_and_fairness():
         ("metro", {"reward": "profit"}, False),
         ("light", {}, False),
         ("light", {"shaping": True}, True),
+        (STARVED_TOP, {}, False),
+        (STARVED_TOP, {"paper_unshaped": False}, True),
     ],
 )
 def test_shaping_is_chosen_where_priority_is_rare_and_kept_on_resuming(tmp_path, scenario, choices, shaped):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.stored import Arrays, fingerprint_of, layers_of
+from agents.stored import Arrays, fingerprint_of, forward, layers_of
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.envs.request.agent import RequestAgent
@@ -23,11 +23,7 @@ class QNetwork:
         self._layers = layers_of(arrays)
 
     def values(self, features: NDArray[Any]) -> Floats:
-        for weight, bias in self._layers[:-1]:
-            features = np.maximum(features @ weight + bias, 0)
-        weight, bias = self._layers[-1]
-        values: Floats = features @ weight + bias
-        return values
+        return forward(self._layers, lambda sums: np.maximum(sums, 0), features)
 
     def __call__(self, features: NDArray[Any], masks: Any = None) -> Ints:
         """1 for each offer that fits and is worth more admitted. The features show what the masks do."""

@@ -1,7 +1,6 @@
 """Training by Stable-Baselines3's DQN."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from stable_baselines3.common.buffers import ReplayBuffer
 
 from agents import sb3
 from agents.dqn.agent import QNetwork
-from agents.dqn.settings import Settings
 from agents.dqn.training_env import RequestTrainingEnv, features_read
-from agents.runs.task import Case
-from agents.runs.validation import validation_rewards, validation_seeds
-from agents.stored import Arrays, save_agent
+from agents.runs.task import Case, validation_seeds
+from agents.settings import DQNSettings
+from agents.stored import Arrays
 from baselines.mhpf import MHPF
 from baselines.psaccf import PSACCF
 from slice_env.envs.request.features import NAMES
@@ -26,14 +24,12 @@ _UPDATES_FOR_A_TARGET = 20
 _EXPLORING_SHARE, _LEAST_EXPLORATION = 0.3, 0.1
 
 
-class DQNLearner(sb3.SB3Learner):
+class DQNLearner(sb3.SB3Learner[DQNSettings]):
     model: DQN
     checkpoints = 10
 
-    def __init__(self, cases: Sequence[Case], settings: Settings) -> None:
-        super().__init__(cases, settings)
-        self._settings = settings
-        self.description = {"policy": "dqn", "features": list(NAMES)} | self.description
+    def __init__(self, cases: Sequence[Case], settings: DQNSettings) -> None:
+        super().__init__(cases, settings, {"policy": "dqn", "features": list(NAMES)})
 
     @property
     def landmarks(self) -> Mapping[str, float]:
@@ -52,21 +48,11 @@ class DQNLearner(sb3.SB3Learner):
         return arrays
 
     def validate(self, weights: Arrays) -> float:
-        policy, seeds = QNetwork(weights), validation_seeds(self._settings.validation_seeds)
+        policy, seeds = QNetwork(weights), validation_seeds(self.settings.validation_seeds)
         return float(np.mean([_mean_reward(policy, case, self.reward, seeds) for case in self.cases]))
 
-    def state(self) -> Arrays:
-        return sb3.state_arrays(self.model)
-
-    def save(self, folder: Path, weights: Arrays, record: Mapping[str, Any]) -> None:
-        save_agent(folder, weights, {**self.description, **record})
-
     def _build(self, done: int) -> None:
-        settings = self._settings
-        psaccf, admitting_all = (
-            validation_rewards(heuristic, self.cases, self.reward, settings.validation_seeds)
-            for heuristic in (PSACCF, MHPF)
-        )
+        settings, psaccf, admitting_all = self.settings, self.rewards_of(PSACCF), self.rewards_of(MHPF)
         self.psaccf, self._admitting_all = float(np.mean(psaccf)), float(np.mean(admitting_all))
         env = RequestTrainingEnv(self.cases, settings, np.maximum(psaccf, admitting_all).tolist())
         self.model = model = DQN(
@@ -98,7 +84,7 @@ class _DiscountingBuffer(ReplayBuffer):
 
 
 def _mean_reward(policy: QNetwork, case: Case, reward: str, seeds: range) -> float:
-    """As `validation_rewards` gives, but offer by offer: that is quicker where many slots have no request."""
+    """As `Case.validation_reward` gives, but offer by offer: that is quicker where many slots have no request."""
     totals = []
     for scenario in case.validation_scenarios():
         batch, total = request_batch(len(seeds), scenario=scenario, reward=reward), np.zeros(len(seeds))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.dqn.settings import Settings
 from agents.runs.task import Case
+from agents.settings import DQNSettings
 from slice_env.common.arrays import Floats, Ints
 from slice_env.envs.request.features import NAMES
 from slice_env.envs.request.single import request_batch
@@ -24,7 +24,7 @@ def features_read(reward: str) -> NDArray[np.bool_]:
 class CaseEpisodes:
     """The episodes of one case."""
 
-    def __init__(self, case: Case, size: int, settings: Settings, typical_reward: float) -> None:
+    def __init__(self, case: Case, size: int, settings: DQNSettings, typical_reward: float) -> None:
         scenario, lifetimes = case.scenario, case.scenario.mean_lifetimes
         self.batch = request_batch(size, scenario=scenario, load=(case.low, case.high), reward=settings.reward)
         reach = _LIFETIMES_AHEAD * min(lifetimes.max(), scenario.horizon)
@@ -56,7 +56,7 @@ class CaseEpisodes:
 class RequestTrainingEnv(VecEnv):
     """Each step's info holds its `discount`."""
 
-    def __init__(self, cases: Sequence[Case], settings: Settings, typical_rewards: Sequence[float]) -> None:
+    def __init__(self, cases: Sequence[Case], settings: DQNSettings, typical_rewards: Sequence[float]) -> None:
         self._size = -(-settings.envs // len(cases))
         self._parts = [CaseEpisodes(c, self._size, settings, r) for c, r in zip(cases, typical_rewards, strict=True)]
         self._read = features_read(settings.reward)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from agents.evolution.networks import Map, TrainingSet
-from agents.evolution.settings import PAIRS, Settings
 from agents.evolution.strategy import Adam, advantages
 from agents.evolution.validation import FixedEpisodes, overall
 from agents.generalist.agent import StoredGeneralist, read_generalist, save_generalist, shipped_folder
 from agents.generalist.weights import N_WEIGHTS, arrays_of, records_of, untrained, vector_of
 from agents.runs.learner import Learner
 from agents.runs.task import Task
+from agents.settings import PAIRS, EvolutionSettings
 from agents.stored import Arrays
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
@@ -31,7 +31,7 @@ class EvolutionLearner(Learner):
     unit = "generations"
 
     def __init__(self, task: Task) -> None:
-        settings = self._settings = task.settings(Settings)
+        settings = self._settings = task.settings(EvolutionSettings)
         self._threads = Sweep(settings.jobs).crew.size
         self._networks = TrainingSet(task, settings)
         self._parent = _warm_start(settings)
@@ -147,7 +147,7 @@ class EvolutionLearner(Learner):
         self.psaccf = self._overall(scores[:, 0])
 
 
-def _warm_start(settings: Settings) -> StoredGeneralist | None:
+def _warm_start(settings: EvolutionSettings) -> StoredGeneralist | None:
     start = settings.warm_start
     if start is None:
         return None

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from agents.evolution.rollouts import Rollouts
-from agents.evolution.settings import PAIRS, Settings
 from agents.evolution.validation import FixedEpisodes, chances
 from agents.runs.task import Case, Task
+from agents.settings import PAIRS, EvolutionSettings
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from slice_env.common.arrays import Floats, Records
 from slice_env.common.errors import InputError
@@ -60,7 +60,7 @@ def training_network(index: int, kinds: list[str]) -> Scenario:
 class TrainingSet:
     """The task's scenarios, or generated networks if it names none. Each is built when it is first played."""
 
-    def __init__(self, task: Task, settings: Settings) -> None:
+    def __init__(self, task: Task, settings: EvolutionSettings) -> None:
         if not task.names_a_scenario and any(source.load is not None for source in task.sources):
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
         if task.names_a_scenario and settings.kinds is not None:

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 from agents.generalist.layout import KNOBS, REWARDS, SLICE_INPUTS, SLOT_INPUTS
 from agents.generalist.policy import Known, policy_of
 from agents.generalist.weights import records_of, vector_of
-from agents.stored import FORMAT_VERSION, SHIPPED, Arrays, save_agent
+from agents.stored import SHIPPED, Arrays, opening_agent, save_agent
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError, check_choice
-from slice_env.common.files import read_arrays, read_json
 from slice_env.core.view import Policy, Seen
 from slice_env.scenario.files import ScenarioLike
 
@@ -36,20 +35,14 @@ def shipped_folder(reward: str) -> Path:
 
 
 def read_generalist(folder: Path) -> StoredGeneralist:
-    if not (folder / "agent.json").exists():
-        raise InputError(f"{folder} holds no agent.json. Give the folder that `slice-env train --algorithm es` wrote.")
-    description = read_json(folder / "agent.json", FORMAT_VERSION)
-    if description.get("policy") != "generalist":
-        raise InputError(f"The agent in {folder} is not a generalist. Give a folder that `--algorithm es` wrote.")
-    arrays = read_arrays(folder / "agent.npz")
-    try:
+    with opening_agent(folder) as (description, arrays):
+        if description.get("policy") != "generalist":
+            raise InputError(f"The agent in {folder} is not a generalist. Give a folder that `--algorithm es` wrote.")
         if description["reward"] not in REWARDS or not isinstance(description["guided"], bool):
             raise ValueError("agent.json has an unknown value of reward or guided")
         if description["layout"] != _LAYOUT:
             raise ValueError("agent.json names other inputs than the generalist's")
         return StoredGeneralist(vector_of(arrays), description)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The agent in {folder} is damaged ({error!r}). Copy or train it again.") from None
 
 
 def save_generalist(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> None:

@@ -9,9 +9,9 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 import baselines
 from agents.ppo.models import actor_modules
-from agents.ppo.settings import Settings
 from agents.ppo.training_env import make_batches
 from agents.runs.task import Case
+from agents.settings import OnPolicySettings
 from baselines.names import HEURISTICS
 from slice_env.benchmarking.adapters.building import construct
 from slice_env.core.shares import admissible_in_turn
@@ -29,7 +29,9 @@ class Examples(NamedTuple):
     admissible: Any  # the most that it could have, given what it admitted of higher slices
 
 
-def imitate(model: OnPolicyAlgorithm, cases: Sequence[Case], settings: Settings, first_seed: int) -> Iterator[int]:
+def imitate(
+    model: OnPolicyAlgorithm, cases: Sequence[Case], settings: OnPolicySettings, first_seed: int
+) -> Iterator[int]:
     """Fit the actor round by round, yielding the number of rounds done.
 
     The teacher acts in the first round. After that the network acts and the teacher only labels, so the
@@ -61,7 +63,9 @@ def _joined(parts: Sequence[Examples]) -> Examples:
     return Examples(*(torch.cat(columns) for columns in zip(*parts, strict=True)))
 
 
-def _collect(model: OnPolicyAlgorithm, batch: AdmissionBatch, settings: Settings, teacher_acts: bool) -> list[Examples]:
+def _collect(
+    model: OnPolicyAlgorithm, batch: AdmissionBatch, settings: OnPolicySettings, teacher_acts: bool
+) -> list[Examples]:
     heuristic = getattr(baselines, HEURISTICS[str(settings.warm_start)].class_name)
     teacher = construct(heuristic, batch.scenario, settings.reward, {})
     examples = []
@@ -91,13 +95,13 @@ def _logits(model: OnPolicyAlgorithm, outputs: torch.Tensor) -> Sequence[torch.T
     return outputs.split(model.action_space.nvec.tolist(), dim=1)  # type: ignore[attr-defined]
 
 
-def _greedy_action(model: OnPolicyAlgorithm, outputs: torch.Tensor, settings: Settings) -> Any:
+def _greedy_action(model: OnPolicyAlgorithm, outputs: torch.Tensor, settings: OnPolicySettings) -> Any:
     if settings.action == "shares":
         return outputs.numpy()
     return torch.stack([block.argmax(dim=1) for block in _logits(model, outputs)], dim=1).numpy()
 
 
-def _loss(model: OnPolicyAlgorithm, examples: Examples, settings: Settings) -> torch.Tensor:
+def _loss(model: OnPolicyAlgorithm, examples: Examples, settings: OnPolicySettings) -> torch.Tensor:
     outputs = _outputs(model, examples.inputs)
     if settings.action == "counts":
         blocks = zip(_logits(model, outputs), examples.counts.T, strict=True)

@@ -8,12 +8,12 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.ppo.settings import Settings
 from agents.sb3 import decay_learning_rate, layer_arrays
+from agents.settings import OnPolicySettings
 from agents.stored import Arrays
 
 
-def build_model(env: VecEnv, settings: Settings, shaped: bool = False) -> OnPolicyAlgorithm:
+def build_model(env: VecEnv, settings: OnPolicySettings, shaped: bool = False) -> OnPolicyAlgorithm:
     policy_settings: dict[str, Any] = {"net_arch": [settings.width] * 2}
     if settings.action == "shares":
         policy_settings["log_std_init"] = -2.0 if settings.warm_start else -0.5

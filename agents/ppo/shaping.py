@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.runs.task import Case
+from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, seed_range
 from slice_env.common.arrays import Floats
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import admission_batch
@@ -23,12 +24,15 @@ _CONSOLATION = 0.5  # the share of its evenness that a slot without priority get
 _PAPER_CREDIT = 0.5  # fairness is a third of the paper's reward, and protects the third that priority gives
 
 
-def needs_shaping(case: Case, first_seed: int) -> bool:
-    """Whether priority is rare under random shares. The paper's network, whose results are published, is left alone."""
-    if case.scenario.network_id == load_scenario("paper").network_id:
-        return False
+def has_the_papers_network(case: Case) -> bool:
+    paper = load_scenario("paper")
+    return case.scenario.capacity == paper.capacity and np.array_equal(case.scenario.demand, paper.demand)
+
+
+def priority_is_rare(case: Case) -> bool:
+    """In a trial with random shares, as an untrained policy would choose."""
     batch = admission_batch(_TRIAL_EPISODES, scenario=case.scenario, load=(case.low, case.high), action="shares")
-    batch.reset(np.ones(_TRIAL_EPISODES, bool), range(first_seed, first_seed + _TRIAL_EPISODES))
+    batch.reset(np.ones(_TRIAL_EPISODES, bool), seed_range(_TRIAL_EPISODES, block=FIRST_TRAINING_SEED))
     generator, held = np.random.default_rng(0), []
     for _ in range(min(case.scenario.horizon, _MOST_TRIAL_SLOTS)):
         batch.step(generator.normal(0, _EXPLORATION, batch.action_shape))

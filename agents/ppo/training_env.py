@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.ppo.settings import Settings
 from agents.ppo.shaping import MOST_CREDIT, Shaping
 from agents.runs.task import Case
+from agents.settings import OnPolicySettings
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
@@ -15,7 +15,7 @@ from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import admission_batch
 
 
-def make_batches(cases: Sequence[Case], settings: Settings) -> list[AdmissionBatch]:
+def make_batches(cases: Sequence[Case], settings: OnPolicySettings) -> list[AdmissionBatch]:
     """An equal share of the envs for each case."""
     batches = [
         admission_batch(
@@ -43,13 +43,26 @@ def make_batches(cases: Sequence[Case], settings: Settings) -> list[AdmissionBat
 
 
 class TrainingEnv(SliceVecEnv):
-    """Mixes scenarios, staggers the episodes, shapes the rewards, and builds no infos that go unread."""
+    """Mixes scenarios, staggers the episodes, shapes the rewards, and builds no infos that go unread.
 
-    def __init__(self, cases: Sequence[Case], settings: Settings, typical_rewards: Sequence[float]) -> None:
+    With `typical_profits` it also rewards the way towards priority.
+    """
+
+    def __init__(
+        self,
+        cases: Sequence[Case],
+        settings: OnPolicySettings,
+        typical_rewards: Sequence[float],
+        typical_profits: Sequence[float] | None = None,
+    ) -> None:
         self.adopt(make_batches(cases, settings), None)
         self._horizons = self.last_slots.copy()
         self._typical = dict(zip(self.batches, typical_rewards, strict=True))
         self._credits_fairness = settings.reward == "fair_profit"
+        self._shapings = {
+            batch: Shaping(batch, settings.reward, self._typical[batch], profit)
+            for batch, profit in zip(self.batches, typical_profits or (), strict=False)
+        }
 
     def reset(self) -> Any:
         observations = super().reset()
@@ -64,6 +77,8 @@ class TrainingEnv(SliceVecEnv):
         self.last_slots[rows] = self._horizons[rows]
 
     def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
+        if self._shapings:
+            return self._shapings[batch].step(actions)
         episodes, typical = batch.simulator.state.episodes, self._typical[batch]
         before, slots = episodes["fairness"].copy(), episodes["slot"].copy()
         # Nothing terminates, so a constant shift changes no ranking of policies. It keeps values near zero.
@@ -78,23 +93,3 @@ class TrainingEnv(SliceVecEnv):
 
     def step_infos(self) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]
-
-
-class ShapedTrainingEnv(TrainingEnv):
-    """Also rewards the way towards priority."""
-
-    def __init__(
-        self,
-        cases: Sequence[Case],
-        settings: Settings,
-        typical_rewards: Sequence[float],
-        typical_profits: Sequence[float],
-    ) -> None:
-        super().__init__(cases, settings, typical_rewards)
-        self._shapings = {
-            batch: Shaping(batch, settings.reward, reward, profit)
-            for batch, reward, profit in zip(self.batches, typical_rewards, typical_profits, strict=True)
-        }
-
-    def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
-        return self._shapings[batch].step(actions)

@@ -1,6 +1,5 @@
 """Training with validation, checkpoints, resumption and a learning curve."""
 
-import io
 import json
 import time
 import warnings
@@ -120,9 +119,9 @@ def write_progress(folder: Path, history: Sequence[Checkpoint]) -> None:
 
 
 def write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: Learner) -> None:
-    from matplotlib.figure import Figure
+    from slice_env.common.figures import Figure, image_of  # loads Matplotlib
 
-    figure = Figure(figsize=(6.5, 3.6), layout="constrained")
+    figure = Figure(6.5, 3.6)
     axes = figure.subplots()
     best = best_of(history)
     axes.plot([c.steps for c in history], [c.reward for c in history], ".-", label="the agent")
@@ -135,6 +134,4 @@ def write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: L
     axes.locator_params(axis="x", integer=True, nbins=6)
     axes.grid(alpha=0.3)
     axes.legend()
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    write_atomically(folder / "learning_curve.png", picture.getvalue())
+    write_atomically(folder / "learning_curve.png", image_of(figure, "png"))

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from slice_env.benchmarking.running import store
+from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
+from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
 from slice_env.benchmarking.suite import scenario_files
 from slice_env.common.errors import InputError
 from slice_env.envs.base.starts import LoadLike, Starts
 from slice_env.scenario.files import PRESETS, ScenarioLike
 from slice_env.scenario.model import Scenario
 
-MOST_SEEDS = 2**16
 _Settings = TypeVar("_Settings")
 
 
@@ -45,6 +46,18 @@ class Case(NamedTuple):
 
     def validation_scenarios(self) -> Sequence[Scenario]:
         return [self.scenario.replace(load=float(load)) for load in np.unique(np.linspace(self.low, self.high, 3))]
+
+    def validation_reward(self, entrant: Any, reward: str, n_seeds: int) -> float:
+        """An agent's mean reward a slot on the validation seeds."""
+        jobs = []
+        for scenario in self.validation_scenarios():
+            jobs += plan_jobs({"validation": entrant}, scenario, reward, validation_seeds(n_seeds), "train")
+        totals = [finished_episodes(played).reward[:, -1] for played in Sweep().run(jobs).values()]
+        return float(np.mean(totals)) / self.scenario.horizon
+
+
+def validation_seeds(count: int) -> range:
+    return seed_range(count, block=FIRST_VALIDATION_SEED)
 
 
 class Source(NamedTuple):

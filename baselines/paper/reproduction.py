@@ -1,5 +1,6 @@
 """The whole reproduction, as objects and as a page."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -79,34 +80,21 @@ class Reproduction:
         return self._experiments[name].figure()
 
     def percentage_table(self) -> Table:
-        rows = [
-            [
-                row.score,
-                row.setting,
-                row.over,
-                f"{row.paper:.1f}",
-                plus_minus(row.ours, row.ci95, 1),
-                f"{row.difference:+.1f}",
-                plus_minus(row.longer, row.longer_ci95, 1),
-                f"{row.longer_difference:+.1f}",
-            ]
-            for row in self.percentages.itertuples()
-        ]
-        return Table(["score", "setting", "over", "paper", "ours", "difference", "longer", "difference"], rows, 3)
+        def cells(row: Any) -> list[str]:
+            ours, longer = plus_minus(row.ours, row.ci95, 1), plus_minus(row.longer, row.longer_ci95, 1)
+            return [ours, f"{row.difference:+.1f}", longer, f"{row.longer_difference:+.1f}"]
+
+        return self._beside_the_paper(["ours", "difference", "longer", "difference"], cells)
 
     def spread_table(self) -> Table:
-        rows = [
-            [
-                row.score,
-                row.setting,
-                row.over,
-                f"{row.paper:.1f}",
-                f"{row.run_min:.1f} to {row.run_max:.1f}",
-                f"{row.longer_run_min:.1f} to {row.longer_run_max:.1f}",
-            ]
-            for row in self.percentages.itertuples()
-        ]
-        return Table(["score", "setting", "over", "paper", "ours", "longer"], rows, 3)
+        def cells(row: Any) -> list[str]:
+            return [f"{row.run_min:.1f} to {row.run_max:.1f}", f"{row.longer_run_min:.1f} to {row.longer_run_max:.1f}"]
+
+        return self._beside_the_paper(["ours", "longer"], cells)
+
+    def _beside_the_paper(self, columns: list[str], cells: Callable[[Any], list[str]]) -> Table:
+        rows = [[r.score, r.setting, r.over, f"{r.paper:.1f}", *cells(r)] for r in self.percentages.itertuples()]
+        return Table(["score", "setting", "over", "paper", *columns], rows, 3)
 
     def agreement_table(self) -> Table:
         """How close each reading comes to the published percentages."""

@@ -71,6 +71,9 @@ def train(
     shaping: Annotated[
         bool | None, _setting("Reward the way towards priority.", "where an untrained policy seldom has it", _PPO)
     ] = None,
+    paper_unshaped: Annotated[
+        bool | None, _setting("Skip the trial for shaping on the paper's network.", "paper-unshaped", _PPO)
+    ] = None,
     kinds: Annotated[
         str | None, _setting("Of the generated networks, as in standard:2,rare.", "a wide mix", _ES)
     ] = None,

@@ -1,0 +1,134 @@
+"""Each algorithm's settings, with their defaults and limits. docs/training.md and docs/generalist.md explain them."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from agents.generalist.layout import REWARDS
+from baselines.names import TEACHERS
+from slice_env.common.errors import InputError, check_choice, check_count, check_number
+from slice_env.envs.admission.actions import ACTIONS
+from slice_env.envs.admission.observations import OBSERVATIONS
+from slice_env.rewards import SCALAR_FORMULAS
+
+ON_POLICY = ("ppo", "a2c", "maskable-ppo")
+MOST_SEEDS, _MOST_STEPS = 2**16, 10**12
+PAIRS = 4  # of mirrored weights, on each network of a generation
+# Left out of a run's files while they keep these values, so that the runs of earlier releases still resume.
+_LATER_DEFAULTS = {"shaping": None, "paper_unshaped": True}
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    algorithm: str = "ppo"
+    reward: str = "paper"
+    seed: int = 0
+    validation_seeds: int = 8
+
+    def __post_init__(self) -> None:
+        check_choice("reward", self.reward, SCALAR_FORMULAS)
+        check_count("seed", self.seed, 0, MOST_SEEDS - 1)
+        check_count("validation_seeds", self.validation_seeds, 1, 1000)
+        for field in dataclasses.fields(self):
+            flag = getattr(self, field.name)
+            if field.type in (bool, bool | None) and not (isinstance(flag, bool) or flag is field.default):
+                raise InputError(f"{field.name} must be True or False, not {flag!r}.")
+
+
+@dataclass(frozen=True)
+class SB3Settings(TrainingSettings):
+    steps: int = 1_000_000
+    learning_rate: float | None = None
+    gamma: float | None = 0.97  # for each slot
+    width: int = 64
+    envs: int = 128
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("steps", self.steps, 0, _MOST_STEPS)
+        check_number("learning_rate", self.learning_rate, 1e-12, 1)
+        if self.gamma is not None or self.algorithm in ON_POLICY:
+            check_number("gamma", self.gamma, 0, 0.9999)
+        check_count("width", self.width, 1, 4096)
+        check_count("envs", self.envs, 1, 4096)
+
+    def stored(self) -> dict[str, Any]:
+        """What run.json and agent.json hold of them."""
+        return dict(item for item in dataclasses.asdict(self).items() if item not in _LATER_DEFAULTS.items())
+
+
+@dataclass(frozen=True)
+class OnPolicySettings(SB3Settings):
+    observation: str = "features"
+    action: str | None = None  # "shares", except for maskable-ppo
+    warm_start: str | None = None
+    imitation_rounds: int = 8
+    shaping: bool | None = None  # None leaves it to a trial of the network
+    paper_unshaped: bool = True  # no trial on the paper's demands and capacities, whose results are published
+
+    def __post_init__(self) -> None:
+        check_choice("algorithm", self.algorithm, ON_POLICY)
+        check_choice("observation", self.observation, OBSERVATIONS)
+        if self.action is None:
+            vars(self)["action"] = "counts" if self.masked else "shares"
+        check_choice("action", self.action, ACTIONS)
+        if self.masked and self.action == "shares":
+            raise InputError("maskable-ppo masks counts. Use the counts action, or ppo for shares.")
+        if self.warm_start is not None:
+            check_choice("warm start", self.warm_start, TEACHERS)
+        if self.learning_rate is None:
+            vars(self)["learning_rate"] = 1e-4 if self.warm_start else 1e-3
+        super().__post_init__()
+        if self.shaping and self.reward == "profit":
+            raise InputError("Shaping leads towards priority, which the profit reward ignores. Leave it out.")
+        check_count("imitation_rounds", self.imitation_rounds, 1, 1000)
+
+    @property
+    def masked(self) -> bool:
+        return self.algorithm == "maskable-ppo"
+
+
+@dataclass(frozen=True)
+class DQNSettings(SB3Settings):
+    algorithm: str = "dqn"
+    reward: str = "profit"
+    validation_seeds: int = 32
+    steps: int = 400_000
+    learning_rate: float = 2e-3
+    gamma: float | None = None  # suited to the lifetimes
+    envs: int = 64
+
+
+@dataclass(frozen=True)
+class EvolutionSettings(TrainingSettings):
+    """Those left at None depend on whether there is a warm start."""
+
+    algorithm: str = "es"
+    warm_start: str | os.PathLike[str] | None = None  # "generalist", or a folder
+    kinds: str | None = None  # of the generated networks
+    generations: int | None = None
+    steps: int | None = None  # slots to simulate, in place of generations
+    population: int = 192
+    sigma: float | None = None
+    learning_rate: float | None = None
+    guided: bool | None = None
+    focus: bool = False
+    jobs: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("reward", self.reward, REWARDS)
+        if not isinstance(self.warm_start, str | os.PathLike | None):
+            raise InputError(f'warm_start must be "generalist" or the folder of one, not {self.warm_start!r}.')
+        if self.generations is not None and self.steps is not None:
+            raise InputError("generations and steps both set the length of the run. Give only one of them.")
+        for name, count, most in (("generations", self.generations, 10**6), ("steps", self.steps, _MOST_STEPS)):
+            if count is not None:
+                check_count(name, count, 0, most)
+        check_count("population", self.population, 2 * PAIRS, 8192)
+        if self.population % (2 * PAIRS):
+            raise InputError(f"population must be a multiple of {2 * PAIRS}, not {self.population}.")
+        for name, size in (("sigma", self.sigma), ("learning_rate", self.learning_rate)):
+            if size is not None:
+                check_number(name, size, 1e-6, 1)
