@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from slice_env import load_results
+from slice_env import __version__, load_results
 
 SHORT = "--horizon 40 --seeds 3"
 MINE = """
@@ -24,6 +24,11 @@ class Broken:
 @pytest.mark.parametrize("command", ["", "bench", "reproduce", "tune", "train", "scenario", "scenario from-log"])
 def test_help_shows_an_example(cli, command):
     assert "Example: slice-env" in cli(f"{command} --help").out
+
+
+def test_the_version(cli):
+    assert cli("--version") == (0, f"slice-env {__version__}\n", "")
+    assert "--version" in cli("--help").out
 
 
 def test_the_default_bench(cli):

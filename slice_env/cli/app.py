@@ -1,8 +1,11 @@
 """The commands. Each imports what is slow to load only when it runs, so that --help is quick."""
 
+from typing import Annotated
+
 import typer
 
 from slice_env.cli import bench, reproduce, scenario, train, tune
+from slice_env.common.version import VERSION
 
 app = typer.Typer(
     help="Benchmark, tune and train agents for 5G slice admission control.",
@@ -21,3 +24,18 @@ for module, command in (
 ):
     app.command(epilog=f"Example: {module.EXAMPLE}")(command)
 app.add_typer(scenario.app, name="scenario")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"slice-env {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
