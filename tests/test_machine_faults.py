@@ -1,4 +1,4 @@
-"""A damaged compile cache and a full disk."""
+"""A damaged compile cache, a full disk, and files that Windows will not replace."""
 
 import errno
 import os
@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import agents
+from slice_env.common import files
 from tests.helpers import run_python
 
 KERNEL = """
@@ -63,3 +65,62 @@ def test_a_full_disk_is_named_and_leaves_no_scraps(cli, monkeypatch, writes_left
         Path("out/.run.json.123.tmp").touch()  # as a kill would leave
         assert cli(line).code == 0
         assert not list(Path("out").rglob("*.tmp"))
+
+
+TRAIN = "train --algorithm es --scenario loss --reward profit --horizon 40 --population 16 --generations 6 --out"
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """For a file's name, how many more times replacing it is refused, as on Windows while it is open."""
+    refusals, replace = {}, Path.replace
+
+    def refusing(scratch, path):
+        if refusals.get(path.name):
+            refusals[path.name] -= 1
+            raise PermissionError(errno.EACCES, "Access is denied", str(scratch))
+        return replace(scratch, path)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    monkeypatch.setattr(files, "_RETRY_SECONDS", (0,) * 5)
+    return refusals
+
+
+def trained(folder):
+    agent = agents.load_agent("loss", folder=folder)
+    assert not list(Path(folder).glob("*.tmp"))
+    return agent.fingerprint, agent.description["validation"]
+
+
+def test_a_file_that_is_open_for_a_moment_is_waited_for(held_open, tmp_path):
+    path = tmp_path / "table.csv"
+    held_open[path.name] = 5
+    files.write_atomically(path, "old")
+    held_open[path.name] = 6
+    with pytest.raises(PermissionError, match=r"table\.csv: another program has it open"):
+        files.write_atomically(path, "new")
+    assert [(each, each.read_text()) for each in tmp_path.iterdir()] == [(path, "old")]
+
+
+@pytest.mark.parametrize(
+    ("name", "refusals"),
+    [("progress.csv", 999), ("learning_curve.png", 999), ("checkpoint.npz", 999), ("agent.npz", 42), ("agent.json", 9)],
+)
+def test_training_goes_on_past_a_file_that_is_open(cli, held_open, name, refusals):
+    assert cli(f"{TRAIN} usual").code == 0
+    held_open[name] = refusals
+    done = cli(f"{TRAIN} run")
+    assert done.code == 0
+    assert done.err.count(f"{name} was not updated") == 1
+    assert trained("run") == trained("usual")
+
+
+def test_an_agent_that_stays_open_is_written_by_the_next_command(cli, held_open):
+    assert cli(f"{TRAIN} usual").code == 0
+    held_open["agent.npz"] = 999
+    done = cli(f"{TRAIN} run")
+    assert done.code == 1
+    assert "Close it, then run the same command again" in done.err
+    held_open.clear()
+    assert "Resuming from 6 generations" in cli(f"{TRAIN} run").out
+    assert trained("run") == trained("usual")

@@ -1,9 +1,10 @@
 """Training with validation, checkpoints, resumption and a learning curve."""
 
+import contextlib
 import json
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from agents.runs.learner import Checkpoint, Learner
 from agents.stored import Arrays, under
 from slice_env.benchmarking.running import store
 from slice_env.common.errors import InputError
-from slice_env.common.files import read_arrays, write_arrays, write_atomically
+from slice_env.common.files import FileInUseError, read_arrays, write_arrays, write_atomically
 
 _CHECKPOINT_VERSION = 1
 
@@ -44,9 +45,11 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
             while learner.done < learner.total:
                 learner.learn(len(run.history))
                 listener.checkpointed(run.checkpoint())
+            run.save_best()  # if it is still to do, since a run cannot end without its agent
         finally:
             if run.history:
-                write_learning_curve(folder, run.history, learner)
+                with _only_warning_of(OSError):
+                    _write_learning_curve(folder, run.history, learner)
     best = best_of(run.history)
     if best.reward < best.psaccf:
         warnings.warn(
@@ -63,6 +66,7 @@ class _TrainingRun:
         self._started = time.monotonic()
         self.history: list[Checkpoint] = []
         self._best: Arrays = {}
+        self._best_is_saved = False
 
     def checkpoint(self) -> Checkpoint:
         learner = self._learner
@@ -73,13 +77,12 @@ class _TrainingRun:
         checkpoint = Checkpoint(int(learner.done), seconds, float(score), float(learner.psaccf))
         self.history.append(checkpoint)
         if improved:
-            self._best = weights
+            self._best, self._best_is_saved = weights, False
         saved = {"format_version": np.array(_CHECKPOINT_VERSION), "history": np.array(json.dumps(self.history))}
         best = {f"best/{name}": array for name, array in self._best.items()}
-        write_arrays(self._folder / "checkpoint.npz", {**learner.state(), **best, **saved})
-        if improved:
-            self._save_best()
-        write_progress(self._folder, self.history)
+        with _only_warning_of(FileInUseError):
+            write_arrays(self._folder / "checkpoint.npz", {**learner.state(), **best, **saved})
+        self._write_outputs()
         learner.log(checkpoint)
         return checkpoint
 
@@ -98,14 +101,32 @@ class _TrainingRun:
         self.history, self._best = history, under("best", arrays)
         self._learner.done = history[-1].steps
         self._started -= history[-1].seconds
-        # A kill may have come between the checkpoint and these files.
-        self._save_best()
-        write_progress(self._folder, history)
+        self._write_outputs()  # a kill may have come between the checkpoint and these
 
-    def _save_best(self) -> None:
-        best = best_of(self.history)
-        validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
-        self._learner.save(self._folder, self._best, {"command": self._command, "validation": validation})
+    def save_best(self) -> None:
+        if not self._best_is_saved:
+            best = best_of(self.history)
+            validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
+            self._learner.save(self._folder, self._best, {"command": self._command, "validation": validation})
+            self._best_is_saved = True
+
+    def _write_outputs(self) -> None:
+        with _only_warning_of(FileInUseError):
+            self.save_best()
+        rows = [Checkpoint._fields, *self.history]
+        with _only_warning_of(OSError):
+            write_atomically(self._folder / "progress.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+@contextlib.contextmanager
+def _only_warning_of(kind: type[OSError]) -> Iterator[None]:
+    """Each checkpoint writes the files anew, so one that cannot be written now need not cost the run."""
+    try:
+        yield
+    except kind as error:
+        warnings.warn(
+            f"{error.filename} was not updated: {error.strerror}. Training is not stopped for it.", stacklevel=1
+        )
 
 
 def best_of(history: Sequence[Checkpoint]) -> Checkpoint:
@@ -113,12 +134,7 @@ def best_of(history: Sequence[Checkpoint]) -> Checkpoint:
     return max(history, key=lambda checkpoint: checkpoint.reward)
 
 
-def write_progress(folder: Path, history: Sequence[Checkpoint]) -> None:
-    rows = [Checkpoint._fields, *history]
-    write_atomically(folder / "progress.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
-
-
-def write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: Learner) -> None:
+def _write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: Learner) -> None:
     from slice_env.common.figures import Figure, image_of  # loads Matplotlib
 
     figure = Figure(6.5, 3.6)

@@ -7,6 +7,7 @@ import io
 import json
 import os
 import re
+import time
 import unicodedata
 import zipfile
 import zlib
@@ -27,6 +28,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 class DiskFullError(OSError):
@@ -36,6 +38,17 @@ class DiskFullError(OSError):
     def __str__(self) -> str:
         return (
             f"The disk is full: no space is left for {self.filename}. Free some, then run the same command again. "
+            "What was already saved is kept."
+        )
+
+
+class FileInUseError(PermissionError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(errno.EACCES, "another program has it open, or it is protected", str(path))
+
+    def __str__(self) -> str:
+        return (
+            f"Cannot replace {self.filename}: {self.strerror}. Close it, then run the same command again. "
             "What was already saved is kept."
         )
 
@@ -99,7 +112,9 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        _replace(scratch, path)
+    except FileInUseError:
+        raise
     except OSError as error:
         check_disk_space(error, path)
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -108,11 +123,22 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             scratch.unlink()
 
 
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses while either file is open elsewhere. A virus scanner or an indexer holds one for a moment."""
+    for pause in (0, *_RETRY_SECONDS):
+        time.sleep(pause)
+        with contextlib.suppress(PermissionError):
+            scratch.replace(path)
+            return
+    raise FileInUseError(path)
+
+
 def remove_leftovers(folder: Path) -> None:
     """Delete the half-written files of a writer that was killed."""
     for scratch in folder.glob(".*.tmp"):
         if re.fullmatch(r"\..+\.\d+\.tmp", scratch.name):
-            scratch.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                scratch.unlink()
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
