@@ -9,7 +9,6 @@ import baselines
 from baselines.suites.tuned import with_stored_settings
 from slice_env import PRESETS, Results, Scenario, SuiteResults, benchmark, load_scenario
 from slice_env.benchmarking.statistics.intervals import percent_gain
-from slice_env.benchmarking.statistics.suite_notes import cautions
 from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, plus_minus
 
@@ -84,7 +83,7 @@ class Board:
                 agents.train(unfinished, scenario, algorithm="dqn")
                 unfinished.rename(folder)
 
-    def _entrants(self, names: list[str]) -> dict[str, Any]:
+    def _agents(self, names: list[str]) -> dict[str, Any]:
         learned = {
             "ppo": agents.load_agent,
             "dqn": lambda scenario: agents.load_agent(scenario, folder=self._dqn / scenario.name),
@@ -95,35 +94,35 @@ class Board:
 
     def _play(self, suite: str, reward: str, names: list[str]) -> SuiteResults:
         print(f"Playing {suite} for {reward}", flush=True)
-        results = baselines.benchmark_suite(self._entrants(names), suite, reward=reward, jobs=self._jobs)
+        results = baselines.benchmark_suite(self._agents(names), suite, reward=reward, jobs=self._jobs)
         if results.modifications or results.summary["unfinished"].any():
-            raise SystemExit("\n".join(["The page is left as it was.", *cautions(results)]))
+            raise SystemExit("\n".join(["The page is left as it was.", *results.warnings()]))
         return results
 
     def _suite(self, suite: str, reward: str, names: list[str]) -> str:
-        return f"\nOn `{reward}`:\n\n{standings(self._play(suite, reward, names))}"
+        return f"\nOn `{reward}`:\n\n{score_table(self._play(suite, reward, names))}"
 
     def _loss(self) -> str:
         results = self._play("loss-v1", "profit", ON_LOSS)
         ratios = results.ratios.pivot(index="scenario", columns="agent", values="ratio")
         rivals = [agent for agent in results.summary["agent"] if agent != results.reference]
         rows = [[name, *(f"{ratio:.3f}" for ratio in ratios.loc[name, rivals])] for name in results.scenarios]
-        return f"\n{standings(results)}\nThe ratio on each system:\n\n{Table(['system', *rivals], rows).markdown()}"
+        return f"\n{score_table(results)}\nThe ratio on each system:\n\n{Table(['system', *rivals], rows).markdown()}"
 
     def _presets(self, reward: str) -> str:
         print(f"Playing the presets for {reward}", flush=True)
-        suite, entrants = baselines.load_suite("paper-v1"), self._entrants(ON_PAPER)
+        suite, named = baselines.load_suite("paper-v1"), self._agents(ON_PAPER)
         in_suite = {"paper", *(scenario.name for scenario in suite.scenarios)}
         played = []
         for scenario in (*suite.scenarios, *(load_scenario(name) for name in PRESETS if name not in in_suite)):
             own = {
-                name: with_stored_settings(entrant, suite, scenario.name, reward)
-                for name, entrant in entrants.items()
+                name: with_stored_settings(agent, suite, scenario.name, reward)
+                for name, agent in named.items()
                 if name != "ppo" or scenario.name in in_suite
             }
             played.append(benchmark(own, scenario, reward=reward, jobs=self._jobs))
-        leading = [name for name in LEADS_SHOWN if name in entrants]
-        means = Table(["scenario", "first", *entrants], [means_row(results, list(entrants)) for results in played], 2)
+        leading = [name for name in LEADS_SHOWN if name in named]
+        means = Table(["scenario", "first", *named], [means_row(results, list(named)) for results in played], 2)
         leads = Table(["scenario", "tuned ε, φ", *leading], [leads_row(results, leading) for results in played], 2)
         return f"""
 ### The `{reward}` reward
@@ -134,10 +133,10 @@ class Board:
 {leads.markdown()}"""
 
 
-def standings(results: SuiteResults) -> str:
+def score_table(results: SuiteResults) -> str:
     leaders = ", ".join(f"`{name}`" for name in results.leaders())
     first = f"Tied for first: {leaders}." if len(results.leaders()) > 1 else f"First: {leaders}."
-    return f"{results.to_markdown()}\n{' '.join([first, *cautions(results)])}\n"
+    return f"{results.to_markdown()}\n{' '.join([first, *results.warnings()])}\n"
 
 
 def title(scenario: Scenario) -> str:

@@ -1,9 +1,9 @@
 # The public names. Editors read this file, and lazy_loader imports each name from it on first use.
 from .benchmarking.plan import benchmark as benchmark
 from .benchmarking.results import Results as Results
+from .benchmarking.results import SuiteResults as SuiteResults
 from .benchmarking.results import load_results as load_results
-from .benchmarking.suite_results import SuiteResults as SuiteResults
-from .benchmarking.suite_results import load_suite_results as load_suite_results
+from .benchmarking.results import load_suite_results as load_suite_results
 from .common.errors import InputError as InputError
 from .envs.admission.single import SliceAdmissionEnv as SliceAdmissionEnv
 from .envs.admission.vector import SliceAdmissionVectorEnv as SliceAdmissionVectorEnv

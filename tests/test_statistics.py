@@ -54,7 +54,7 @@ def test_a_repeated_window_is_one_sample(replayed):
         row = table.query("agent == 'MHPF'").iloc[0]
         assert interval(row) == approx(stats.ttest_rel(means.MHPF, means.Capped).confidence_interval())
         assert row.independent == len(means) == 5
-    assert not results.unplayed_windows()
+    assert not results.warnings()
 
 
 @pytest.mark.filterwarnings("ignore:Of .* requests")
@@ -63,7 +63,7 @@ def test_unplayed_windows_are_told(replayed, tmp_path):
         results = benchmark([MHPF], replayed, seeds=3)
     results.save(tmp_path / "out")
     assert "3 of 5" in (tmp_path / "out/report.html").read_text()
-    assert "3 of 5" in load_results(tmp_path / "out").unplayed_windows()
+    assert "3 of 5" in load_results(tmp_path / "out").warnings()[0]
 
 
 def test_only_agents_that_the_intervals_cannot_separate_are_tied():
@@ -72,8 +72,8 @@ def test_only_agents_that_the_intervals_cannot_separate_are_tied():
     rewards = results.episodes.pivot(index="seed", columns="agent", values="reward")
     assert stats.ttest_rel(rewards.a, rewards.b).pvalue > 0.05 > stats.ttest_rel(rewards.a, rewards.capped).pvalue
     assert results.leaders() == results.leaders(9) == results.ranking.agent[:2].tolist()
-    assert "Tied for first" in results.remarks()[0]
-    assert benchmark([PSACCF, Capped], seeds=8, horizon=50).remarks() == []
+    assert "Tied for first" in results.notes()[0]
+    assert benchmark([PSACCF, Capped], seeds=8, horizon=50).notes() == []
 
 
 def test_the_tuned_setting_is_recorded_and_survives_a_resume(cli):
@@ -90,4 +90,4 @@ def test_the_share_of_the_optimum():
     optima = [baselines.exact_optimum(load_scenario("loss", load=load)).profit for load in (1, 2)]
     assert results.summary.share_of_optimum.tolist() == approx((results.summary.profit / optima).tolist())
     assert "% of optimum" in results.to_markdown()
-    assert "long-run figure" in results.remarks()[0]
+    assert "long-run figure" in results.notes()[0]

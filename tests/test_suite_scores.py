@@ -8,8 +8,6 @@ import pytest
 
 from slice_env import InputError, SuiteResults
 from slice_env.benchmarking.statistics.bootstrap import Means, Ratios, interval
-from slice_env.benchmarking.statistics.suite import Findings
-from slice_env.benchmarking.statistics.suite_notes import cautions, remarks
 
 
 def scored(rewards, samples=None, misfits=(), failures=()):
@@ -24,7 +22,7 @@ def scored(rewards, samples=None, misfits=(), failures=()):
     settings |= {"seeds": len(rewards["ref"][0]), "first_seed": 0}
     settings["scenarios"] = {f"s{s}": {} for s in range(len(rewards["ref"]))}
     episodes = pd.DataFrame(rows, columns=["agent", "scenario", "seed", "sample", "reward"])
-    return SuiteResults(settings, episodes, Findings(list(misfits), list(failures), []))
+    return SuiteResults(settings, {"episodes": episodes}, {"misfits": list(misfits), "failures": list(failures)})
 
 
 def row_of(results, agent="a"):
@@ -58,7 +56,7 @@ def test_a_misfit_and_a_failure_count_at_the_floor():
     results = scored({"ref": [[1, 1]] * 3, "a": [[10, 10], [], [50]]}, misfits=[misfit], failures=[failure])
     assert row_of(results)[["score", "wins", "unfinished"]].tolist() == [pytest.approx(0.1), 1, 2]
     assert results.ratios.query("agent == 'a'")["status"].tolist() == ["played", "does not fit", "failed"]
-    assert all(text in " ".join(cautions(results)) for text in ("Too many slices.", "seed 1, slot 7: Oops"))
+    assert all(text in " ".join(results.warnings()) for text in ("Too many slices.", "seed 1, slot 7: Oops"))
     assert "a (floor on 2)" in results.to_markdown()
 
 
@@ -67,20 +65,20 @@ def test_a_scenario_with_nothing_to_divide_by_is_left_out_for_all_and_named(rewa
     results = scored({"ref": [[1, 1], [reward] * 2], "a": [[2, 2], [-5, -5]]})
     assert (row_of(results).score, results.unscored) == (pytest.approx(2), ["s1"])
     assert "1 left out" in row_of(results).suite
-    assert "no positive reward to divide by on s1" in cautions(results)[0]
+    assert "no positive reward to divide by on s1" in results.warnings()[0]
     with pytest.raises(InputError, match="nothing to divide by"):
         scored({"ref": [[reward] * 2], "a": [[1, 1]]})
 
 
 def test_a_reference_that_barely_earns_is_named_and_the_interval_stays_finite():
     results = scored({"ref": [noisy(10), [0] * 9 + [0.1]], "a": noisy(2, 10)})
-    assert "cannot be told from zero on s1," in cautions(results)[0]
+    assert "cannot be told from zero on s1," in results.warnings()[0]
     assert np.isfinite(row_of(results)[["low", "high"]].tolist()).all()
 
 
 def test_a_score_that_one_scenario_carries_says_so():
     luck = noisy(3, 10)
-    (caution,) = cautions(scored({"ref": luck, "a": luck * [[0.9], [40], [0.9]], "strong": 10 * luck}))
+    (caution,) = scored({"ref": luck, "a": luck * [[0.9], [40], [0.9]], "strong": 10 * luck}).warnings()
     assert caution == "The score of a leans on s1, where its ratio reaches 40. On the other scenarios it scores 0.9000."
 
 
@@ -88,7 +86,9 @@ def test_the_interval_keeps_the_pairing_by_seed():
     luck = noisy(3, 30)
     results = scored({"ref": luck, "a": 1.01 * luck})
     assert row_of(results)[["low", "high"]].tolist() == pytest.approx([1.01, 1.01])
-    shuffled = SuiteResults(results.settings, results.episodes.sample(frac=1, random_state=0), results.findings)
+    shuffled = SuiteResults(
+        results.settings, {"episodes": results.episodes.sample(frac=1, random_state=0)}, results.findings
+    )
     pd.testing.assert_frame_equal(shuffled.summary, results.summary)
 
 
@@ -129,9 +129,9 @@ def test_one_sample_gives_no_interval_and_few_give_a_warning():
     results = scored({"ref": [[1, 2]], "a": [[2, 5]]}, samples=[0, 0])
     assert row_of(results)[["low", "high"]].isna().all()
     assert results.ratios["low"].isna().all()
-    assert "There is no interval" in cautions(results)[-1]
-    assert "too narrow" in cautions(scored({"ref": noisy(1, 9), "a": noisy(1, 9)}))[-1]
-    assert cautions(scored({"ref": noisy(1, 10), "a": noisy(1, 10)})) == []
+    assert "There is no interval" in results.warnings()[-1]
+    assert "too narrow" in scored({"ref": noisy(1, 9), "a": noisy(1, 9)}).warnings()[-1]
+    assert scored({"ref": noisy(1, 10), "a": noisy(1, 10)}).warnings() == []
 
 
 def test_ties():
@@ -141,7 +141,7 @@ def test_ties():
     results = scored({"ref": luck, "close": 0.999 * best, "erratic": 0.99 * best * wobble, "best": best})
     assert row_of(results, "close").high > row_of(results, "best").score
     assert results.leaders() == ["best", "erratic"]
-    assert remarks(results) == ["Tied for first, since their paired intervals cannot tell them apart: best, erratic."]
+    assert results.notes() == ["Tied for first, since their paired intervals cannot tell them apart: best, erratic."]
     assert results.compare("close", "best") == pytest.approx((0.999, 0.999, 0.999))
     with pytest.raises(InputError, match="Did you mean 'best'"):
         results.compare("bset", "ref")

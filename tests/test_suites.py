@@ -81,13 +81,13 @@ def test_stored_settings_are_what_the_search_finds():
     scenario = suite.scenarios[22]
     for reward in ("fair_profit", "profit"):
         best = baselines.tune(scenario, reward)
-        entrant = tuned.with_stored_settings(TunedPSACCF, suite, scenario.name, reward)
-        assert entrant.options == {"epsilon": best.epsilon, "phi": best.phi}
+        agent = tuned.with_stored_settings(TunedPSACCF, suite, scenario.name, reward)
+        assert agent.options == {"epsilon": best.epsilon, "phi": best.phi}
     assert tuned.with_stored_settings(TunedPSACCF, suite, scenario.name, "paper") is TunedPSACCF
     suite = load_suite("loss-v1")
     scenario = suite.scenarios[-1]
-    entrant = tuned.with_stored_settings(baselines.Reserve, suite, scenario.name, "profit")
-    assert entrant.options == baselines.Reserve(scenario, "profit").details()
+    agent = tuned.with_stored_settings(baselines.Reserve, suite, scenario.name, "profit")
+    assert agent.options == baselines.Reserve(scenario, "profit").details()
 
 
 def test_networks_v1_waits_for_no_search_and_reports_an_agent_that_fits_two(cli, no_search):

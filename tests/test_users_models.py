@@ -152,7 +152,7 @@ def test_a_loaded_model_that_saw_preemption_keeps_it_and_the_results_say_so(tmp_
     results = results_of(model)
     with_it, without = (by_hand(model, observation="full", preemption=flag) for flag in (True, False))
     assert results.summary.reward[0] == approx(with_it) != approx(without)
-    assert results.remarks()[0].endswith("with preemption.")
+    assert results.notes()[0].endswith("with preemption.")
 
 
 def test_a_subclass_is_asked_through_its_own_predict():

@@ -32,7 +32,7 @@ class EvolutionLearner(Learner):
 
     def __init__(self, task: Task) -> None:
         settings = self._settings = task.settings(EvolutionSettings)
-        self._threads = Sweep(settings.jobs).crew.size
+        self._threads = Sweep(settings.jobs).dispatcher.size
         self._networks = TrainingSet(task, settings)
         self._parent = _warm_start(settings)
         self._guided = self._parent.description["guided"] if self._parent else settings.guided is not False

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from baselines.suites.catalogue import scenario_files
 from slice_env.benchmarking.running import store
 from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
 from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
-from slice_env.benchmarking.suite import scenario_files
 from slice_env.common.errors import InputError
 from slice_env.envs.base.starts import LoadLike, Starts
 from slice_env.scenario.files import PRESETS, ScenarioLike

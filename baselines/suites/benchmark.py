@@ -1,22 +1,19 @@
 """Scoring agents on a suite."""
 
 import importlib
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from baselines.names import HEURISTICS
-from baselines.suites.catalogue import SuiteLike, load_suite
+from baselines.suites.catalogue import SEEDS, Suite, SuiteLike, load_suite
 from baselines.suites.tuned import class_of, with_stored_settings
-from slice_env.benchmarking.plan import by_name
+from slice_env.benchmarking.plan import AgentFor, Conditions, SuitePlan, by_name
+from slice_env.benchmarking.results import SuiteResults
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import seed_range
-from slice_env.benchmarking.statistics.suite_notes import cautions
-from slice_env.benchmarking.suite import SEEDS, Suite
-from slice_env.benchmarking.suite_plan import Casting, SuitePlan
-from slice_env.benchmarking.suite_results import SuiteResults
 from slice_env.common.errors import InputError, check_choice
-from slice_env.rewards import RewardLike, check_scalar_reward
+from slice_env.rewards import RewardLike
+from slice_env.scenario.files import load_scenario
 
 
 def benchmark_suite(
@@ -45,51 +42,50 @@ def benchmark_suite(
     a shipped suite's results as modified. A scenario that an agent does not fit, or fails on, counts at the floor
     of 0.01, with a warning.
     """
-    castings = {name: _always(entrant) for name, entrant in by_name(agents).items()}
-    chosen_seeds, sweep = seed_range(seeds, first_seed), Sweep(jobs, cluster, timeout)
-    plan = plan_suite(castings, load_suite(suite), reward, reference, chosen_seeds, horizon, sweep, deterministic)
-    results = plan.run()
-    for caution in cautions(results):
-        warnings.warn(caution, stacklevel=2)
+    chosen, sweep = load_suite(suite), Sweep(jobs, cluster, timeout)
+    conditions = Conditions(chosen.reward if reward is None else reward, seed_range(seeds, first_seed), deterministic)
+    named = {name: _always(agent) for name, agent in by_name(agents).items()}
+    results = plan_suite(named, chosen, reference, horizon, conditions, sweep).run()
+    results.warn()
     return results
 
 
 def plan_suite(
-    agents: Mapping[str, Casting],
+    agents: Mapping[str, AgentFor],
     suite: Suite,
-    reward: RewardLike | None,
     reference: str | None,
-    seeds: range,
     horizon: int | None,
+    conditions: Conditions,
     sweep: Sweep,
-    deterministic: bool,
 ) -> SuitePlan:
-    played_for = suite.reward if reward is None else reward
-    check_scalar_reward(played_for)
     name = suite.reference if reference is None else reference
     check_choice("reference", name, dict.fromkeys([*agents, *HEURISTICS]))
-    if name == "optimal" and played_for != "profit":
+    if name == "optimal" and conditions.reward != "profit":
         raise InputError(
             f"The reference of {suite.name} is optimal, which is the optimum of profit alone. Choose the profit "
             "reward, or another reference with --reference (in Python, reference=)."
         )
-    casting = agents.get(name) or _always(_heuristic(name))
+    reference_for = agents.get(name) or _always(_heuristic(name))
     # Results name their reference, so a stranger must not pass for the heuristic.
-    if name in HEURISTICS and class_of(casting(suite.scenarios[0])) is not _heuristic(name):
+    if name in HEURISTICS and class_of(reference_for(suite.scenarios[0])) is not _heuristic(name):
         raise InputError(
             f"The reference is the heuristic {name}, but your agent of that name is not the class "
             f"baselines.{HEURISTICS[name].class_name}. Give yours another name."
         )
 
-    def settled(own: Casting) -> Casting:
-        return lambda scenario: with_stored_settings(own(scenario), suite, scenario.name, played_for)
+    def settled(own: AgentFor) -> AgentFor:
+        return lambda scenario: with_stored_settings(own(scenario), suite, scenario.name, conditions.reward)
 
-    castings = {agent: settled(own) for agent, own in agents.items()}
-    return SuitePlan(castings, (name, settled(casting)), suite, played_for, seeds, horizon, sweep, deterministic)
+    named, changes = (
+        {agent: settled(own) for agent, own in agents.items()},
+        suite.changes(conditions.seeds, horizon, name),
+    )
+    scenarios = [load_scenario(each, horizon=horizon) for each in suite.scenarios]
+    return SuitePlan(named, (name, settled(reference_for)), suite.name, changes, scenarios, conditions, sweep)
 
 
-def _always(entrant: Any) -> Casting:
-    return lambda scenario: entrant
+def _always(agent: Any) -> AgentFor:
+    return lambda scenario: agent
 
 
 def _heuristic(name: str) -> Any:

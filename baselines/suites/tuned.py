@@ -5,10 +5,9 @@ from typing import Any
 
 from baselines.psaccf import PSACCF
 from baselines.reserve import Reserve
-from baselines.suites.catalogue import FOLDER
+from baselines.suites.catalogue import FOLDER, Suite
 from baselines.tuning import TunedPSACCF
 from slice_env.benchmarking.adapters.building import Configured
-from slice_env.benchmarking.suite import Suite
 from slice_env.common.files import read_json
 from slice_env.rewards import RewardLike
 
@@ -27,22 +26,22 @@ class StoredPSACCF(PSACCF):
 SELF_TUNING = {"psaccf-tuned": (TunedPSACCF, StoredPSACCF), "reserve": (Reserve, Reserve)}
 
 
-def class_of(entrant: Any) -> Any:
-    """An entrant without the wrapping of `--agent`, unless that sets an option."""
-    return entrant.factory if isinstance(entrant, Configured) and not entrant.options else entrant
+def class_of(agent: Any) -> Any:
+    """An agent without the wrapping of `--agent`, unless that sets an option."""
+    return agent.factory if isinstance(agent, Configured) and not agent.options else agent
 
 
-def will_search(entrant: Any) -> bool:
-    return any(class_of(entrant) is searching for searching, _ in SELF_TUNING.values())
+def will_search(agent: Any) -> bool:
+    return any(class_of(agent) is searching for searching, _ in SELF_TUNING.values())
 
 
-def with_stored_settings(entrant: Any, suite: Suite, scenario: str, reward: RewardLike) -> Any:
-    """The entrant, or if it would search for settings that are stored, the agent that it would become."""
+def with_stored_settings(agent: Any, suite: Suite, scenario: str, reward: RewardLike) -> Any:
+    """The agent, or if it would search for settings that are stored, the agent that it would become."""
     for name, (searching, settled) in SELF_TUNING.items():
-        if class_of(entrant) is searching and suite.frozen and not suite.edited:
+        if class_of(agent) is searching and suite.frozen and not suite.edited:
             options = _stored().get(f"{suite.name} {reward} {name}", {}).get(scenario)
-            return Configured(settled, options) if options else entrant
-    return entrant
+            return Configured(settled, options) if options else agent
+    return agent
 
 
 @functools.cache

@@ -1,31 +1,87 @@
-"""The results of a benchmark, with their figures and files."""
+"""The results of a benchmark on one scenario or on a suite, with their figures and files."""
 
-import contextlib
-import itertools
 import os
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from slice_env.benchmarking.running import store
-from slice_env.benchmarking.running.episodes import Failure
-from slice_env.benchmarking.statistics.scenario import Findings, Frontier, Scoreboard
+from slice_env.benchmarking.statistics.base import Statistics
+from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
+from slice_env.benchmarking.statistics.suite import SuiteStatistics
 from slice_env.common.errors import InputError
 from slice_env.common.files import read_json, write_atomically
 from slice_env.common.tables import csv_text, unguard_cell
-from slice_env.scenario.model import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FRAMES = ("episodes", "slices", "curves")
+_OPENED_WITH = {
+    "bench": "a benchmark on one scenario. Open it with load_results",
+    "suite": "the results of a suite. Open it with load_suite_results",
+}
 
 
-class Results(Scoreboard):
+class StoredResults(Statistics):
+    """Results as a folder. Only run.json and the `recorded` tables are read back, and the rest is worked out again."""
+
+    command: ClassVar[str]
+    recorded: ClassVar[tuple[str, ...]]
+    derived: ClassVar[dict[str, str]]  # each other CSV file's attribute
+    table_file: ClassVar[str]  # the name of the Markdown and LaTeX files
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        run = read_json(folder / store.RUN_FILE, store.FORMAT_VERSION)
+        if (command := str(run.get("command"))) != cls.command and command in _OPENED_WITH:
+            raise InputError(f"{folder} holds {_OPENED_WITH[command]}.")
+        if command != cls.command or "failures" not in run:
+            raise InputError(f"{folder} holds no finished benchmark. If one was interrupted, run its command again.")
+        try:
+            tables = {name: _read_table(folder / f"{name}.csv") for name in cls.recorded}
+            results = cls(run["settings"], tables, {key: run[key] for key in run if key not in store.HEADER})
+            results._check_complete()
+            results.titled_tables()  # so that a missing column or setting shows now
+        except (OSError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The results in {folder} are damaged or were edited ({error}). Run their command again, and edit "
+                "only copies of the CSV files."
+            ) from None
+        return results
+
+    def write(self, claimed: store.Store, frontier: Frontier | None = None) -> None:
+        from slice_env.benchmarking.reports.pages import report_html  # loads Matplotlib
+
+        for file, name in ({name: name for name in self.recorded} | self.derived).items():
+            write_atomically(claimed.folder / f"{file}.csv", csv_text(getattr(self, name)))
+        claimed.note(**self.findings)
+        write_atomically(claimed.folder / f"{self.table_file}.md", self.to_markdown())
+        write_atomically(claimed.folder / f"{self.table_file}.tex", self.to_latex())
+        write_atomically(claimed.folder / "report.html", report_html(self, frontier))
+
+    def _save(self, folder: Path, frontier: Frontier | None = None) -> None:
+        with store.claim(folder, self.command, self.settings) as claimed:
+            # Agents given in Python are known only by name, so the numbers must show that it is the same run.
+            saved = folder / "episodes.csv"
+            if saved.exists() and saved.read_bytes() != csv_text(self.episodes).encode():
+                raise InputError(f"{folder} holds different results under the same settings. Choose another folder.")
+            self.write(claimed, frontier)
+
+    def _check_complete(self) -> None:
+        """A row that was added, lost, emptied or renamed would shift the scores in silence."""
+        rows: list[Any] = self.episodes[["agent", self.case, "seed"]].to_dict("records") + self.findings["failures"]
+        rows += [row | {"seed": seed} for row in self.findings.get("misfits", ()) for seed in self.seeds]
+        found = Counter((row["agent"], row[self.case], row["seed"]) for row in rows)
+        if found != Counter((*case, seed) for case in self.planned() for seed in self.seeds):
+            raise ValueError(f"the rows of episodes.csv are not the agents, {self.case}s and seeds in run.json")
+        if not np.isfinite(self.episodes["reward"]).all():
+            raise ValueError("a reward in episodes.csv is not a finite number")
+
+
+class Results(ScenarioStatistics, StoredResults):
     """What `benchmark` and `load_results` return. docs/benchmark.md describes each table's columns.
 
     Attributes:
@@ -33,7 +89,12 @@ class Results(Scoreboard):
         slices: A row for each of those and each slice, with what became of its requests.
         curves: For each agent and load, the scores and CSARs over time.
         failures: The episodes that an agent broke off.
+        details: For an agent and a load, tuned parameters, or whether a model was deterministic.
     """
+
+    command, table_file = "bench", "ranking"
+    recorded = ("episodes", "slices", "curves")
+    derived: ClassVar = {"summary": "summary"}
 
     def figures(self, load: float | None = None, frontier: Frontier | None = None) -> dict[str, "Figure"]:
         """The report's figures for one load (the first by default): ranking, csar, scores, tradeoff, slices."""
@@ -46,70 +107,47 @@ class Results(Scoreboard):
 
     def save(self, folder: str | os.PathLike[str], frontier: Frontier | None = None) -> None:
         """Write the CSV files, run.json and report.html. A folder that holds other results is refused."""
-        with store.claim(Path(folder), "bench", self.settings) as claimed:
-            refuse_other_episodes(claimed.folder, self.episodes)
-            self.write(claimed, frontier)
-
-    def write(self, claimed: store.Store, frontier: Frontier | None) -> None:
-        from slice_env.benchmarking.reports.pages import report_html  # loads Matplotlib
-
-        for name in (*_FRAMES, "summary"):
-            write_atomically(claimed.folder / f"{name}.csv", csv_text(getattr(self, name)))
-        found = {name: finding for name, finding in self.findings._asdict().items() if finding}
-        claimed.note(**found, failures=[failure._asdict() for failure in self.failures])
-        write_atomically(claimed.folder / "ranking.md", self.to_markdown())
-        write_atomically(claimed.folder / "ranking.tex", self.to_latex())
-        write_atomically(claimed.folder / "report.html", report_html(self, frontier))
+        self._save(Path(folder), frontier)
 
 
-def refuse_other_episodes(folder: Path, episodes: pd.DataFrame) -> None:
-    """Agents given in Python are known only by name, so the numbers must show that it is the same run."""
-    saved = folder / "episodes.csv"
-    if saved.exists() and saved.read_bytes() != csv_text(episodes).encode():
-        raise InputError(f"{folder} holds different results under the same settings. Choose another folder.")
+class SuiteResults(SuiteStatistics, StoredResults):
+    """What `baselines.benchmark_suite` and `load_suite_results` return. docs/suites.md describes each table.
 
+    Attributes:
+        episodes: A row for each agent, scenario and seed, with the means a slot. The reference's are there too.
+        misfits: The scenarios that an agent could not be built for, and why.
+        failures: The episodes that an agent broke off.
+        details: For an agent and a scenario, what it chose for itself, such as tuned parameters.
+        scenarios: The names of those that are scored.
+        unscored: The names of those on which the reference has no positive reward.
+    """
 
-@contextlib.contextmanager
-def reading_results(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The results in {path} are damaged or were edited ({error}). Run their command again, and edit only "
-            "copies of the CSV files."
-        ) from None
+    command, table_file = "suite", "suite"
+    recorded = ("episodes",)
+    derived: ClassVar = {"ratios": "ratios", "profile": "profile", "suite": "summary"}
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures: scores, profile, ratios."""
+        from slice_env.benchmarking.reports.suite_plots import figures_of  # loads Matplotlib
+
+        return figures_of(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the CSV files, run.json and report.html. A folder that holds other results is refused."""
+        self._save(Path(folder))
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a folder that `slice-env bench --out` or `Results.save` wrote."""
-    path = Path(folder)
-    run = read_json(path / store.RUN_FILE, store.FORMAT_VERSION)
-    if run.get("command") == "suite":
-        raise InputError(f"{path} holds the results of a suite. Open it with load_suite_results.")
-    if run.get("command") != "bench" or "failures" not in run:
-        raise InputError(f"{path} holds no finished benchmark. If one was interrupted, run its command again.")
-    with reading_results(path):
-        frames = {name: read_table(path / f"{name}.csv") for name in _FRAMES}
-        settings, failures = run["settings"], [Failure(**failure) for failure in run["failures"]]
-        scenario, findings = Scenario.from_dict(settings["scenario"]), Findings(*map(run.get, Findings._fields))
-        results = Results(settings, scenario, failures=failures, findings=findings, **frames)
-        _check_complete(results)
-        results.summary  # noqa: B018 - so that a missing column shows now
-    return results
+    return Results.load(Path(folder))
 
 
-def _check_complete(results: Results) -> None:
-    """A row that was added, lost or renamed would shift the means in silence."""
-    settings = results.settings
-    seeds = range(settings["first_seed"], settings["first_seed"] + settings["seeds"])
-    planned = itertools.product(settings["agents"], settings["loads"], seeds)
-    found = list(results.episodes[["agent", "load", "seed"]].itertuples(index=False, name=None))
-    found += [(failure.agent, failure.load, failure.seed) for failure in results.failures]
-    if Counter(found) != Counter(planned):
-        raise ValueError("the rows of episodes.csv are not the agents, loads and seeds in run.json")
+def load_suite_results(folder: str | os.PathLike[str]) -> SuiteResults:
+    """Open a folder that `slice-env bench --suite --out` or `SuiteResults.save` wrote. It is scored afresh."""
+    return SuiteResults.load(Path(folder))
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path) -> pd.DataFrame:
     """Typed by column and not by content, so that an agent named 007 or NA keeps its name."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name, texts in table.items():

@@ -1,8 +1,8 @@
 """`slice-env bench`"""
 
 import contextlib
+import functools
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,13 +11,14 @@ import slice_env
 from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
 from slice_env.cli.agent_names import AGENT_NAMES, parse_agent
-from slice_env.cli.bench_suite import DEFAULT_AGENTS, bench_suite
 from slice_env.cli.terminal import complain, resumable, say, show_table
 from slice_env.common.errors import InputError
 from slice_env.rewards import SCALAR_FORMULAS
 
 if TYPE_CHECKING:
-    from slice_env.benchmarking.results import Results
+    from baselines.suites.catalogue import Suite
+    from slice_env.benchmarking.plan import Conditions, Plan, SuitePlan
+    from slice_env.benchmarking.results import StoredResults
     from slice_env.benchmarking.running.sweep import Sweep
     from slice_env.scenario.model import Scenario
 
@@ -26,7 +27,8 @@ _AGENT_HELP = (
     f"Repeat for each: {', '.join(AGENT_NAMES)}, a folder that train wrote, or file.py:Class. "
     "Add options as :key=value."
 )
-_DEFAULT_AGENTS = f"psaccf, mhpf, ahpf, ppo; on a suite {', '.join(DEFAULT_AGENTS)} and its reference"
+_ON_A_SUITE = ("generalist", "fluid", "psaccf", "mhpf", "ahpf")
+_DEFAULT_AGENTS = f"psaccf, mhpf, ahpf, ppo; on a suite {', '.join(_ON_A_SUITE)} and its reference"
 _SCENARIO_HELP = "A preset (see `slice-env scenario list`) or a TOML file."
 _SUITE_HELP = "Score on many scenarios: networks-v1, paper-v1, loss-v1, or a folder of scenario files."
 _REFERENCE_HELP = "On a suite, the agent whose reward the others' is divided by."
@@ -68,52 +70,71 @@ def bench(
             "folder and give that to --suite."
         )
     with resumable(None):
+        import baselines
+        from slice_env.benchmarking.plan import Conditions, ScenarioPlan
         from slice_env.benchmarking.running.sweep import Sweep
 
-        sweep = Sweep(jobs, cluster, timeout)
-    if suite is None:
-        reward = "paper" if reward is None else reward
-        failed = _bench_scenario(chosen, loads, agent, reward, chosen_seeds, out, sweep, deterministic)
-    else:
-        failed = bench_suite(suite, agent, reference, reward, chosen_seeds, horizon, out, sweep, deterministic)
-    if out:
-        say(f"Wrote {out / 'report.html'}, with the CSV files beside it.")
-    if failed:
-        raise typer.Exit(1)
-
-
-def _bench_scenario(
-    scenario: "Scenario",
-    loads: list[float] | None,
-    agents: list[str] | None,
-    reward: str,
-    seeds: range,
-    out: Path | None,
-    sweep: "Sweep",
-    deterministic: bool,
-) -> bool:
-    """Whether any episode failed."""
-    with resumable(None):
-        import baselines
-        from slice_env.benchmarking.plan import Benchmark
-
-        plan = Benchmark(_entrants(agents, scenario, reward), scenario, loads, reward, seeds, sweep, deterministic)
-    with options.sweeping("bench", plan.settings, out, sweep):
-        results = plan.run(_optima(plan.scenarios) if reward == "profit" else None)
+        sweep, loaded = Sweep(jobs, cluster, timeout), None if suite is None else baselines.load_suite(suite)
+        usual_reward = loaded.reward if loaded else "paper"
+        conditions = Conditions(usual_reward if reward is None else reward, chosen_seeds, deterministic)
+        plan: Plan[Any]
+        if loaded:
+            plan = _suite_plan(agent, loaded, reference, horizon, conditions, sweep)
+        else:
+            plan = ScenarioPlan(_agents(agent, chosen, str(conditions.reward)), chosen, loads, conditions, sweep)
+    with options.sweeping(plan.kind.command, plan.settings, out, sweep):
+        if not isinstance(plan, ScenarioPlan):
+            _note_tuning(plan)
+        elif reward == "profit":
+            plan.optima = _optima(list(plan.scenarios.values()))
+        results = plan.run()
         _show(results)  # first, in case the files cannot be written
         if sweep.store:
             results.write(sweep.store, baselines.fluid_frontier)
-    return bool(results.failures)
+    if out:
+        say(f"Wrote {out / 'report.html'}, with the CSV files beside it.")
+    if len(results.failures):
+        raise typer.Exit(1)
 
 
-def _optima(scenarios: list["Scenario"]) -> list[float] | None:
+def _suite_plan(
+    agents: list[str] | None,
+    suite: "Suite",
+    reference: str | None,
+    horizon: int | None,
+    conditions: "Conditions",
+    sweep: "Sweep",
+) -> "SuitePlan":
+    from baselines.suites.benchmark import plan_suite
+
+    typed = agents or [*_ON_A_SUITE, reference or suite.reference]
+    if reference is not None and reference not in (*typed, suite.reference):
+        typed = [*typed, reference]
+    named = {text: functools.partial(parse_agent, text, reward=str(conditions.reward)) for text in typed}
+    return plan_suite(named, suite, reference, horizon, conditions, sweep)
+
+
+def _note_tuning(plan: "Plan[Any]") -> None:
+    from baselines.suites.tuned import will_search
+
+    store = plan.sweep.store
+    waiting = (job for job in plan.jobs if will_search(job.agent) and not (store and store.load(job)))
+    if cases := {(job.name, job.scenario.name): job.name for job in waiting}:
+        warnings.warn(
+            f"No settings are stored for {' and '.join(dict.fromkeys(cases.values()))} with these scenarios and the "
+            f"{plan.settings['reward']} reward, so {len(cases)} search(es) of some seconds each will run.",
+            stacklevel=1,
+        )
+
+
+def _optima(scenarios: list["Scenario"]) -> list[float]:
     """The exact optimum's profits, if each of the scenarios has one."""
     import baselines
     from baselines.exact.system import exact_states
 
     states = [exact_states(scenario) or 0 for scenario in scenarios]
     if not all(states):
-        return None
+        return []
     if sum(states) > _STATES_SOLVED_AT_ONCE:
         note = f"Solving {sum(states):,} states for the exact optimum first. It may take from seconds to minutes."
         warnings.warn(note, stacklevel=1)
@@ -121,31 +142,26 @@ def _optima(scenarios: list["Scenario"]) -> list[float] | None:
         return [baselines.exact_optimum(scenario).profit for scenario in scenarios]
     except InputError as error:  # nobody asked for it, so the benchmark goes on
         warnings.warn(f"The shares of the optimum are left out. {error}", stacklevel=1)
-        return None
+        return []
 
 
-def _entrants(names: list[str] | None, scenario: "Scenario", reward: str) -> dict[str, Any]:
-    entrants = {name: parse_agent(name, scenario, reward) for name in names or ("psaccf", "mhpf", "ahpf")}
+def _agents(names: list[str] | None, scenario: "Scenario", reward: str) -> dict[str, Any]:
+    agents = {name: parse_agent(name, scenario, reward) for name in names or ("psaccf", "mhpf", "ahpf")}
     if not names:
         with contextlib.suppress(InputError):  # by default it joins only where it fits
-            entrants["ppo"] = parse_agent("ppo", scenario, reward)
-    return entrants
+            agents["ppo"] = parse_agent("ppo", scenario, reward)
+    return agents
 
 
-def _show(results: "Results") -> None:
-    name = results.scenario.name
-    for load, summary in results.summary.groupby("load", sort=False):
-        show_table(
-            results.table(summary.sort_values("reward", ascending=False, kind="stable")), f"{name} at load {load:g}"
-        )
-    if len(results.settings["loads"]) > 1:
-        show_table(results.table(results.ranking), f"{name}, averaged over the loads")
-    for text in (results.method(), *results.remarks()):
+def _show(results: "StoredResults") -> None:
+    for table, title in results.titled_tables():
+        show_table(table, title)
+    for text in (results.method(), *results.notes()):
         say(text)
-    if results.failures:
-        complain(
-            f"{len(results.failures)} episode(s) failed and are left out. The first:\n{results.failures[0].traceback}"
-        )
-        for agent in dict.fromkeys(failure.agent for failure in results.failures):
+    if failures := results.findings["failures"]:
+        complain(f"{len(failures)} episode(s) failed. The first:\n{failures[0]['traceback']}")
+    if isinstance(results, slice_env.Results):  # a suite's warnings name its failures
+        for agent in results.agents:
             for failure in [failure for failure in results.failures if failure.agent == agent][:_FAILURES_SHOWN]:
                 complain(str(failure))
+    results.warn()

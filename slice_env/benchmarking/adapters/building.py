@@ -18,14 +18,14 @@ from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 
-def build_agent(entrant: Any, scenario: Scenario, reward: RewardLike, deterministic: bool = True) -> Any:
+def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministic: bool = True) -> Any:
     """A fresh agent from a class, a factory, an instance, or a Stable-Baselines3 model."""
-    if not isinstance(entrant, type) and hasattr(entrant, "act"):
-        agent = copy.deepcopy(entrant)
-    elif not callable(entrant) or (not isinstance(entrant, type) and hasattr(entrant, "predict")):
-        agent = entrant
+    if not isinstance(given, type) and hasattr(given, "act"):
+        agent = copy.deepcopy(given)
+    elif not callable(given) or (not isinstance(given, type) and hasattr(given, "predict")):
+        agent = given
     else:
-        agent = construct(entrant, scenario, reward, {})
+        agent = construct(given, scenario, reward, {})
     _check_built_for(agent, scenario)
     if not hasattr(agent, "act"):
         if not hasattr(agent, "predict"):
@@ -61,13 +61,13 @@ def declared(agent: Any, name: str, default: str) -> str:
     return value if isinstance(value, str) else default
 
 
-def is_shipped(entrant: Any) -> bool:
+def is_shipped(given: Any) -> bool:
     """Whether building and playing it runs only this distribution's code."""
-    if isinstance(entrant, Configured | functools.partial):
-        return is_shipped(entrant.factory if isinstance(entrant, Configured) else entrant.func)
-    if isinstance(entrant, type) or inspect.isfunction(entrant):
-        return is_ours(getattr(sys.modules.get(entrant.__module__), "__file__", None))
-    return inspect.ismethod(getattr(entrant, "act", None)) and is_shipped(type(entrant))
+    if isinstance(given, Configured | functools.partial):
+        return is_shipped(given.factory if isinstance(given, Configured) else given.func)
+    if isinstance(given, type) or inspect.isfunction(given):
+        return is_ours(getattr(sys.modules.get(given.__module__), "__file__", None))
+    return inspect.ismethod(getattr(given, "act", None)) and is_shipped(type(given))
 
 
 def construct(factory: Callable[..., Any], scenario: Scenario, reward: RewardLike, options: Mapping[str, Any]) -> Any:

@@ -15,10 +15,10 @@ from slice_env.scenario.model import Scenario
 _FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer")
 
 
-def portable(entrant: Any) -> Any:
+def portable(agent: Any) -> Any:
     """Of a Stable-Baselines3 model, only what playing it takes: the rest holds envs and open files."""
-    is_model = hasattr(entrant, "learn") and hasattr(getattr(entrant, "policy", None), "predict")
-    return _Policy(entrant) if is_model else entrant
+    is_model = hasattr(agent, "learn") and hasattr(getattr(agent, "policy", None), "predict")
+    return _Policy(agent) if is_model else agent
 
 
 class _Policy:

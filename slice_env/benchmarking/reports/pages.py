@@ -6,18 +6,33 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
-from slice_env.benchmarking.reports import scenario_plots as plots
-from slice_env.benchmarking.statistics.scenario import Frontier, Scoreboard
+from slice_env.benchmarking.reports import scenario_plots, suite_plots
+from slice_env.benchmarking.statistics.base import Statistics, settings_text
+from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
+from slice_env.benchmarking.statistics.suite import FAILED, MISFIT, SuiteStatistics, span
 from slice_env.common.errors import InputError
 from slice_env.common.figures import image_of
+from slice_env.common.tables import Table
 from slice_env.common.version import VERSION
 from slice_env.scenario.describe import describe
 
 _MOST_LOADS_DRAWN = 8
 
 
-def report_html(results: Scoreboard, frontier: Frontier | None) -> str:
+def report_html(results: Statistics, frontier: Frontier | None) -> str:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["picture"] = _data_url
+    environment.globals |= {"version": VERSION, "results": results}
+    if isinstance(results, ScenarioStatistics):
+        return _scenario_page(environment.get_template("scenario.html.jinja"), results, frontier)
+    assert isinstance(results, SuiteStatistics)
+    return _suite_page(environment.get_template("suite.html.jinja"), results)
+
+
+def _scenario_page(template: jinja2.Template, results: ScenarioStatistics, frontier: Frontier | None) -> str:
     loads = list(results.episodes["load"].unique())
     drawn = {loads[i] for i in np.linspace(0, len(loads) - 1, _MOST_LOADS_DRAWN).round().astype(int)} if loads else ()
     try:
@@ -28,35 +43,56 @@ def report_html(results: Scoreboard, frontier: Frontier | None) -> str:
         {
             "load": f"{load:g}",
             "table": results.table(results.summary[results.summary["load"] == load]),
-            "figures": plots.figures_of(results, float(load), frontier) if load in drawn else None,
+            "figures": scenario_plots.figures_of(results, float(load), frontier) if load in drawn else None,
         }
         for load in loads
     ]
     several = len(loads) > 1
-    return render(
-        Path(__file__).with_name("scenario.html.jinja"),
+    return template.render(
         name=results.scenario.name,
-        method=results.method(),
-        remarks=results.remarks(),
-        unplayed=results.unplayed_windows(),
-        reference=results.reference,
-        ranking=results.table(results.ranking),
-        overview=plots.ranking(results, results.ranking) if len(results.ranking) else None,
-        by_load=plots.by_load(results) if several else None,
+        overview=scenario_plots.ranking(results, results.ranking) if len(results.ranking) else None,
+        by_load=scenario_plots.by_load(results) if several else None,
         several=several,
         sections=sections,
-        failures=results.failures,
         description=description,
         has_frontier=frontier is not None,
     )
 
 
-def render(template: Path, **values: Any) -> str:
-    """A page from a template that extends base.html.jinja. Its filter `picture` embeds a figure."""
-    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["picture"] = _data_url
-    return environment.get_template(template.name).render(version=VERSION, **values)
+def _suite_page(template: jinja2.Template, results: SuiteStatistics) -> str:
+    losing = results.ratios[results.ratios["ratio"] < 1].sort_values("ratio", kind="stable")
+    rivals = [agent for agent in results.summary["agent"] if agent != results.reference]
+    return template.render(
+        name=results.title,
+        figures=suite_plots.figures_of(results),
+        losses={agent: _losses(results, losing[losing["agent"] == agent]) for agent in rivals},
+        scenarios=_scenarios(results),
+    )
+
+
+def _losses(results: SuiteStatistics, ratios: pd.DataFrame) -> Table:
+    reasons = {(row.agent, row.scenario): f"{MISFIT}: {row.reason}" for row in results.misfits.itertuples()}
+    for row in results.failures[::-1].itertuples():
+        reasons[row.agent, row.scenario] = f"{FAILED} on seed {row.seed}, slot {row.slot}: {row.error}"
+    rows = []
+    for row in ratios.itertuples():
+        reason = reasons.get((row.agent, row.scenario))
+        figures = ["", "n/a"] if reason else [span(row.low, row.high, 3), f"{row.reward:.4g}"]
+        chance = "" if row.high < 1 else "could be chance"
+        rows.append([row.scenario, reason or chance, f"{row.ratio:.3f}", *figures, f"{row.reference_reward:.4g}"])
+    return Table(["scenario", "", "ratio", "95% interval", "reward", "the reference's"], rows, 2)
+
+
+def _scenarios(results: SuiteStatistics) -> Table:
+    """From run.json alone, since stored results outlive their files."""
+    chosen = {row["scenario"]: row for row in results.findings["details"] if row["agent"] == results.reference}
+    rows = []
+    for name, described in results.settings["scenarios"].items():
+        fields = described["scenario"]
+        details = settings_text({k: v for k, v in chosen.get(name, {}).items() if k not in ("agent", "scenario")})
+        counts = (len(fields["slices"]), len(fields["capacity"]), fields["horizon"])
+        rows.append([name, fields["description"], details, fields["arrivals"]["process"], *(f"{n:,}" for n in counts)])
+    return Table(["scenario", "", "the reference", "arrivals", "slices", "resources", "slots"], rows, 4)
 
 
 def _data_url(figure: Any) -> str:

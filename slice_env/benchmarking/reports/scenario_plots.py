@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from slice_env.benchmarking.statistics.base import Statistics
 from slice_env.benchmarking.statistics.intervals import estimate
-from slice_env.benchmarking.statistics.scenario import Frontier, Scoreboard
+from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
 from slice_env.common.figures import Figure, band, colours, label, panels, side_legend
 
 _MOST_SLICES = 24  # drawn, evenly spread over the priorities
 _MOST_FRONTIER_SLICES = 100  # the solver's time grows with their cube
 
 
-def figures_of(results: Scoreboard, load: float, frontier: Frontier | None) -> dict[str, Any]:
+def figures_of(results: ScenarioStatistics, load: float, frontier: Frontier | None) -> dict[str, Any]:
     summary, curves, slices = (f[f["load"] == load] for f in (results.summary, results.curves, results.slices))
     return {
         "ranking": ranking(results, summary),
@@ -24,21 +25,20 @@ def figures_of(results: Scoreboard, load: float, frontier: Frontier | None) -> d
     }
 
 
-def _agent_colours(results: Scoreboard) -> dict[str, Any]:
-    agents = results.settings["agents"]
-    return dict(zip(agents, colours(len(agents)), strict=True))
+def agent_colours(results: Statistics) -> dict[str, Any]:
+    return dict(zip(results.agents, colours(len(results.agents)), strict=True))
 
 
-def _drawn_slices(results: Scoreboard) -> dict[int, str]:
+def _drawn_slices(results: ScenarioStatistics) -> dict[int, str]:
     names = results.scenario.slice_names
     return {int(k): names[k] for k in np.unique(np.linspace(0, len(names) - 1, _MOST_SLICES).round().astype(int))}
 
 
-def ranking(results: Scoreboard, summary: pd.DataFrame) -> Figure:
+def ranking(results: ScenarioStatistics, summary: pd.DataFrame) -> Figure:
     summary = summary.sort_values("reward", kind="stable")
     figure = Figure(10, 0.9 + 0.3 * len(summary))
     left, right = figure.subplots(1, 2, sharey=True)
-    colour = _agent_colours(results)
+    colour = agent_colours(results)
     for y, row in enumerate(summary.itertuples()):
         left.errorbar(row.reward, y, xerr=row.reward_ci95, fmt="o", capsize=3, color=colour[row.agent])
         right.errorbar(row.difference, y, xerr=row.difference_ci95, fmt="o", capsize=3, color=colour[row.agent])
@@ -51,9 +51,9 @@ def ranking(results: Scoreboard, summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def by_load(results: Scoreboard) -> Figure:
+def by_load(results: ScenarioStatistics) -> Figure:
     figure, (left, right) = panels(2, width=4.2, height=3)
-    colour = _agent_colours(results)
+    colour = agent_colours(results)
     for agent, own in results.summary.sort_values("load", kind="stable").groupby("agent", sort=False):
         for axes, score in ((left, "reward"), (right, "difference")):
             style = {"marker": ".", "color": colour[agent], "label": label(agent)}
@@ -64,7 +64,7 @@ def by_load(results: Scoreboard) -> Figure:
     return figure
 
 
-def _csar(results: Scoreboard, curves: pd.DataFrame) -> Figure:
+def _csar(results: ScenarioStatistics, curves: pd.DataFrame) -> Figure:
     agents, drawn = curves.groupby("agent", sort=False), _drawn_slices(results)
     figure, grid = panels(len(agents), 4, 2.6, max(2.6, 0.19 * len(drawn) / -(-len(agents) // 4)), sharey=True)
     for axes, (agent, own) in zip(grid, agents, strict=True):
@@ -77,10 +77,10 @@ def _csar(results: Scoreboard, curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def _scores(results: Scoreboard, curves: pd.DataFrame) -> Figure:
+def _scores(results: ScenarioStatistics, curves: pd.DataFrame) -> Figure:
     titles = {"priority": "priority", "fairness": "fairness", "utilization": "smallest utilization"}
     figure, grid = panels(len(titles))
-    colour = _agent_colours(results)
+    colour = agent_colours(results)
     for axes, (score, title) in zip(grid, titles.items(), strict=True):
         for agent, own in curves.groupby("agent", sort=False):
             band(axes, own["slot"], own[score], own[f"{score}_ci95"], color=colour[agent], label=label(agent))
@@ -90,9 +90,9 @@ def _scores(results: Scoreboard, curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def _tradeoff(results: Scoreboard, summary: pd.DataFrame, load: float, frontier: Frontier | None) -> Figure:
+def _tradeoff(results: ScenarioStatistics, summary: pd.DataFrame, load: float, frontier: Frontier | None) -> Figure:
     figure, (axes,) = panels(1, width=7, height=3.4)
-    colour = _agent_colours(results)
+    colour = agent_colours(results)
     if frontier and results.scenario.n_slices <= _MOST_FRONTIER_SLICES:
         points = frontier(results.scenario.replace(load=load))
         # The richest point also meets every floor below its own fairness.
@@ -107,7 +107,7 @@ def _tradeoff(results: Scoreboard, summary: pd.DataFrame, load: float, frontier:
     return figure
 
 
-def _slices(results: Scoreboard, slices: pd.DataFrame) -> Figure:
+def _slices(results: ScenarioStatistics, slices: pd.DataFrame) -> Figure:
     titles = {
         "waiting_time": "slots waited if admitted",
         "balked": "share balked",
@@ -117,7 +117,7 @@ def _slices(results: Scoreboard, slices: pd.DataFrame) -> Figure:
     names, agents = list(_drawn_slices(results).values()), slices.groupby("agent", sort=False)
     height = 0.8 + len(names) * max(0.35, 0.09 * len(agents))
     figure, grid = panels(len(titles), 4, 2.5, max(height, 0.2 * len(agents)), sharey=True)
-    colour, thickness = _agent_colours(results), 0.8 / len(agents)
+    colour, thickness = agent_colours(results), 0.8 / len(agents)
     for i, (agent, own) in enumerate(agents):
         by_slice = [own[own["slice"] == name] for name in names]
         y = np.arange(len(names)) + 0.4 - (i + 0.5) * thickness

@@ -8,28 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
+from slice_env.benchmarking.reports.scenario_plots import agent_colours
 from slice_env.benchmarking.statistics.bootstrap import FLOOR
-from slice_env.benchmarking.statistics.suite import PLAYED, Standings
-from slice_env.common.figures import Figure, colours, label, panels, side_legend
+from slice_env.benchmarking.statistics.suite import PLAYED, SuiteStatistics
+from slice_env.common.figures import Figure, label, panels, side_legend
 
 _MOST_SCENARIOS = 80  # drawn; of more, those with the lowest ratios
 
 
-def figures_of(results: Standings) -> dict[str, Any]:
+def figures_of(results: SuiteStatistics) -> dict[str, Any]:
     return {"scores": _scores(results), "profile": _profile(results), "ratios": _ratios(results)}
 
 
-def _agent_colours(results: Standings) -> dict[str, Any]:
-    return dict(zip(results.agents, colours(len(results.agents)), strict=True))
-
-
-def _rivals(results: Standings) -> list[str]:
+def _rivals(results: SuiteStatistics) -> list[str]:
     """Best first, and without the reference, whose ratios are all 1, unless it is alone."""
     return [agent for agent in results.summary["agent"] if agent != results.reference] or results.agents
 
 
-def _scores(results: Standings) -> Figure:
-    summary, colour = results.summary[::-1], _agent_colours(results)
+def _scores(results: SuiteStatistics) -> Figure:
+    summary, colour = results.summary[::-1], agent_colours(results)
     figure = Figure(8, 1 + 0.3 * len(summary))
     axes = figure.subplots()
     for y, row in enumerate(summary.itertuples()):
@@ -43,9 +40,9 @@ def _scores(results: Standings) -> Figure:
     return figure
 
 
-def _profile(results: Standings) -> Figure:
+def _profile(results: SuiteStatistics) -> Figure:
     figure, (whole, near) = panels(2, width=4.3, height=3.3, sharey=True)
-    colour, ratios = _agent_colours(results), results.ratios["ratio"]
+    colour, ratios = agent_colours(results), results.ratios["ratio"]
     limits = min(ratios.min(), 0.9) / 1.15, max(ratios.max(), 1.1) * 1.15
     for agent in _rivals(results):
         own = results.profile[results.profile["agent"] == agent]
@@ -77,7 +74,7 @@ def _ratio_axis(axes: Axes, limits: tuple[float, float]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _ratios(results: Standings) -> Figure:
+def _ratios(results: SuiteStatistics) -> Figure:
     agents = _rivals(results)
     ratio, status = (_grid(results, column)[agents] for column in ("ratio", "status"))
     drawn = ratio.index.isin(ratio.min(axis=1).nsmallest(_MOST_SCENARIOS).index)
@@ -102,5 +99,5 @@ def _ratios(results: Standings) -> Figure:
     return figure
 
 
-def _grid(results: Standings, column: str) -> pd.DataFrame:
+def _grid(results: SuiteStatistics, column: str) -> pd.DataFrame:
     return results.ratios.pivot(index="scenario", columns="agent", values=column).loc[results.scenarios]

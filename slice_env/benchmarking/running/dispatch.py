@@ -22,7 +22,7 @@ DEFAULT_TIMEOUT = 60.0
 _CRASHES_TO_GIVE_UP = 3  # with no episode finished
 
 
-class Crew:
+class Dispatcher:
     """Plays jobs for `size` threads: in the thread itself, in worker processes, or on a cluster.
 
     Shipped compiled agents release the GIL, so they need no process. A user's agent gets one if there are several
@@ -40,7 +40,7 @@ class Crew:
         self._finished: set[str] = set()
 
     @contextlib.contextmanager
-    def at_work(self, cluster: str | None) -> Iterator[int]:
+    def open(self, cluster: str | None) -> Iterator[int]:
         """Yields how many threads should call `play`. No worker process outlasts this."""
         try:
             self._cluster = Cluster(cluster, self._timeout) if cluster else None
@@ -66,7 +66,7 @@ class Crew:
     def play(self, job: Job, report: Report) -> Played:
         if job.name in self._given_up:
             return job.failed(self._given_up[job.name])
-        threadsafe = job.traits.compiled and is_shipped(job.entrant)
+        threadsafe = job.traits.compiled and is_shipped(job.agent)
         if not self._cluster and (threadsafe or (self.size == 1 and not self._guards(job))):
             return job(report)
         outcome = self._elsewhere(job, job, report)
@@ -82,13 +82,13 @@ class Crew:
         return job.failed(outcome.why, outcome.slots)
 
     def _guards(self, job: Job) -> bool:
-        if self._timeout == math.inf or is_shipped(job.entrant):
+        if self._timeout == math.inf or is_shipped(job.agent):
             return False
-        return isinstance(job.entrant, AgentFile) or self._asked_timeout is not None
+        return isinstance(job.agent, AgentFile) or self._asked_timeout is not None
 
     def _builds_elsewhere(self, job: Job) -> bool:
         """Whether its jobs will run a user's constructor in other processes, which may crash or hang as well."""
-        return self.size > 1 and callable(job.entrant) and not is_shipped(job.entrant)
+        return self.size > 1 and callable(job.agent) and not is_shipped(job.agent)
 
     def _elsewhere(self, job: Job, call: Callable[[Report], Any], report: Report) -> Any:
         try:

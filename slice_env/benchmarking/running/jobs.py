@@ -31,7 +31,7 @@ class Traits(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class Job:
     name: str
-    entrant: Any
+    agent: Any
     scenario: Scenario
     reward: RewardLike
     span: str
@@ -46,7 +46,7 @@ class Job:
     def __call__(self, report: Report = ignore) -> Played:
         had_torch = "torch" in sys.modules
         played = self._play(report)
-        if not had_torch and "torch" in sys.modules and not is_shipped(self.entrant):
+        if not had_torch and "torch" in sys.modules and not is_shipped(self.agent):
             played = self._play(report)  # the agent imported PyTorch, too late for it to be seeded
         if played.failures and len(self.seeds) > 1:
             # A batch cannot say which of its episodes was to blame, so play each alone.
@@ -95,9 +95,9 @@ class Job:
         """A fresh agent, in surroundings that no earlier job has touched."""
         with contextlib.ExitStack() as stack:
             # Ours draw from no global generator, and may share a process.
-            if callable(self.reward) or not is_shipped(self.entrant):
+            if callable(self.reward) or not is_shipped(self.agent):
                 stack.enter_context(seeded_globals(self.seeds[0]))
-            if isinstance(self.entrant, AgentFile):
-                stack.enter_context(self.entrant.own_modules())
+            if isinstance(self.agent, AgentFile):
+                stack.enter_context(self.agent.own_modules())
             report(0, Stage.BUILDING)
-            yield build_agent(self.entrant, self.scenario, self.reward, self.deterministic)
+            yield build_agent(self.agent, self.scenario, self.reward, self.deterministic)

@@ -21,6 +21,7 @@ from slice_env.scenario.model import Scenario
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
+HEADER = ("format_version", "command", "settings", "versions")  # what it holds from the start
 _DEPENDENCIES = ("gymnasium", "numba", "numpy", "scipy")
 # Without run.json beside them we cannot tell whose these files are, so they are not overwritten.
 _OUTPUTS = {

@@ -3,25 +3,22 @@
 import dataclasses
 import importlib.util
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from slice_env.benchmarking.adapters.models import portable
-from slice_env.benchmarking.running.dispatch import Crew
+from slice_env.benchmarking.running.dispatch import Dispatcher
 from slice_env.benchmarking.running.episodes import Episodes, Played
 from slice_env.benchmarking.running.jobs import Job
 from slice_env.benchmarking.running.progress import Report
 from slice_env.benchmarking.running.store import Store
-from slice_env.benchmarking.running.threads import Backlog
+from slice_env.benchmarking.running.threads import JobQueue
 from slice_env.common.errors import InputError, check_count, check_number
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 _SEEDS_PER_BATCH = 32  # fixed, because a matrix product's rounding may depend on the batch's size
 _SLOTS_PER_COMPILED_JOB = 2**18  # long episodes go in smaller jobs, to be shared out and saved sooner
-
-Case = tuple[str, float]  # an agent's name and a load
 
 
 @dataclasses.dataclass
@@ -43,25 +40,25 @@ class Sweep:
             check_number("timeout", self.timeout, 0.1, 1e9)
         if self.cluster and not importlib.util.find_spec("distributed"):
             raise InputError('A cluster needs Dask. In the slice-env folder, run: pip install ".[cluster]"')
-        self.crew = Crew(_cores() if self.jobs == -1 else self.jobs, self.timeout)
+        self.dispatcher = Dispatcher(_cores() if self.jobs == -1 else self.jobs, self.timeout)
 
     def play(self, jobs: Sequence[Job]) -> list[Played]:
         """Each job's outcome, in their order."""
         saved = [self.store.load(job) if self.store else None for job in jobs]
         self.reused += sum(len(job.seeds) for job, played in zip(jobs, saved, strict=True) if played)
-        backlog = Backlog(jobs, saved, self._play_and_save, self.progress)
-        with self.crew.at_work(None if all(saved) else self.cluster) as threads:
-            return backlog.finish(threads)
+        queue = JobQueue(jobs, saved, self._play_and_save, self.progress)
+        with self.dispatcher.open(None if all(saved) else self.cluster) as threads:
+            return queue.finish(threads)
 
-    def run(self, jobs: Sequence[Job]) -> dict[Case, Played]:
-        """Play all jobs, and join those of the same agent and load."""
-        cases: dict[Case, list[Played]] = {}
+    def run(self, jobs: Sequence[Job], by: str = "load") -> dict[tuple[str, Any], Played]:
+        """Play all jobs, and join those of one agent whose scenarios have the same "load", or the same "name"."""
+        cases: dict[tuple[str, Any], list[Played]] = {}
         for job, played in zip(jobs, self.play(jobs), strict=True):
-            cases.setdefault((job.name, job.scenario.load), []).append(played)
+            cases.setdefault((job.name, getattr(job.scenario, by)), []).append(played)
         return {case: Played.join(parts) for case, parts in cases.items()}
 
     def _play_and_save(self, job: Job, report: Report) -> Played:
-        played = self.crew.play(job, report)
+        played = self.dispatcher.play(job, report)
         if self.store and not played.failures:
             self.store.save(job, played)
         return played
@@ -82,32 +79,19 @@ def plan_jobs(
 ) -> list[Job]:
     """Split the seeds into jobs. Each agent is built once, as `sweep` would, so that a mistake shows first."""
     scenario.traffic.windows(span)
-    crew, jobs = (sweep or Sweep()).crew, []
-    for name, entrant in agents.items():
+    dispatcher, jobs = (sweep or Sweep()).dispatcher, []
+    for name, agent in agents.items():
         try:
-            whole = Job(name, portable(entrant), scenario, reward, span, seeds, deterministic)
+            whole = Job(name, portable(agent), scenario, reward, span, seeds, deterministic)
         except InputError as error:
             raise InputError(f"Agent {name!r}: {error}") from None
-        traits = crew.probe(whole)
+        traits = dispatcher.probe(whole)
         size = _SEEDS_PER_BATCH if traits.batched else 1
         if traits.compiled:
             size = max(1, min(size, _SLOTS_PER_COMPILED_JOB // scenario.horizon))
         parts = (seeds[first : first + size] for first in range(0, len(seeds), size))
         jobs += [dataclasses.replace(whole, seeds=part, traits=traits) for part in parts]
     return jobs
-
-
-def sampling_settings(jobs: Sequence[Job], deterministic: bool) -> dict[str, bool]:
-    """What a run records of `deterministic`, which only models heed."""
-    if any(job.traits.predicts for job in jobs):
-        return {"deterministic": deterministic}
-    if not deterministic:
-        warnings.warn(
-            "--stochastic (in Python, deterministic=False) changes nothing here: it is for Stable-Baselines3 models. "
-            "Agents that `train` wrote always take their likeliest action.",
-            stacklevel=4,
-        )
-    return {}
 
 
 def finished_episodes(played: Played) -> Episodes:

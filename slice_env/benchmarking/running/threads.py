@@ -17,7 +17,9 @@ class _Stopped(BaseException):
     """Unwinds a thread. It is no Exception, so that no agent is blamed for it."""
 
 
-class Backlog:
+class JobQueue:
+    """Hands the jobs that are not `saved` to threads that `play` them."""
+
     def __init__(
         self,
         jobs: Sequence[Job],

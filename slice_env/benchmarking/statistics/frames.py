@@ -1,48 +1,47 @@
 """From recorded episodes to the tables of a result."""
 
-from collections.abc import Mapping
-
 import numpy as np
-import pandas as pd
 
 from slice_env.benchmarking.running.episodes import Episodes, stretch_ends
-from slice_env.benchmarking.running.sweep import Case
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.scenario.model import Scenario
 
 SCORES = ("reward", "priority", "fairness", "utilization", "profit")
 
-
-def frames_of(cases: Mapping[Case, Episodes], scenario: Scenario) -> dict[str, pd.DataFrame]:
-    frames = {}
-    for name, build in {"episodes": episode_columns, "slices": _slices, "curves": _curves}.items():
-        parts = [
-            pd.DataFrame({"agent": agent, "load": load, **build(episodes, scenario)})
-            for (agent, load), episodes in cases.items()
-        ]
-        empty = pd.DataFrame(columns=["agent", "load", "seed", *SCORES])
-        frames[name] = pd.concat(parts, ignore_index=True) if parts else empty
-    return frames
+Columns = dict[str, np.ndarray]
 
 
-def _sums(episodes: Episodes) -> dict[str, np.ndarray]:
+def scenario_tables(episodes: Episodes, scenario: Scenario) -> dict[str, Columns]:
+    builders = {"episodes": _episodes, "slices": _slices, "curves": _curves}
+    return {name: build(episodes, scenario) for name, build in builders.items()}
+
+
+def suite_tables(episodes: Episodes, scenario: Scenario) -> dict[str, Columns]:
+    """Only the columns that every scenario has."""
+    columns = _episodes(episodes, scenario)
+    keys = {"seed": episodes.seed, "sample": columns.get("window", episodes.seed)}
+    return {"episodes": keys | {score: columns[score] for score in SCORES}}
+
+
+def _keys(episodes: Episodes, scenario: Scenario) -> Columns:
+    windows = scenario.traffic.samples(episodes.log_start)
+    return {"seed": episodes.seed} | ({} if windows is None else {"window": windows})
+
+
+def _sums(episodes: Episodes) -> Columns:
     return {score: getattr(episodes, "min_utilization" if score == "utilization" else score) for score in SCORES}
 
 
-def episode_columns(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {"seed": episodes.seed}
-    if (windows := scenario.traffic.samples(episodes.log_start)) is not None:
-        columns["window"] = windows
+def _episodes(episodes: Episodes, scenario: Scenario) -> Columns:
+    columns = _keys(episodes, scenario)
     columns |= {score: sums[:, -1] / scenario.horizon for score, sums in _sums(episodes).items()}
     columns |= {f"csar_{k}": csar for k, csar in enumerate(episodes.csar[:, -1].T, 1)}
     utilization = episodes.utilization[:, -1].T / scenario.horizon
     return columns | {f"utilization_{n}": mean for n, mean in enumerate(utilization, 1)}
 
 
-def _slices(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {"seed": episodes.seed.repeat(scenario.n_slices)}
-    if (windows := scenario.traffic.samples(episodes.log_start)) is not None:
-        columns["window"] = windows.repeat(scenario.n_slices)
+def _slices(episodes: Episodes, scenario: Scenario) -> Columns:
+    columns = {name: keys.repeat(scenario.n_slices) for name, keys in _keys(episodes, scenario).items()}
     with np.errstate(invalid="ignore"):
         return columns | {
             "slice": np.tile(scenario.slice_names, len(episodes.seed)),
@@ -55,11 +54,11 @@ def _slices(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
         }
 
 
-def _curves(episodes: Episodes, scenario: Scenario) -> dict[str, np.ndarray]:
+def _curves(episodes: Episodes, scenario: Scenario) -> Columns:
     ends = stretch_ends(scenario.horizon)
     series = {score: np.diff(sums, prepend=0) / np.diff(ends, prepend=0) for score, sums in _sums(episodes).items()}
     series |= {f"csar_{k + 1}": episodes.csar[:, :, k] for k in range(scenario.n_slices)}
-    columns: dict[str, np.ndarray] = {"slot": ends}
+    columns: Columns = {"slot": ends}
     for name, values in series.items():
         columns[name], columns[f"{name}_ci95"] = estimate(values, scenario.traffic.samples(episodes.log_start))
     return columns

@@ -2,47 +2,41 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from slice_env.benchmarking.statistics.base import Findings, Statistics, unplayed_windows
 from slice_env.benchmarking.statistics.bootstrap import FLOOR, Interval, Means, Ratios, interval
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError, check_choice
 from slice_env.common.tables import Table
 
-FAILURE_COLUMNS = ["agent", "scenario", "seed", "slot", "error", "traceback"]
-MISFIT_COLUMNS = ["agent", "scenario", "reason"]
 PLAYED, MISFIT, FAILED = "played", "does not fit", "failed"
+_MOST_NAMED = 5
+_OUTLYING_RATIO = 5  # and as many times the agent's median one
+_FEWEST_SAMPLES = 10  # with fewer, a bootstrap's interval is clearly too narrow
 
 
-class Findings(NamedTuple):
-    """What a run learns beside its episodes. Each row names an agent and a scenario."""
+class SuiteStatistics(Statistics):
+    case = "scenario"
 
-    misfits: list[dict[str, Any]]
-    failures: list[dict[str, Any]]
-    details: list[dict[str, Any]]
-
-
-class Standings:
-    def __init__(self, settings: Mapping[str, Any], episodes: pd.DataFrame, findings: Findings) -> None:
-        self.settings, self.episodes, self.findings = dict(settings), episodes, findings
-        misfits, failures, details = findings
-        self.misfits = pd.DataFrame(misfits, columns=MISFIT_COLUMNS)
-        self.failures = pd.DataFrame(failures, columns=FAILURE_COLUMNS)
-        self.details = pd.DataFrame(details or {"agent": [], "scenario": []})
+    def __init__(self, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
+        super().__init__(settings, tables, findings)
+        misfits, failures = findings["misfits"], findings["failures"]
+        self.misfits = pd.DataFrame(misfits, columns=["agent", "scenario", "reason"])
+        self.failures = pd.DataFrame(failures, columns=["agent", "scenario", "seed", "slot", "error", "traceback"])
         self.reference: str = settings["reference"]
-        self.agents: list[str] = settings["agents"]
         self._status = {(row["agent"], row["scenario"]): MISFIT for row in misfits}
         self._status |= {(row["agent"], row["scenario"]): FAILED for row in failures}
-        # Episodes on one window of a log are one sample.
-        by_sample = episodes.groupby(["agent", "scenario", "sample"])["reward"].mean()
-        self._samples = {case: part.to_numpy() for case, part in by_sample.groupby(level=["agent", "scenario"])}
         self._check_reference()
+        # Episodes on one window of a log are one sample.
+        by_sample = self.episodes.groupby(["agent", "scenario", "sample"])["reward"].mean()
+        self._samples = {case: part.to_numpy() for case, part in by_sample.groupby(level=["agent", "scenario"])}
         names = list(settings["scenarios"])
         self.scenarios = [name for name in names if self._samples[self.reference, name].mean() > 0]
         self.unscored = [name for name in names if name not in self.scenarios]
@@ -51,6 +45,10 @@ class Standings:
                 f"The reference, {self.reference}, has no positive {settings['reward']} reward on any scenario, so "
                 "there is nothing to divide by. Choose another reward or reference."
             )
+
+    def planned(self) -> list[tuple[str, Any]]:
+        agents = dict.fromkeys([self.reference, *self.agents])
+        return [(agent, scenario) for agent in agents for scenario in self.settings["scenarios"]]
 
     @property
     def modifications(self) -> list[str]:
@@ -114,14 +112,8 @@ class Standings:
         return self._interval(self._scores[agent] / self._scores[other])
 
     def leaders(self) -> list[str]:
-        """The best agent, then each whose paired interval cannot tell it from the best."""
         agents = list(self.summary["agent"])
         return [agent for agent in agents if not self.compare(agent, agents[0]).high < 1]
-
-    def shaky(self) -> list[str]:
-        """Scenarios on which the reference's reward cannot be told from zero, so that a ratio may be anything."""
-        estimates = {name: estimate(self._samples[self.reference, name]) for name in self.scenarios}
-        return [name for name, (mean, ci95) in estimates.items() if mean <= ci95]
 
     def table(self) -> Table:
         rows = []
@@ -136,22 +128,85 @@ class Standings:
         heading = "score (modified suite)" if self.modifications else "score"
         return Table(["agent", heading, "95% interval", "wins", "worst"], rows)
 
-    def to_markdown(self) -> str:
-        """The scores as a Markdown table."""
-        return self.table().markdown()
-
-    def to_latex(self) -> str:
-        """The scores as a LaTeX tabular, which needs no package."""
-        return self.table().latex()
+    def titled_tables(self) -> list[tuple[Table, str]]:
+        return [(self.table(), f"{self.title}, {self.settings['reward']} reward")]
 
     def method(self) -> str:
-        first, count = self.settings["first_seed"], self.settings["seeds"]
         return (
             f"A score is the geometric mean, over {len(self.scenarios)} scenario(s), of the agent's mean "
             f"{self.settings['reward']} reward over that of {self.reference}, each ratio raised to at least {FLOOR}. "
-            f"Every agent met the same requests: seeds {first} to {first + count - 1}. The intervals are a paired "
-            "bootstrap over those seeds (for a log, its windows)."
+            f"Every agent met the same requests: seeds {self.seeds[0]} to {self.seeds[-1]}. The intervals are a "
+            "paired bootstrap over those seeds (for a log, its windows)."
         )
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        if "deterministic" in self.settings:
+            how = "deterministically, by their likeliest action" if self.settings["deterministic"] else "by sampling"
+            notes.append(f"Stable-Baselines3 models were scored {how}.")
+        return notes
+
+    def warnings(self) -> list[str]:
+        return [*self._about_the_run(), *self._about_the_agents(), *self._about_outliers(), *self._about_the_samples()]
+
+    def _about_the_run(self) -> Iterable[str]:
+        settings = self.settings
+        if settings["changes"]:
+            yield (
+                f"This is not the frozen {settings['suite']} ({', '.join(settings['changes'])}), so do not compare "
+                "these scores with published ones."
+            )
+        if self.unscored:
+            yield (
+                f"{self.reference} has no positive reward to divide by on {_some(self.unscored)}, which is left out "
+                "of every agent's score. Choose another reward or reference to score it."
+            )
+        estimates = {name: estimate(self._samples[self.reference, name]) for name in self.scenarios}
+        if shaky := [name for name, (mean, ci95) in estimates.items() if mean <= ci95]:
+            yield (
+                f"The reward of {self.reference} cannot be told from zero on {_some(shaky)}, so the ratios there may "
+                "be far off. Play more seeds, or choose another reference."
+            )
+
+    def _about_the_agents(self) -> Iterable[str]:
+        total = len(self.settings["scenarios"])
+        for agent, own in self.misfits.groupby("agent", sort=False):
+            first = own.iloc[0]
+            yield (
+                f"{agent} does not fit {len(own)} of {total} scenarios, which count at the floor of {FLOOR}. "
+                f"On {first['scenario']}: {first['reason']}"
+            )
+        for agent, own in self.failures.groupby("agent", sort=False):
+            first = own.iloc[0]
+            yield (
+                f"{agent} failed {len(own)} episode(s) on {own['scenario'].nunique()} of {total} scenarios, which "
+                f"count at the floor of {FLOOR}. On {first['scenario']}, seed {first['seed']}, slot {first['slot']}: "
+                f"{first['error']}"
+            )
+
+    def _about_outliers(self) -> Iterable[str]:
+        """Ratios have a floor but no ceiling, so a scenario on which the reference earns little can carry a score."""
+        for agent, own in self.ratios.groupby("agent", sort=False):
+            outlying = own["ratio"] > _OUTLYING_RATIO * max(own["ratio"].median(), 1)
+            if outlying.any():
+                rest = np.exp(np.log(own["ratio"][~outlying]).mean())
+                yield (
+                    f"The score of {agent} leans on {_some(list(own['scenario'][outlying]))}, where its ratio reaches "
+                    f"{own['ratio'].max():.3g}. On the other scenarios it scores {rest:.4f}."
+                )
+
+    def _about_the_samples(self) -> Iterable[str]:
+        counts = self.sample_counts
+        if counts.max() == 1:
+            yield "There is no interval, because each scenario was played on one seed, or one window of its log."
+        elif few := list(counts.index[counts < _FEWEST_SAMPLES]):
+            yield (
+                f"The intervals are too narrow: {_some(few)} had fewer than {_FEWEST_SAMPLES} seeds, or separate "
+                "windows of a log, to resample."
+            )
+        windows = {name: own.get("windows", 0) for name, own in self.settings["scenarios"].items()}
+        if unplayed := [name for name, count in windows.items() if count > self.settings["seeds"]]:
+            yield unplayed_windows(f"only some of the log's windows on {_some(unplayed)}", max(windows.values()))
 
     def _check_reference(self) -> None:
         for row in self.failures[self.failures["agent"] == self.reference].itertuples():
@@ -183,12 +238,15 @@ class Standings:
         return interval(scores[0], scores[1:])
 
     def __repr__(self) -> str:
-        table = self.table()
-        return f"{self.title}\n{pd.DataFrame(table.rows, columns=table.columns).to_string(index=False)}"
+        return f"{self.title}\n{super().__repr__()}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.title)}</p>{self.table().html()}"
+        return f"<p>{html.escape(self.title)}</p>{super()._repr_html_()}"
 
 
 def span(low: float, high: float, digits: int = 4) -> str:
     return "n/a" if math.isnan(low) else f"{low:.{digits}f} to {high:.{digits}f}"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")
