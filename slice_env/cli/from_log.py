@@ -1,12 +1,12 @@
 """`slice-env scenario from-log`"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from slice_env.cli.terminal import say, show_scenario, show_table
-from slice_env.common.tables import Table
 
 EXAMPLE = "slice-env scenario from-log requests.csv --order bronze,gold --demand cpu,memory --out mine.toml"
 
@@ -28,6 +28,7 @@ def from_log(
         Path | None, typer.Option(help="The TOML file to write.", show_default="the log's name, here")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the log beside the scenario: a PNG, SVG or PDF file.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those files if they exist.")] = False,
     order: Annotated[
         str, typer.Option(help="The slices, lowest priority first: a,b,c.", show_default="alphabetical")
     ] = "",
@@ -54,7 +55,7 @@ def from_log(
     default_patience: Annotated[
         float | None, typer.Option(help="Mean slots, where the log does not show it.", show_default="10")
     ] = None,
-    time: Annotated[str | None, _column("When a request arrives. A date and a clock: Date,Time.")] = None,
+    time: Annotated[str | None, _column("When a request arrives. In parts: Date,Time or Year,Month,Day,Hour.")] = None,
     slice_: Annotated[str | None, _column("Its slice.", "--slice")] = None,
     lifetime: Annotated[str | None, _column("How long it runs.")] = None,
     start: Annotated[str | None, _column("When it started, if not on arrival.")] = None,
@@ -69,26 +70,26 @@ def from_log(
     ] = None,
     spread: Annotated[float | None, _reading("Delay each request at random by up to this, for a coarse clock.")] = None,
     missing_lifetimes: Annotated[
-        str, _reading("estimated: one with no end was still running. drawn: nothing is known of it.")
-    ] = "estimated",
+        str | None,
+        _reading("estimated (the default): one with no end was still running. drawn: nothing is known of it."),
+    ] = None,
     encoding: Annotated[str | None, _reading("The code page, such as cp1252.")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     date_format: Annotated[str | None, _reading("Such as '%d/%m/%Y %H:%M'.")] = None,
 ) -> None:
     """Derive a scenario that replays a request log, and show how well it fits."""
     options = dict(locals())  # the function takes each under the same name
-    from slice_env.common.files import refuse_existing
+    from slice_env.logs.deriving.options import as_command
     from slice_env.logs.requests import stem_of
-    from slice_env.scenario.from_log import scenario_from_log
-    from slice_env.scenario.writing import write_scenario
+    from slice_env.scenario.from_log import derive_and_save
 
-    out = options.pop("out") or Path(f"{stem_of(log)}.toml")
-    refuse_existing(out)
-    fit: list[tuple[Table, str]] = []
-    derived = scenario_from_log(slice=options.pop("slice_"), show=lambda *shown: fit.append(shown), **options)
-    write_scenario(derived, out)
-    show_scenario(derived)
+    options["slice"] = options.pop("slice_")
+    out = options["out"] = out or Path(f"{stem_of(log)}.toml")
+    scenario, tables, explicit = derive_and_save(options, as_command)
+    show_scenario(scenario)
     say("")
-    for table, title in fit:
+    for title, table in tables.items():
         show_table(table, title)
-    say(f"Wrote {out}. Check its prices and patience, then run: slice-env bench --scenario {out}")
+    say(f"With every guess made explicit:\n  {explicit}")
+    say("If you correct a column or a unit there, leave out --slot-length, --spread and --horizon to choose them anew.")
+    say(f"Wrote {out}. Check its prices and patience, then run: slice-env bench --scenario {shlex.quote(str(out))}")

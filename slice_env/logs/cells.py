@@ -22,6 +22,18 @@ _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "<na>",
 _MISSING |= {"unknown", "invalid"}  # Slurm's
 
 
+class Question(InputError):
+    """What a log leaves open. The text names the option that settles it.
+
+    Attributes:
+        answer: The likeliest values of `scenario_from_log`'s arguments, with None for one that must go.
+    """
+
+    def __init__(self, text: str, **answer: Any) -> None:
+        super().__init__(text)
+        self.answer = answer
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A table whose header and first rows are known. The rest is read only for the columns that are wanted."""
@@ -44,29 +56,34 @@ class Cells:
     """Columns by their role, and what the user should be told of them.
 
     A role is a key of `LogColumns`, or "demand 0", "demand 1", ..., or "time date" and the like for a column that
-    holds the day of another's clock.
+    holds the day of another's clock, or "cpus" and "nodes" for the counts by which Slurm's sizes are multiplied.
     """
 
     sheet: Sheet
+    deriving: bool = False  # a new scenario, which may guess more and must ask more than a stored one
     columns: dict[str, Texts] = field(default_factory=dict)
     numbers: dict[str, Floats] = field(default_factory=dict)  # the same, once they are parsed
     headers: dict[str, str] = field(default_factory=dict)
     lines: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     notes: list[str] = field(default_factory=list)
-    # Each names the option that settles it. Deriving a scenario stops at one, and replaying a scenario warns.
-    questions: list[str] = field(default_factory=list)
     dropped: dict[str, Ints] = field(default_factory=dict)  # lines, by the reason
 
     @property
     def path(self) -> Path:
         return self.sheet.path
 
-    def refuse(self, role: str, rows: Any, problem: str) -> NoReturn:
-        """Raise an error about the first of the rows in a mask, or about one row."""
+    def ask(self, text: str, **answer: Any) -> None:
+        """Deriving a scenario stops here. A stored one is replayed as it stands, with a warning."""
+        if self.deriving:
+            raise Question(text, **answer)
+        self.notes.append(text)
+
+    def refuse(self, role: str, rows: Any, problem: str, **answer: Any) -> NoReturn:
+        """Stop at the first of the rows in a mask, or at one row."""
         row = int(np.argmax(rows)) if np.ndim(rows) else rows
         value = str(self.columns[role][row])[:60]
         where = f"{self.sheet.place} {self.lines[row]}, column {self.headers[role]!r}"
-        raise InputError(f"{self.path}, {where}: {value!r} {problem}")
+        raise Question(f"{self.path}, {where}: {value!r} {problem}", **answer)
 
     def drop(self, rows: Mask, reason: str) -> None:
         if rows.any():

@@ -1,18 +1,19 @@
 """Which column plays which role."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key
-from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, Texts, examples, missing, mostly
-from slice_env.logs.names import OTHER_NAMES, USUAL_NAMES, stem
-from slice_env.logs.outcomes import GAVE_UP
+from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, Question, Sheet, Texts, examples, missing, mostly
+from slice_env.logs.date_parts import is_split, split_times, with_joined
+from slice_env.logs.names import COUNTS, OTHER_NAMES, USUAL_NAMES, part_in, stem
+from slice_env.logs.outcomes import GAVE_UP, NO, YES
 from slice_env.logs.values.clocks import is_clock, is_length
 from slice_env.logs.values.dates import holds_dates, holds_days
-from slice_env.logs.values.numbers import holds_numbers
+from slice_env.logs.values.numbers import holds_numbers, plain_numbers
 
 NONE = "none"
 _ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
@@ -34,41 +35,59 @@ def header_score(header: Sequence[str], named: Mapping[str, str]) -> int:
 
 
 class Columns:
-    """Finds each role's column. With `guess` it looks past the usual names, as deriving a scenario does.
+    """Finds each role's column. Deriving a scenario looks past the usual names.
 
     Attributes:
         positions: Of each role's column.
         names: What finds the same columns again, without guessing.
     """
 
-    def __init__(self, cells: Cells, named: Mapping[str, str], guess: bool) -> None:
-        sheet, self._notes = cells.sheet, cells.notes
-        self._sheet, self._named = sheet, sheet.defaults | dict(named)
-        self._keys = [plain_key(name) for name in sheet.header]
-        self._stems = [stem(name) for name in sheet.header]
+    def __init__(self, cells: Cells, named: Mapping[str, str]) -> None:
+        self._cells, self._named = cells, cells.sheet.defaults | dict(named)
+        self._use(cells.sheet)
+        self._joined: list[int] = []  # the parts of times that became one column
         self.positions: dict[str, int] = {}
         self.names: dict[str, str] = dict(self._named)
         for role, name in self._named.items():
             self._take_named(role, name)
         # A scenario file that could not be read without guessing has no results to keep.
-        self._guess = guess or any(role not in named and not self._usual(role) for role in ("time", "slice"))
+        self._guess = cells.deriving or any(role not in named and not self._usual(role) for role in ("time", "slice"))
         for role in _ROLES:
             if role not in self._named:
                 self._find(role)
             if role in MOMENTS and role in self.positions and f"{role} date" not in self.positions:
+                self._ask_if_split(role, self.positions[role])
                 self.positions |= _pair(cells, role, self.positions[role], self._free(), role in self._named)
         self._check_required()
         self._check_hold_time()
+        self._find_counts()
         for role in self.positions.keys() & set(_ROLES) - {"abandoned"}:
             parts = (self.positions[part] for part in (f"{role} date", role) if part in self.positions)
-            self.names[role] = ",".join(map(self.name_of, parts))
+            self.names[role] = self._names_of(parts)
         if "abandoned" in self.positions:
             self.names.setdefault("abandoned", self.name_of(self.positions["abandoned"]))
         self.names = {role: NONE for role in USUAL_NAMES if self._usual(role)} | self.names
 
+    def _use(self, sheet: Sheet) -> None:
+        self._sheet = self._cells.sheet = sheet
+        self._keys = [plain_key(name) for name in sheet.header]
+        self._stems = [stem(name) for name in sheet.header]
+
+    def unused(self) -> dict[str, Texts]:
+        """The samples of the columns that have no role, and of times that are split over several, by name."""
+        free = [n for n in self._free() if n not in self.positions.values()]
+        samples = {self.name_of(n): self._sample(n) for n in free}
+        for group in split_times(self._sheet, free):
+            samples[self._names_of(group)] = with_joined(self._sheet, "", group).sample[-1]
+        return samples
+
+    def _names_of(self, positions: Iterable[int]) -> str:
+        return ",".join(map(self.name_of, positions))
+
     def name_of(self, position: int) -> str:
         name = self._sheet.header[position]
-        return name if 0 < len(name) < 90 and self._keys.count(self._keys[position]) == 1 else str(position + 1)
+        fits = 0 < len(name) < 90 or name in self._named.values()
+        return name if fits and self._keys.count(self._keys[position]) == 1 else str(position + 1)
 
     def _sample(self, position: int) -> Texts:
         return self._sheet.sample[position]
@@ -88,6 +107,8 @@ class Columns:
             if name.casefold() == NONE and role != "time" and not role.startswith("demand"):
                 return
             parts = re.split("[,+]", name, maxsplit=1) if role in MOMENTS else parts
+            if len(parts) > 1 and self._locate(parts[1]) is None:
+                parts = re.split("[,+]", name)
             parts = name.rsplit("=", 1)[:1] if role == "abandoned" else parts
         found = []
         for part in parts:
@@ -95,6 +116,10 @@ class Columns:
                 fix = suggest(part, self._sheet.header) if self._sheet.headed else self._by_number()
                 raise InputError(f"{self._sheet.path} has no column {part!r}. {fix}")
             found.append(position)
+        if len(found) > 1 and is_split(self._sheet, found):
+            self._use(with_joined(self._sheet, name, found))
+            self._joined += found
+            found = [len(self._keys) - 1]
         # The clock first, and then its date.
         found.sort(key=lambda n: (not self._holds_clocks(n), holds_dates(self._sample(n)), "date" in self._stems[n]))
         self.positions |= dict(zip((role, f"{role} date"), found, strict=False))
@@ -102,7 +127,7 @@ class Columns:
     def _free(self) -> list[int]:
         """An amount, or the status that tells who gave up, may have another role too."""
         taken = {n for role, n in self.positions.items() if not role.startswith((*AMOUNTS, "abandoned"))}
-        return [n for n in range(len(self._keys)) if n not in taken]
+        return [n for n in range(len(self._keys)) if n not in taken and n not in self._joined]
 
     def _usual(self, role: str) -> list[int]:
         return [n for n in self._free() if self._keys[n] in USUAL_NAMES.get(role, ())]
@@ -122,14 +147,46 @@ class Columns:
         if role in MOMENTS and len(found) > 1 and any(map(self._holds_clocks, found)):
             found = [n for n in found if not holds_days(self._sample(n))]  # which are the clocks' dates
         if len(found) > 1 and role != "status":
+            for n in found if role in MOMENTS else ():
+                self._ask_if_split(role, n)
             names = " and ".join(repr(self._sheet.header[n]) for n in found)
-            raise InputError(
-                f"{self._sheet.path}: the columns {names} could each be the {role}. Name one with --{role}."
+            raise Question(
+                f"{self._sheet.path}: the columns {names} could each be the {role}. Name one with --{role}.",
+                **{role: self.name_of(found[0])},
             )
         if found:
             self.positions[role] = found[0]
         elif role == "time" and "start" in self.positions and self._guess:
             self.positions[role] = self.positions["start"]
+
+    def _ask_if_split(self, role: str, position: int) -> None:
+        """One part of a time is not the time: by the day alone, a log would fold into a month."""
+        if not self._cells.deriving:
+            return
+        sheet, part = self._sheet, part_in(self._sheet.header[position])[1]
+        for group in split_times(sheet, sorted({position, *self._free()})):
+            if position not in group:
+                continue
+            both, before = self._names_of(group), group[: group.index(position)]
+            if not before and holds_days(self._sample(position)):  # a date is a time, though a coarse one
+                self._cells.notes.append(f"If the hours belong to the dates, give --{role} {both!r}.")
+            elif part != "day" or any(len(np.unique(column)) > 1 for column in sheet.read(before)[0]):
+                raise Question(
+                    f"{sheet.path}: {sheet.header[position]!r} is only a part of the {role}. Name all its parts, as "
+                    f"in --{role} {both!r}.",
+                    **{role: both, "time_unit": None},
+                )
+
+    def _find_counts(self) -> None:
+        """The CPUs and the nodes, if a demand may be for each of them. A column that is a demand comes first."""
+        demands = [n for role, n in self.positions.items() if role.startswith("demand")]
+        if not all(holds_numbers(self._sample(n)) for n in demands):
+            for role, pattern in COUNTS.items():
+                counts = [
+                    n for n in self._matching(pattern) if mostly(re.compile(r"[\d.]+K?").fullmatch, self._sample(n))
+                ]
+                if counts:
+                    self.positions[role] = min(counts, key=lambda n: (n not in demands, "req" not in self._stems[n]))
 
     def _suits(self, role: str, position: int) -> bool:
         """Whether a column that has only a likely name also has likely values."""
@@ -166,33 +223,66 @@ class Columns:
         if position is None or self._keys[position] != "hold_time":
             return
         if self._is_time_on_hold(position) or (self._guess and "patience" not in self._named):
-            self._notes.append(
+            self._cells.notes.append(
                 f"{self.name_of(position)!r} is taken for patience. If it is a call's time on hold, leave it out with "
                 "--patience none, and derive the patience with --wait and --abandoned."
             )
 
     def _by_number(self) -> str:
-        first = ", ".join(f"{n + 1}: {column[0]}" for n, column in enumerate(self._sheet.sample))[:400]
+        first = ", ".join(f"{n + 1}: {column[0][:60]}" for n, column in enumerate(self._sheet.sample))
         return f"It has no header, so give columns by number, as in --time 2 --slice 4. Its first row is {first}."
 
     def _check_required(self) -> None:
         sheet = self._sheet
-        for role in ("time", "slice"):
+        for role, fix, likely_ones in (
+            ("slice", "Name it with --slice, or use --slice none for one slice.", self._likely_slices),
+            ("time", "Name it with --time.", self._likely_times),
+        ):
             if role in self.positions or role in self._named:
                 continue
-            fix = (
-                "Name it with --time." if role == "time" else "Name it with --slice, or use --slice none for one slice."
-            )
+            likely = likely_ones()
+            fix += f" Likely: {', '.join(map(repr, likely))}." if likely else ""
+            answer = {role: likely[0]} if likely else {}
+            if role == "slice" and not (likely and self._holds_words(likely[0])):
+                answer = {role: NONE}
             if not sheet.headed:
-                raise InputError(f"{sheet.path}: which column is the {role}? {fix} {self._by_number()}")
-            test = holds_dates if role == "time" else _holds_classes
-            if likely := [self.name_of(n) for n in self._free() if test(self._sample(n))]:
-                fix += f" Likely: {', '.join(likely)[:200]}."
-            raise InputError(f"{sheet.path} has no {role} column among {', '.join(sheet.header)[:400]}. {fix}")
+                raise Question(f"{sheet.path}: which column is the {role}? {fix} {self._by_number()}", **answer)
+            raise Question(f"{sheet.path} has no {role} column among {', '.join(sheet.header)}. {fix}", **answer)
+
+    def _holds_words(self, name: str) -> bool:
+        texts = self._sample(self._locate(name) or 0)
+        return not (holds_numbers(texts) or _is_an_outcome(examples(texts, len(texts))))
+
+    def _likely_slices(self) -> list[str]:
+        """Columns with few values: words before numbers, and those before outcomes."""
+        ranks = {}
+        for n in self._free():
+            texts = self._sample(n)
+            values = np.unique(texts[~missing(texts)]).tolist()
+            if 1 < len(values) <= min(20, len(texts) / 2) and not (holds_dates(texts) or mostly(is_length, texts)):
+                outcome = _is_an_outcome(values)
+                ranks[n] = (
+                    bool(part_in(self._sheet.header[n])[1]),
+                    outcome,
+                    missing(texts).any(),
+                    holds_numbers(texts),
+                )
+        return [self.name_of(n) for n in sorted(ranks, key=ranks.__getitem__)]
+
+    def _likely_times(self) -> list[str]:
+        """Dates and clocks, the fullest first. Failing those, numbers, by how steadily they rise."""
+        free = self._free()
+        moments = [n for n in free if holds_dates(self._sample(n)) or self._holds_clocks(n)]
+        moments.sort(key=lambda n: missing(self._sample(n)).sum())
+        if likely := [*map(self._names_of, split_times(self._sheet, free)), *map(self.name_of, moments)]:
+            return likely
+        steps = {n: np.diff(plain_numbers(self._sample(n))) for n in free}
+        rising = {n: np.mean(step >= 0) for n, step in steps.items() if (step > 0).any() and (step != 1).any()}
+        return [self.name_of(n) for n in sorted(rising, key=lambda n: -rising[n])]
 
 
-def _holds_classes(texts: Texts) -> bool:
-    return 1 < len(np.unique(texts[~missing(texts)])) <= min(20, len(texts) / 2)
+def _is_an_outcome(values: list[str]) -> bool:
+    return {value.lower() for value in values} <= YES | NO or any(map(GAVE_UP.match, values))
 
 
 def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> dict[str, int]:
@@ -211,23 +301,24 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
         partners = partners or [n for n in days if _subject(header[n]) in _OF_THE_REQUEST]
     if mostly(is_clock, sample[own]):
         if partners and partners[0] in counted and "month" in map(stem, header):
-            cells.questions.append(
-                f"{cells.path}: the date is split over several columns. Join them in one, and name it as in "
-                "--time DATE,TIME."
+            cells.ask(
+                f"{cells.path}: the date is split over several columns. Name all, as in --{role} YEAR,MONTH,DAY,TIME."
             )
         elif partners:
             return {f"{role} date": partners[0]}
         elif role == "time" and days:
             both = f"{header[days[0]]},{header[own]}"
-            cells.questions.append(
-                f"{cells.path}: {header[own]!r} holds times of day. Name their dates too, as in --time {both!r}."
+            cells.ask(
+                f"{cells.path}: {header[own]!r} holds times of day. Name their dates too, as in --time {both!r}.",
+                time=both,
             )
     elif role == "time" and partners and not named:
         within_a_day = r"\d{1,6}([.,]\d*)?" if partners[0] in dates else r"0([.,]\d*)?|.*e-\d+"  # or its fractions
         if all(re.fullmatch(within_a_day, value) for value in examples(sample[own], 1000)):
-            cells.questions.append(
+            cells.ask(
                 f"{cells.path}: the numbers in {header[own]!r} may be times of day, on the dates in "
-                f"{header[partners[0]]!r}. If so write them like 14:05. If not, confirm with --time."
+                f"{header[partners[0]]!r}. If so write them like 14:05. If not, confirm with --time.",
+                time=header[own],
             )
     return {}
 

@@ -51,6 +51,10 @@ OTHER_NAMES = {
 DEMANDS = re.compile(
     "(?:n|num|req|requested|alloc|plan|vm)?(?:v?cpu|gpu|core|node|processor|mem|memory)s?(?:count|milli|[kmg]i?b)?"
 )
+# What Slurm's sizes such as 500Mc and 2000Mn are for each of.
+COUNTS = {"cpus": "(?:n|num|req|requested|alloc)?(?:cpu|core|processor)s?", "nodes": "(?:n|num|req|alloc)?nodes"}
+_PARTS = {"yr": "year", "mon": "month", "dom": "day", "hr": "hour", "min": "minute", "sec": "second"}
+_PARTS |= {part: part for part in _PARTS.values()} | {"dayofmonth": "day"}
 
 # Units that cannot be converted, or are not known: they are asked about.
 _OTHER_UNIT = re.compile(r"(month|year|yr|wk|token|tick|cycle)s?|m|cs|kwh|.+(sec|second|minute|hour)s?|\d+[mnu]s")
@@ -76,6 +80,22 @@ def unit_in(name: str) -> str | None:
     multiples = [f"{number} {word}" for number, word in itertools.pairwise(words) if number.isdigit() and word in units]
     different = {SECONDS_IN.get(word, word): word for word in units}
     return " ".join(multiples or different.values()) or None
+
+
+def after_unit(name: str) -> list[str]:
+    """The words that follow a name's unit. It may then be about something else, as in week_nights."""
+    words = _words(name)
+    units = _unit_words(words)
+    bracketed = units and re.search(rf"[(\[](in )?{re.escape(units[-1])}[)\]]", name, re.IGNORECASE)
+    return words[len(words) - words[::-1].index(units[-1]) :] if units and not bracketed else []
+
+
+def part_in(name: str) -> tuple[str, str | None]:
+    """What a column is about, and which part of its date it holds: ("arrival", "day") for arrival_day_of_month."""
+    words = _words(name)
+    parts = [_PARTS[word] for word in words if word in _PARTS] or ["day"] * ("date" in words)
+    subject = "".join(word for word in words if word not in (*_PARTS, "date", "time", "of"))
+    return subject, parts[0] if parts and "week" not in words else None
 
 
 def _words(name: str) -> list[str]:

@@ -14,8 +14,8 @@ from slice_env.logs.values.clocks import DAY
 from slice_env.logs.values.units import Values
 
 GAVE_UP = re.compile(r"abandon|hang|hung|reneg|lwbs|left.without|cancel|missed|gave.up", re.IGNORECASE)
-_YES, _NO = {"yes", "y", "true", "t", "1", "1.0", "x"}, {"no", "n", "false", "f", "0", "0.0"}
-_OPPOSITE = re.compile(r"(?<!un)(?<!not)(?<!not.)(answer|serve|handle|complete)", re.IGNORECASE)
+YES, NO = {"yes", "y", "true", "t", "1", "1.0", "x"}, {"no", "n", "false", "f", "0", "0.0"}
+SERVED = re.compile(r"(?<!un)(?<!not)(?<!not.)(answer|serve|handle|complete)", re.IGNORECASE)
 RUNNING, CANCELLED = "running|r|active|ongoing|in.progress|suspended", "cancel.*"
 OVER = f"{CANCELLED}|.*fail.*|error|time.?out|killed|aborted|rejected|completed?|done|finished|succe.*|terminated"
 _SLIPS = 0.01  # the share of impossible values that is put down to faulty records, and not to a wrong column
@@ -29,21 +29,24 @@ def _gave_up(cells: Cells, named: str, ran: Mask) -> Mask:
     fix = f"Say which values mean that a request gave up, as in --abandoned '{header}=VALUE,VALUE'."
     choices = f"Its values are {', '.join(sorted(filter(None, spellings))[:12])[:200]}."
     unclear = f"does not say whether it gave up. {choices} {fix}"
+    idle = [spelling for code, spelling in enumerate(spellings[:50]) if spelling and not ran[codes == code].any()]
+    likely = idle if ran.any() else [spelling for spelling in spellings if spelling.casefold() in NO]
+    answer = {"abandoned": f"{named}={','.join(likely)}"} if likely else {}
     also_in_service: tuple[str, ...] = ("cancel",)  # a running job may be cancelled, and every call is hung up
     if "=" in named and named != header:
         wanted = tuple(plain_name(value) for value in named.rsplit("=", 1)[1].split(","))
         marked = [word in wanted or word.partition(" by ")[0] in wanted for word in words]  # Slurm: CANCELLED by 0
         if not any(marked):
             cells.refuse("abandoned", 0, f"and the rest of the column are never {' or '.join(wanted)}. {choices}")
-    elif set(words) <= {"", *_YES, *_NO}:
-        marked = [word in _YES for word in words]
-        if _OPPOSITE.search(header) or (ran.any() and np.array(marked)[codes][ran].all()):  # yes is for the served
-            cells.refuse("abandoned", ~missing(texts), unclear)
+    elif set(words) <= {"", *YES, *NO}:
+        marked = [word in YES for word in words]
+        if SERVED.search(header) or (ran.any() and np.array(marked)[codes][ran].all()):  # yes is for the served
+            cells.refuse("abandoned", ~missing(texts), unclear, **answer)
     else:
         marked = [bool(GAVE_UP.match(word)) for word in words]
         also_in_service += ("hang", "hung")
-        if not any(marked) or _YES & set(words):
-            cells.refuse("abandoned", ~missing(texts), unclear)
+        if not any(marked) or YES & set(words):
+            cells.refuse("abandoned", ~missing(texts), unclear, **answer)
     served = np.array([word.startswith(also_in_service) for word in words])[codes] & ran
     left: Mask = np.array(marked)[codes] & ~served
     return left
@@ -71,6 +74,8 @@ class Service(NamedTuple):
 
     lifetimes: Floats
     running: Mask  # at the log's end, so that the lifetime is a lower bound
+    presumed: Mask  # to be running, only because the end is empty
+    starts: Floats
     waits: Floats
     abandoned: Mask  # the wait is the patience; for the others it is a lower bound
 
@@ -114,7 +119,8 @@ def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: b
     waited = np.select([started & has_starts, ~started & ~endless], [starts, ends], np.nan) - time
     waits = np.where(np.isnan(waits), waited.clip(0), waits)
     waits = _with_those_waiting(cells, waits, np.where(~started & open_ended & ~abandoned, last - time, np.nan))
-    return Service(lifetimes, started & (open_ended | stopped_by_the_log) & estimated, waits, abandoned)
+    running = started & (open_ended | stopped_by_the_log) & estimated
+    return Service(lifetimes, running, running & untimed & np.isnan(ends) & ~said_to_run, starts, waits, abandoned)
 
 
 def _with_those_waiting(cells: Cells, waits: Floats, so_far: Floats) -> Floats:

@@ -40,6 +40,9 @@ class ParsedLog:
     spellings: list[str]  # how the log spells each number
     origin: float
     end: float | None
+    whole_span: float  # of the times before any were left out
+    unused: dict[str, Texts]  # samples of the columns without a role, by name
+    shown: dict[int, dict[str, str]]  # the cells of a few rows, to show how they were read
 
     @property
     def time(self) -> Floats:
@@ -50,21 +53,27 @@ class ParsedLog:
         return "balk_draw" in self.values.columns
 
 
-def parse_log(
-    source: LogArrivals, demand_columns: Sequence[str] = (), frame: pd.DataFrame | None = None, guess: bool = False
-) -> ParsedLog:
-    """Read the log that `source` names, or `frame` in its place. With `guess`, more names of columns are known."""
-    named = source.columns.model_dump(exclude_none=True)
-    named |= {f"demand {n}": column for n, column in enumerate(named.pop("demand", demand_columns))}
-    if frame is None and source.path.name == IN_MEMORY.name:
+def open_log(source: LogArrivals, frame: pd.DataFrame | None = None) -> Sheet:
+    """The table of the file that `source` names, or of `frame` in its place."""
+    if frame is not None:
+        return frame_sheet(frame, source.path)
+    if source.path.name == IN_MEMORY.name:
         raise InputError(
             "This scenario was derived from a DataFrame, which it no longer holds. Derive it again. To keep such a "
             "scenario, or to change its slices' names or its arrivals, write it to a file with save_scenario."
         )
-    score = functools.partial(header_score, named=named)
-    sheet = open_sheet(source.path, source.encoding, score) if frame is None else frame_sheet(frame, source.path)
-    cells = Cells(sheet, notes=list(sheet.notes))
-    columns = Columns(cells, named, guess)
+    named = source.columns.model_dump(exclude_none=True)
+    return open_sheet(source.path, source.encoding, functools.partial(header_score, named=named))
+
+
+def parse_log(
+    sheet: Sheet, source: LogArrivals, demand_columns: Sequence[str] = (), deriving: bool = False
+) -> ParsedLog:
+    """`demand_columns` are read even though `source` does not replay them."""
+    named = source.columns.model_dump(exclude_none=True)
+    named |= {f"demand {n}": column for n, column in enumerate(named.pop("demand", demand_columns))}
+    cells = Cells(sheet, deriving, notes=list(sheet.notes))
+    columns = Columns(cells, named)
     _read_cells(cells, columns.positions)
     values = parse_values(cells, source)
 
@@ -73,7 +82,12 @@ def parse_log(
     cells.drop(np.isnan(values.columns["time"]), "no arrival time")
     if "slice" in cells.columns:
         if (unnamed := cells.columns["slice"] == "").all():
-            cells.refuse("slice", 0, "is empty, like all below. Name another column with --slice, or use --slice none.")
+            cells.refuse(
+                "slice",
+                0,
+                "is empty, like all below. Name another column with --slice, or use --slice none.",
+                slice="none",
+            )
         cells.drop(unnamed, "no slice")
     for reason, lines in cells.dropped.items():
         cells.notes.append(
@@ -93,15 +107,20 @@ def parse_log(
         # An exported episode starts at 0 even if its first slots are empty.
         since = min(values.columns["time"].min(), 0 if "balk_draw" in values.columns and not values.dated else math.inf)
     codes, spellings = distinct(cells.columns.get("slice", np.full(len(cells.lines), ONLY_SLICE, object)))
+    rows = (0, len(codes) // 2, len(codes) - 1)
+    shown = {row: {role: str(texts[row]) for role, texts in cells.columns.items()} for row in rows}
     cells.columns = {role: texts for role, texts in cells.columns.items() if role == "slice"}  # to free the memory
     names = {role: name for role, name in columns.names.items() if not role.startswith("demand")}
-    return ParsedLog(cells, names, values, service, codes, list(map(unguard_cell, spellings)), since, until)
+    spellings, unused = list(map(unguard_cell, spellings)), columns.unused() if deriving else {}
+    return ParsedLog(cells, names, values, service, codes, spellings, since, until, np.ptp(time), unused, shown)
 
 
 def _read_cells(cells: Cells, positions: dict[str, int]) -> None:
     """Fill in the chosen columns, without the rows that are not requests."""
     sheet = cells.sheet
-    cells.headers = {role: sheet.header[n] if sheet.headed else f"column {n + 1}" for role, n in positions.items()}
+    cells.headers = {
+        role: sheet.header[n] if sheet.headed else f"column {sheet.header[n]}" for role, n in positions.items()
+    }
     if (job := _job_column(sheet)) is not None:
         positions = positions | {"job": job}
     wanted = sorted(set(positions.values()))
@@ -162,17 +181,21 @@ def _ask_about_strays(cells: Cells, values: Values, has_since: bool, has_until: 
     first, end = _bulk(order, values.year)
     name = values.spell
     after = np.floor(order[end - 1]) + 1 if values.dated else order[end - 1] + _step(order[first:end])
-    for strays, side, option, chosen in (
-        (time < order[first], "before", f"--since {name(order[first])}", has_since),
-        (time > order[end - 1], "after", f"--until {name(after)}", has_until),
+    for strays, side, option, moment, chosen in (
+        (time < order[first], "before", "since", name(order[first]), has_since),
+        (time > order[end - 1], "after", "until", name(after), has_until),
     ):
-        if strays.any():
-            keep = "" if chosen else f" To keep every row, give a {option.split()[0]} that takes them in."
-            (cells.notes if chosen else cells.questions).append(
-                f"{cells.path}, {cells.name_lines(cells.lines[strays])}: {name(time[strays][0])} is far {side} the "
-                f"other requests, which run from {name(order[first])} to {name(order[end - 1])}, so most of the log "
-                f"is empty. Drop the {strays.sum():,} stray row(s) with {option}.{keep}"
-            )
+        if not strays.any():
+            continue
+        text = (
+            f"{cells.path}, {cells.name_lines(cells.lines[strays])}: {name(time[strays][0])} is far {side} the "
+            f"other requests, which run from {name(order[first])} to {name(order[end - 1])}, so most of the log "
+            f"is empty. Drop the {strays.sum():,} stray row(s) with --{option} {moment}."
+        )
+        if chosen:
+            cells.notes.append(text)
+        else:
+            cells.ask(f"{text} To keep every row, give a --{option} that takes them in.", **{option: moment})
     if values.dated and order[first] < -1000 * values.year:
         cells.notes.append(
             f"The dates, such as {name(order[first])}, seem to lack their century. That does no harm, but write "

@@ -13,7 +13,7 @@ from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.fields import plain_name
 from slice_env.logs.outcomes import completed
-from slice_env.logs.parsing import ParsedLog, parse_log
+from slice_env.logs.parsing import ParsedLog, open_log, parse_log
 from slice_env.logs.requests import LOGGED, RequestLog
 
 _DEFAULT_TRAIN_SHARE = 0.5
@@ -22,12 +22,12 @@ _DEFAULT_TRAIN_SHARE = 0.5
 def read_requests(source: LogArrivals, slice_names: Sequence[str]) -> RequestLog:
     """What a scenario replays. It is read as the scenario says, and whatever is in doubt gets a warning."""
     try:
-        log = parse_log(source)
+        log = parse_log(open_log(source), source)
         slices = slice_numbers(log, slice_names)
         requests = in_slots(log, source, slices, len(slice_names), lifetimes_of(log, source, slices))
     except InputError as error:
         raise InputError(_for_a_scenario_file(str(error))) from None
-    for note in (*log.cells.questions, *log.cells.notes, *gaps_in(log, source, slices)):
+    for note in (*log.cells.notes, *gaps_in(log, source, slices)):
         warnings.warn(_for_a_scenario_file(note), stacklevel=2)
     return requests
 

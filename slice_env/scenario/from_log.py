@@ -1,8 +1,9 @@
 """A scenario from a log, for Python and for the command."""
 
+import contextlib
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 
@@ -12,13 +13,16 @@ import pydantic
 
 from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.errors import InputError
-from slice_env.common.files import refuse_existing, write_new
+from slice_env.common.files import write_new
 from slice_env.common.tables import Table, one_line
+from slice_env.logs.cells import Sheet
 from slice_env.logs.deriving.derive import Derived, derive
 from slice_env.logs.deriving.distributions import rounded
 from slice_env.logs.deriving.fit import Fit
-from slice_env.logs.deriving.options import Names, split_options
-from slice_env.logs.parsing import parse_log
+from slice_env.logs.deriving.options import Names, Options, as_call, split_options
+from slice_env.logs.deriving.questions import guesses_in, without_questions
+from slice_env.logs.deriving.summary import summary_of
+from slice_env.logs.parsing import open_log, parse_log
 from slice_env.logs.requests import IN_MEMORY
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.mistakes import explain
@@ -65,61 +69,97 @@ def scenario_from_log(
     time_unit: str | None = None,
     duration_unit: str | None = None,
     spread: float | None = None,
-    missing_lifetimes: str = "estimated",
+    missing_lifetimes: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
     out: PathLike | None = None,
     plot: PathLike | None = None,
+    force: bool = False,
     show: bool | Callable[[Table, str], None] = True,
 ) -> Scenario:
     """Derive a scenario that replays a request log. It is `slice-env scenario from-log` as a function.
 
     Each option of the command is an argument of the same name, and docs/logs.md explains them. Where the log is
-    ambiguous, an `InputError` names the one that settles it. Notes come as warnings.
+    ambiguous, an `InputError` lists the questions and the likeliest answers. Notes come as warnings.
 
     Args:
         log: A file, or a DataFrame with a row for each request. The scenario keeps what it needs of a DataFrame.
         order: The slices, lowest priority first. Like `demand` and `elastic`, a list or "a,b,c".
         out: A TOML file to write, as `save_scenario` does.
         plot: A PNG, SVG or PDF file in which to draw the log beside the scenario.
+        force: Whether `out` and `plot` may replace files.
         show: Whether to print what was read, and how well the scenario fits it.
     """
     options = dict(locals())
+    del options["show"]
+    scenario, tables, explicit = derive_and_save(options, as_call)
+    for title, table in tables.items() if show else ():
+        (show if callable(show) else _print)(table, title)
+    if show and not callable(show):
+        print(f"With every guess made explicit:\n  {explicit}")
+    return scenario
+
+
+def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[Scenario, dict[str, Table], str]:
+    """The scenario, the tables to show by their titles, and the options with every guess, as `spell` writes them."""
+    log = options["log"]
     if not isinstance(log, str | os.PathLike | pd.DataFrame):
         raise InputError(f"log must be a path or a pandas DataFrame, not a {type(log).__name__}.")
-    for path in filter(None, (out, plot)):
-        refuse_existing(Path(path))
-    if plot and Path(plot).suffix[1:].lower() not in _PICTURES:
+    frame, path = (log, IN_MEMORY) if isinstance(log, pd.DataFrame) else (None, Path(log).expanduser())
+    out, plot = (Path(options[name]).expanduser() if options[name] else None for name in ("out", "plot"))
+    beside = out.with_suffix(".requests.csv") if out and frame is not None else None
+    written = [file for file in (out, beside, plot) if file]
+    for file in filter(Path.exists, written):
+        if not file.is_file() or (path.exists() and file.samefile(path)):
+            raise InputError(f"{file} already exists, and is the log itself or a folder. Choose another name.")
+        if not options["force"]:
+            raise InputError(f"{file} already exists. Replace it with --force, or choose another name.")
+    if plot and plot.suffix[1:].lower() not in _PICTURES:
         raise InputError(f"The picture {plot} must end in .png, .svg or .pdf.")
-    frame = log if isinstance(log, pd.DataFrame) else None
-    keys, choices = split_options(options | {"path": IN_MEMORY if frame is not None else Path(log).expanduser()})
-    try:
-        source = LogArrivals.model_validate(keys)
-    except pydantic.ValidationError as error:
-        raise InputError(explain(error, LogArrivals, "An option")) from None
-    parsed = parse_log(source, choices.demand, frame, guess=True)
-    if parsed.cells.questions:
-        raise InputError("\n".join(parsed.cells.questions))
-    derived = derive(parsed, source, choices, mean_of=lambda fields: Duration(**fields).mean)
-    scenario = _sized(derived, overload)
+    sheets: dict[str | None, Sheet] = {}  # by encoding, since opening a workbook or JSON reads all of it
+
+    def attempt(options: Options) -> Derived:
+        keys, choices = split_options(options | {"path": path})
+        try:
+            source = LogArrivals.model_validate(keys)
+        except pydantic.ValidationError as error:
+            raise InputError(explain(error, LogArrivals, "An option")) from None
+        if source.encoding not in sheets:
+            sheets[source.encoding] = open_log(source, frame)
+        parsed = parse_log(sheets[source.encoding], source, choices.demand, deriving=True)
+        return derive(parsed, source, choices, mean_of=lambda fields: Duration(**fields).mean)
+
+    derived = without_questions(attempt, options, spell)
+    scenario = _sized(derived, options["overload"])
     work = scenario.offered_work[:, None] * scenario.demand
     fit = Fit(derived, scenario.arrival_rates, scenario.mean_lifetimes, work)
-    for note in derived.notes:
-        warnings.warn(one_line(note), stacklevel=2)
-    if show:
-        for title, table in fit.tables().items():
-            (show if callable(show) else _print)(table, title)
-    for note in fit.warnings():
-        warnings.warn(one_line(note), stacklevel=2)
-    if plot:
-        from slice_env.common.figures import image_of  # loads Matplotlib
-        from slice_env.logs.deriving.picture import draw_fit
+    for note in (*derived.notes, *fit.warnings()):
+        warnings.warn(one_line(note), stacklevel=3)
+    with _set_aside(written):
+        if plot:
+            from slice_env.common.figures import image_of  # loads Matplotlib
+            from slice_env.logs.deriving.picture import draw_fit
 
-        write_new(Path(plot), image_of(draw_fit(derived, fit), Path(plot).suffix[1:].lower()))
-    if out:
-        save_scenario(scenario, out)
-    return scenario
+            write_new(plot, image_of(draw_fit(derived, fit), plot.suffix[1:].lower()))
+        if out:
+            save_scenario(scenario, out)
+    explicit = options | guesses_in(derived) | {"force": bool(written)}
+    return scenario, summary_of(derived) | fit.tables(), one_line(spell(explicit))
+
+
+@contextlib.contextmanager
+def _set_aside(files: list[Path]) -> Iterator[None]:
+    """Makes way for new files, and puts the old ones back if writing those fails."""
+    kept = {file: file.replace(file.with_name(f".{file.name}.{os.getpid()}.old")) for file in files if file.exists()}
+    try:
+        yield
+    except BaseException:
+        for file, old in kept.items():
+            old.replace(file)
+        raise
+    for old in kept.values():
+        old.unlink()
 
 
 def _sized(derived: Derived, overload: float) -> Scenario:

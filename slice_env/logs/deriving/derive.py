@@ -13,11 +13,11 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_count, check_number, suggest
 from slice_env.common.fields import plain_name
-from slice_env.logs.cells import LENGTHS
+from slice_env.logs.cells import Question
 from slice_env.logs.deriving import timescale
+from slice_env.logs.deriving.checks import check_patience, check_reading
 from slice_env.logs.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
 from slice_env.logs.deriving.options import Choices
-from slice_env.logs.names import DEMANDS, stem
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
 from slice_env.logs.requests import RequestLog, stem_of
@@ -39,6 +39,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     for name in ("default_lifetime", "default_patience"):
         if getattr(choices, name) is not None:
             check_number(name, getattr(choices, name), 1e-9, limits.DURATION)
+    check_reading(log, source, choices)
     names = list(choices.order) or _names_in(log)
     for name in choices.elastic:
         if plain_name(name) not in map(plain_name, names):
@@ -47,13 +48,9 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     if len(unused := np.setdiff1d(range(len(names)), slices)):
         raise InputError(f"{source.path} has no request of slice {names[unused[0]]!r}. Take it out of the order.")
     lifetimes = lifetimes_of(log, source, slices)
-    if np.isnan(lifetimes).all() and not choices.default_lifetime:
-        raise InputError(
-            f"{source.path} gives no lifetimes. Name their column with --lifetime or --end, or give a mean in "
-            f"slots with --default-lifetime. Its columns are {', '.join(log.cells.sheet.header)[:400]}."
-        )
-    notes = [*log.cells.notes, *gaps_in(log, source, slices), *_notes_on(log, choices)]
-    source = _with_slots(log, _pinned(log, source), lifetimes, slices, notes)
+    notes = log.cells.notes
+    notes += gaps_in(log, source, slices)
+    source = _with_slots(log, source, lifetimes, slices, notes)
     requests = in_slots(log, source, slices, len(names), lifetimes)
     horizon = timescale.default_horizon(requests) if choices.horizon is None else choices.horizon
     check_count("horizon", horizon, 1, limits.HORIZON)
@@ -61,7 +58,11 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
 
     demands = _demands_in(log, len(choices.demand), slices, names, lifetimes)
     patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
-    if "patience" not in log.cells.headers:
+    by_slice = np.split(requests.rows, requests.bounds[1:-1])
+    patiences = [fit_slots(own["patience"], mean_of) or waited for own, waited in zip(by_slice, patiences, strict=True)]
+    if not check_patience(log, source, choices, np.array([each["scale"] for each in patiences]), horizon):
+        patiences = [{"scale": choices.default_patience}] * len(names)
+    elif "patience" not in log.cells.headers:
         notes += patience_notes
     usual_lifetime = choices.default_lifetime or fit_slots(requests.rows["lifetime"], mean_of)
     tables: list[dict[str, Any]] = [
@@ -71,12 +72,13 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
             "demand": demands[k].tolist(),
             "rate": rounded(len(own) / requests.n_slots),
             "lifetime": fit_slots(own["lifetime"], mean_of) or usual_lifetime,
-            "patience": fit_slots(own["patience"], mean_of) or patiences[k],
+            "patience": patiences[k],
             "price": rounded(1 + math.log(k + 1)),
         }
-        for k, (name, own) in enumerate(zip(names, np.split(requests.rows, requests.bounds[1:-1]), strict=True))
+        for k, (name, own) in enumerate(zip(names, by_slice, strict=True))
     ]
     largest = demands.max(axis=0)
+    source = _pinned(log, source)
     fields = {
         "name": stem_of(source.path)[:200],
         "description": f"Replays {source.path.name}. The prices are assumed, and so is what the log lacks.",
@@ -118,51 +120,24 @@ def _with_slots(log: ParsedLog, source: LogArrivals, lifetimes: Floats, slices: 
     return source.model_copy(update={"slot_length": length, "spread": spread or None})
 
 
-def _notes_on(log: ParsedLog, choices: Choices) -> list[str]:
-    notes, time = [], log.time
-    busy_from = np.quantile(time, 0.01, method="lower")
-    if busy_from - log.origin > (time.max() - log.origin) / 4 and not log.exported:
-        since = log.values.spell(busy_from)
-        notes.append(
-            f"Only 1% of the requests arrive before {since}, so many windows are nearly empty and the rates are "
-            f"diluted. Skip them with --since {since}."
-        )
-    moments, counts = np.unique(time, return_counts=True)
-    if len(moments) > 10 and counts[0] > max(10, 5 * counts[1:].max()):
-        notes.append(
-            f"{counts[0]:,} requests arrive at the very first moment, so they may have begun before the log did. Skip "
-            f"them with --since {log.values.spell(moments[1])}."
-        )
-    lifetimes = np.nan_to_num(log.service.lifetimes)
-    if len(time) >= 30 and lifetimes.max() > max(np.ptp(time), 0.9 * lifetimes.sum()):
-        notes.append(
-            f"The request at {log.cells.name_lines(log.cells.lines[[lifetimes.argmax()]])} outlasts the log, and all "
-            "the others together. If its lifetime or its end is a slip, empty it."
-        )
-    if bare := [repr(log.cells.headers[r]) for r in LENGTHS if log.values.units.get(r) == "seconds (assumed)"]:
-        notes.append(f"No unit is given for {' or '.join(bare)}, so seconds are assumed. If not, give --duration-unit.")
-    sizes = [name for name in log.cells.sheet.header if DEMANDS.fullmatch(stem(name))]
-    if sizes and not choices.demand:
-        notes.append(f"Each request takes one server. To give them sizes, use --demand with any of {', '.join(sizes)}.")
-    return notes
-
-
 def _names_in(log: ParsedLog) -> list[str]:
     """In alphabetical order, each in its commonest spelling."""
     cells, spellings = log.cells, log.spellings
     if cells.sheet.guessed_encoding and not all(spelling.isascii() for spelling in spellings):
-        raise InputError(
+        raise Question(
             f"{cells.path} is in a legacy code page, so the accented letters of its slices are ambiguous. Save "
-            "it as UTF-8, or name the code page, such as --encoding cp1252."
+            "it as UTF-8, or name the code page, such as --encoding cp1252.",
+            encoding="cp1252",
         )
     counts = np.bincount(log.codes)
     rarest_first = sorted(range(len(spellings)), key=lambda code: (counts[code], spellings[code]))
     commonest = {plain_name(spellings[code]): code for code in rarest_first}
     if len(commonest) > min(limits.SLICES, max(50, len(log.codes) // 10)):
-        raise InputError(
+        raise Question(
             f"Column {cells.headers['slice']!r} names {len(commonest):,} slices among {len(log.codes):,} requests. "
             "Name the column of classes with --slice, or list them with --order, up to the limit of "
-            f"{limits.SLICES:,}."
+            f"{limits.SLICES:,}.",
+            slice="none",
         )
     alike: dict[str, int] = {}
     for key, code in sorted(commonest.items(), key=lambda item: -counts[item[1]]):

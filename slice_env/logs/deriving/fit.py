@@ -1,14 +1,12 @@
-"""What was read, and the log beside the scenario that was derived from it."""
+"""The log beside the scenario that was derived from it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrivals.replay import LogColumns
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
 from slice_env.logs.deriving.derive import Derived
-from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.values.units import name_unit
 
 TOLERANCE = 0.1
@@ -67,11 +65,7 @@ class Fit:
         slot = f"{source.slot_length:g} {name_unit(seconds) if seconds else 'in the unit of the times'}"
         if seconds and seconds != 1:
             slot += f", or {source.slot_length * seconds:g} seconds"
-        return {
-            f"Columns of {source.path.name}": _columns_of(self._derived.log),
-            "Rows": _rows_of(self._derived.log),
-            f"The log beside the scenario, in slots of {slot}": self._comparison(),
-        }
+        return {f"The log beside the scenario, in slots of {slot}": self._comparison()}
 
     def _comparison(self) -> Table:
         rows = []
@@ -119,24 +113,6 @@ class Fit:
         if (requests.rows["lifetime"] > horizon).any():
             return f"An episode sees only the first {horizon:,} slots of a request: a longer --horizon sees more."
         return "That follows from the gap in arrivals."
-
-
-def _columns_of(log: ParsedLog) -> Table:
-    headers, rows = log.cells.headers, []
-    for role in (*LogColumns.model_fields, *(role for role in headers if role.startswith("demand"))):
-        if parts := [headers[part] for part in (f"{role} date", role) if part in headers]:
-            rows.append([role.partition(" ")[0], " and ".join(parts), log.values.units.get(role, "")])
-    return Table(["role", "column", "read as"], rows, 3)
-
-
-def _rows_of(log: ParsedLog) -> Table:
-    cells, spell = log.cells, log.values.spell
-    rows = [["requests", f"{spell(log.time.min())} to {spell(log.time.max())}", f"{len(log.time):,}"]]
-    rows += [[f"dropped: {why}", cells.name_lines(lines), f"{len(lines):,}"] for why, lines in cells.dropped.items()]
-    for outcome, requests in (("gave up waiting", log.service.abandoned), ("still running", log.service.running)):
-        if requests.any():
-            rows.append([f"of the requests, {outcome}", "", f"{requests.sum():,}"])
-    return Table(["", "where", "rows"], rows, 2)
 
 
 def _figure(number: float) -> str:

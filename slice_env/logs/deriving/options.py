@@ -1,6 +1,8 @@
 """The options of `scenario from-log`, by the names that `scenario_from_log` gives them."""
 
 import contextlib
+import os
+import shlex
 from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -25,18 +27,48 @@ class Choices(NamedTuple):
     horizon: int | None = None
     default_lifetime: float | None = None
     default_patience: float | None = None
+    missing_lifetimes: str | None = None  # if the user said
 
 
 def split_options(options: Options) -> tuple[Options, Choices]:
     """The keys of `[arrivals]`, which say how to read the log, and the rest."""
     given = {name: _PARSERS.get(name, lambda same: same)(value) for name, value in options.items() if value is not None}
     choices = Choices(**{name: given.pop(name) for name in Choices._fields if name in given})
+    given["missing_lifetimes"] = "estimated" if choices.missing_lifetimes is None else choices.missing_lifetimes
     columns = {
         role: ",".join(_names(column)) if isinstance(column, list | tuple) else str(column)
         for role, column in given.items()
         if role in LogColumns.model_fields
     }
     return {key: given[key] for key in LogArrivals.model_fields if key in given} | {"columns": columns}, choices
+
+
+def as_command(options: Options) -> str:
+    words = ["slice-env", "scenario", "from-log", os.fspath(options["log"])]
+    for name, value in _given(options).items():
+        text = ",".join(_names(value)) if isinstance(value, list | tuple) else str(value)
+        words += [f"--{name.replace('_', '-')}", *[text] * (value is not True)]
+    return shlex.join(words)
+
+
+def as_call(options: Options) -> str:
+    log = "log" if isinstance(options["log"], pd.DataFrame) else repr(os.fspath(options["log"]))
+    return f"scenario_from_log({', '.join([log, *(f'{name}={value!r}' for name, value in _given(options).items())])})"
+
+
+def _given(options: Options) -> Options:
+    """Those that are not at their defaults, as plain values."""
+    given = {}
+    for name, value in options.items():
+        if isinstance(value, os.PathLike | date | np.datetime64):
+            value = str(value)
+        elif isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series):
+            value = value.tolist()
+        elif isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if name != "log" and value is not False and value not in (None, "", (), [], Choices._field_defaults.get(name)):
+            given[name] = value
+    return given
 
 
 def _names(names: Names) -> list[str]:

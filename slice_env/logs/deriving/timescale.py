@@ -35,14 +35,14 @@ class Clock(NamedTuple):
 
 def clock_of(log: ParsedLog) -> Clock:
     moments = np.unique(log.time)
-    tick = _common_step(np.diff(moments))
+    tick = common_step(np.diff(moments))
     seconds = log.values.seconds
     if log.values.epoch is not None and seconds and not (moments * seconds % DAY).any():
         return Clock(DAY / seconds, True, True)
     return Clock(tick, tick > 0 and len(log.time) >= 1.5 * len(moments), False)
 
 
-def _common_step(lengths: Floats) -> float:
+def common_step(lengths: Floats) -> float:
     thousandths = lengths * 1000
     if not len(lengths) or thousandths.max() > 2**62 or np.abs(thousandths - thousandths.round()).max() > 1e-3:
         return 0.0
@@ -86,7 +86,7 @@ def default_slot_length(log: ParsedLog, clock: Clock, lifetimes: Floats, slices:
         return 1.0  # the log's own unit serves
     longest = max(min(max(between, typical / _SLOTS_A_LIFETIME), span / _FEWEST_SLOTS or math.inf), tick)
     # Slots shorter than the lifetimes' own step would only cut up what is not known.
-    shortest = max(min(_common_step(lengths), longest) if not lengths.all() else 0, typical / _USUAL_HORIZON)
+    shortest = max(min(common_step(lengths), longest) if not lengths.all() else 0, typical / _USUAL_HORIZON)
     choices = [
         float(x) for x in ladder[ladder <= max(longest, ladder[0])][::-1] if x <= tick or not tick or _divides(tick, x)
     ]

@@ -28,6 +28,7 @@ _NO_DATE = re.compile(r"0|-1|0000-00-00.*")
 _ASK_FORMAT = 'Say how dates are written with --date-format, such as "%d/%m/%Y %H:%M:%S".'
 _YEAR_LAST = re.compile(r"(?<![\d:./+-])(\d{1,2})([/.-]) ?(?!00)(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])[,.]?")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d[0-5]\d([0-5]\d)?)?")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 # What dateutil would misread or refuse, and how it reads it rightly.
 _RESPELLINGS = [
@@ -142,7 +143,7 @@ def _parse_day_numbers(cells: Cells, role: str) -> Floats:
         possible = [reading for reading in readings if not np.isnan(reading).any()]
         if len(possible) != 1:
             problem = 'could be read in several ways. Say which with --date-format, such as "%y%m%d".'
-            cells.refuse(role, rows[0], problem)
+            cells.refuse(role, rows[0], problem, date_format="%y%m%d")
         days = possible[0]
     elif len(days) and days.min() > 20_000 * DAY:
         days -= SERIAL_1970 * DAY
@@ -169,8 +170,17 @@ def _settled(cells: Cells, role: str, column: _Column, orders: dict[str, set[str
         if _depends_on_order(day, allowed):
             first = "the year or the day" if "ymd" in allowed else "the day or the month"
             problem = f"could start with {first}, and the other dates do not settle it. {_ASK_FORMAT}"
-            cells.refuse(role, column.first_row(code), problem)
+            cells.refuse(role, column.first_row(code), problem, date_format=_likeliest_format(column.days, allowed))
     return min(allowed)
+
+
+def _likeliest_format(days: list[str], orders: set[str]) -> str:
+    """The one that brings the dates closest together. A format need not spell the clock."""
+    found = list(filter(None, map(_YEAR_LAST.search, days)))
+    order = min(
+        sorted(orders), key=lambda order: np.ptp([(_day_of(day, order) or date.min).toordinal() for day in found])
+    )
+    return found[0][2].join(f"%{part}" for part in order).replace("y", "Y" if len(found[0][4]) == 4 else "y")
 
 
 def _order_in(date_format: str) -> str:
@@ -219,7 +229,7 @@ def _zone_of(name: str | None, offset: int | None) -> timezone | None:
 
 def _names_a_day(text: str) -> bool:
     numbers = re.findall(r"\d+", re.sub(r"(?<!\d)\d\d?:[\d:.]+", "", text))
-    month = re.search(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|^\d{4}-\d\d$", text, re.IGNORECASE)
+    month = re.search("|".join(MONTHS) + r"|^\d{4}-\d\d$", text, re.IGNORECASE)
     return len(numbers) >= (2 if month else 3) or bool(_COMPACT.match(text))
 
 
@@ -310,7 +320,7 @@ def _ask_for_dates(cells: Cells, time: Floats) -> None:
     steps, header = np.diff(time), cells.headers["time"]
     if (steps < -3600).any() and (steps < 0).mean() < 0.25:
         line = cells.name_lines(cells.lines[1:][steps < -3600][:1])
-        cells.questions.append(
+        cells.ask(
             f"{cells.path}: {header!r} holds times of day without dates, and they start again at {line}. Name the "
             "column of dates too, as in --time DATE,TIME. If it is all one day, sort the rows."
         )

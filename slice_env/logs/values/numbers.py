@@ -7,14 +7,16 @@ import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from slice_env.common.arrays import Floats
 from slice_env.logs.cells import Cells, Texts, examples, filled, missing, mostly
+from slice_env.logs.names import COUNTS
 
 _NUMBER = re.compile(r"[+\u2212-]?[\d.,][\d.,\uff0e\s'\u2019]*(e[+-]?\d+)?", re.IGNORECASE)
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{1,4}")
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
-_SIZE = re.compile(r"([\d.]+) ?([KMGTP])(?:i?B|i|n|c)?")  # Slurm's n and c: for each node, and each CPU
+_SIZE = re.compile(r"([\d.]+) ?([KMGTP])(?:i?B|i|n|c|\?)?|0[nc?]")  # Slurm's n and c: for each node, and each CPU
 # For each mark, numbers in which it could be grouping thousands.
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -25,6 +27,11 @@ _GROUPED = {
 def holds_numbers(texts: Texts) -> bool:
     """An empty column does."""
     return not examples(texts) or mostly(lambda t: _NUMBER.fullmatch(t) and not _DOTTED_DATE.match(t), texts)
+
+
+def plain_numbers(texts: Texts) -> Floats:
+    """Roughly, to judge a column by: NaN for whatever else."""
+    return np.asarray(pd.to_numeric(np.strings.replace(texts, ",", ".").astype(object), errors="coerce"), np.float64)
 
 
 def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
@@ -49,6 +56,7 @@ def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
             role,
             row,
             'could hold decimals or thousands. Say which mark is decimal, with --decimal or decimal = "," or ".".',
+            decimal="," if cells.sheet.delimiter == ";" else ".",
         )
     return "."
 
@@ -67,28 +75,40 @@ def parse_numbers(cells: Cells, role: str, decimal: str) -> Floats:
             raise ValueError
         values[rows] = (np.strings.replace(present, ",", ".") if decimal == "," else present).astype(np.float64)
     except ValueError:
-        sized = role.startswith("demand")
+        sized = role.startswith(("demand", *COUNTS))
         parse = functools.cache(lambda text: _parse_number(text, decimal, grouping, sized))
         values[rows] = list(map(parse, present.tolist()))
-        if sized and np.isfinite(values[rows]).all():
-            _check_whole_sizes(cells, role)
+        if role.startswith("demand") and np.isfinite(values[rows]).all():
+            values *= _shares_in(cells, role, decimal)
     wrong = rows[~np.isfinite(values[rows])]
     if len(wrong):
         cells.refuse(role, wrong[0], f"is not a finite number with {decimal!r} for decimals. Correct or empty it.")
     return values
 
 
-def _check_whole_sizes(cells: Cells, role: str) -> None:
-    texts = cells.columns[role]
-    if (for_each_cpu := np.strings.endswith(texts, "c")).any():
-        cells.refuse(role, for_each_cpu, "is a size for each CPU. Multiply it by the CPUs, in a column of its own.")
-    if np.strings.endswith(texts[~missing(texts)], "n").any():
-        cells.notes.append(f"{cells.headers[role]!r} has sizes for each node. They count once, as for one node.")
+def _shares_in(cells: Cells, role: str, decimal: str) -> Floats:
+    """How many times each size counts: 500Mc once for each CPU, and 2000Mn once for each node."""
+    texts, times = cells.columns[role], np.ones(len(cells.lines))
+    for count, suffix, what in (("cpus", "c", "CPU"), ("nodes", "n", "node")):
+        if not (rows := np.strings.endswith(texts, suffix) & ~missing(texts)).any():
+            continue
+        header = cells.headers[role]
+        if count in cells.columns:
+            times[rows] = parse_numbers(cells, count, decimal)[rows]
+            cells.notes.append(
+                f"{header!r} has sizes for each {what}, so they are multiplied by {cells.headers[count]!r}."
+            )
+        elif count == "nodes":
+            cells.notes.append(f"{header!r} has sizes for each node. Without a column NNodes, they count once.")
+        else:
+            fix = "Export the log with the column ReqCPUS too, or leave this one out of --demand."
+            cells.refuse(role, rows, f"is a size for each CPU, and no column counts the CPUs. {fix}")
+    return times
 
 
 def _parse_number(text: str, decimal: str, grouping: str, sized: bool) -> float:
     if sized and (size := _SIZE.fullmatch(text)):
-        return _parse_number(size[1], ".", ",", False) * 2.0 ** (10 * (1 + "KMGTP".index(size[2])))
+        return _parse_number(size[1], ".", ",", False) * 1024.0 ** (1 + "KMGTP".index(size[2])) if size[1] else 0.0
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if _GROUPED[grouping].fullmatch(text) or _SPACED.fullmatch(text):
         text = re.sub(r"[\s'\u2019]", "", text if _SPACED.fullmatch(text) else text.replace(grouping, ""))
