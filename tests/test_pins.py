@@ -150,6 +150,22 @@ def request_features(where):
     return sampled(rows)
 
 
+def features_under_psaccf(where):
+    """Both envs' features where priority holds, so that those on fairness vary. Each column's mean, with its sign."""
+    scenario = network(where)
+    vectors = [action for _, action in acted(baselines.PSACCF(scenario), scenario)]
+    env = SliceAdmissionEnv(scenario, observation="features", span="evaluation")
+    env.reset(seed=1)
+    by_slot = [env.step(vector)[0] for vector in vectors]
+    env, by_offer, truncated = SliceRequestEnv(scenario, span="evaluation"), [], False
+    info = env.reset(seed=1)[1]
+    while not truncated:
+        vectors[info["slot"]][info["slice"]] -= 1
+        obs, _, _, truncated, info = env.step(int(vectors[info["slot"]][info["slice"]] >= 0))
+        by_offer.append(obs)
+    return [np.mean(rows, axis=0, dtype=float).round(8).tolist() for rows in (by_slot, by_offer)]
+
+
 def generalist_inputs(where, reward):
     """Nothing public shows them, so they are read from the policy's scratch: the slot's, and its last request's."""
     rows = []
@@ -173,6 +189,7 @@ def generalist_inputs(where, reward):
 for where in ANY[:-1]:
     pin("features", admission_features, where, False)
     pin("features", request_features, where)
+    pin("features", features_under_psaccf, where)
     pin("features", generalist_inputs, where, "fair_profit")
 pin("features", admission_features, "fees", True)
 pin("features", request_features, "many")
