@@ -11,10 +11,9 @@ from agents.stored import Arrays, fingerprint_of, forward, layers_of
 from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
-from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.shares import counts_from_shares
-from slice_env.core.view import Visible
-from slice_env.envs.admission import actions, observations
+from slice_env.core.runs import admit_shares, longest_runs
+from slice_env.core.view import SLOT_KEYS, Visible
+from slice_env.envs.admission import actions, masks, observations
 from slice_env.envs.admission.features import features_of
 from slice_env.scenario.files import ScenarioLike
 
@@ -37,18 +36,19 @@ class LearnedAgent(BatchedAgent):
 
     def decide_batch(self, seen: Visible) -> Ints:
         outputs = forward(self._layers, np.tanh, self._inputs(seen))
+        network, arrays = self.known_network, seen.arrays(("queue_lengths", "available_resources"), self.sees_requests)
         if self.description["action"] == "shares":
-            return counts_from_shares(self.known_network, seen.counts("queue_lengths"), seen.available, outputs)
+            admit_shares(network, arrays, outputs)
+            return arrays.action
         if self.description["masked"]:
-            room = (seen.available + FIT_TOLERANCE * self.known_network.capacity)[:, None]
-            allowed = actions.masks(self.known_network.demand, seen.counts("queue_lengths"), room, self._max_admissions)
+            allowed = masks.count_masks(longest_runs(network, arrays, arrays.action.copy()), self._max_admissions)
             outputs = np.where(allowed, outputs, -np.inf)
         logits = np.split(outputs, np.cumsum(self._max_admissions + 1)[:-1], axis=1)
         return np.stack([block.argmax(axis=1) for block in logits], axis=1)
 
     def _inputs(self, seen: Visible) -> NDArray[np.float32]:
         if self.description["observation"] == "features":
-            return features_of(seen)
+            return features_of(self.known_network, seen.arrays(SLOT_KEYS, self.sees_requests))
         parts = sorted(self._space.spaces.items())  # type: ignore[attr-defined]
         return np.hstack([seen.read(key, np.float32, space.shape[0]) for key, space in parts])
 

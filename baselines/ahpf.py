@@ -24,8 +24,11 @@ class AHPF(CompiledAgent):
         self._most = self.scenario.max_admissions
 
     def check_env_settings(self, seen: Visible) -> None:
-        if not seen.scalar("preemption").all():
+        if not seen.read("preemption", int, 1).all():
             raise InputError("AHPF evicts ongoing requests. Make the env with preemption=True, or use MHPF.")
+
+    def reads_window(self, seen: Visible) -> bool:
+        return False
 
     def compiled_policy(self, size: int) -> Policy:
         return Policy(_ask_for_all, self._most)

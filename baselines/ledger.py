@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from slice_env.common.arrays import Floats, Ints
-from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.jit import compiled
+from slice_env.core.fitting import fits, take
+from slice_env.core.jit import compiled, returns_view
 from slice_env.core.scores import csar_of
 from slice_env.core.view import Network, Seen
 
@@ -21,6 +21,7 @@ class Ledger(NamedTuple):
     csar: Floats
     idle: Floats
     action: Ints
+    waiting_demand: Floats  # (K, W, N)
 
 
 @compiled
@@ -29,24 +30,29 @@ def open_ledger(seen: Seen, b: int, csar: Floats) -> Ledger:
     admitted, confirmed = seen.admitted_total[b], seen.confirmed_total[b]
     for k in range(len(csar)):
         csar[k] = csar_of(admitted[k], confirmed[k])
-    return Ledger(seen.queue_lengths[b], admitted, confirmed, csar, seen.available_resources[b], seen.action[b])
+    idle, waiting_demand = seen.available_resources[b], seen.waiting_demand[b]
+    return Ledger(seen.queue_lengths[b], admitted, confirmed, csar, idle, seen.action[b], waiting_demand)
+
+
+@returns_view
+def head_demand(network: Network, ledger: Ledger, k: int) -> Floats:
+    """Of the oldest request that slice k still has waiting."""
+    return ledger.waiting_demand[k, ledger.action[k]] if network.differs[k] else network.demand[k]  # type: ignore[no-any-return]
 
 
 @compiled
 def eligible(network: Network, ledger: Ledger, k: int) -> bool:
-    """Slice k has a request waiting, and it fits in what is idle."""
-    fits = ledger.queue[k] > 0
-    for n in range(len(network.capacity)):
-        fits &= network.demand[k, n] <= ledger.idle[n] + FIT_TOLERANCE * network.capacity[n]
-    return fits
+    """Slice k has a request waiting that can be seen, and it fits in what is idle."""
+    if network.differs[k] and ledger.action[k] == ledger.waiting_demand.shape[1]:
+        return False
+    return (ledger.queue[k] > 0) & fits(head_demand(network, ledger, k), ledger.idle, network.capacity)  # type: ignore[no-any-return]
 
 
 @compiled
 def admit_one(network: Network, ledger: Ledger, k: int) -> None:
+    take(1, head_demand(network, ledger, k), ledger.idle)
     ledger.action[k] += 1
     ledger.queue[k] -= 1
     ledger.admitted[k] += 1
     ledger.confirmed[k] += 1
     ledger.csar[k] = csar_of(ledger.admitted[k], ledger.confirmed[k])
-    for n in range(len(network.capacity)):
-        ledger.idle[n] -= network.demand[k, n]

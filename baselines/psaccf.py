@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.ledger import LEDGER_KEYS, NOBODY, Ledger, admit_one, eligible, open_ledger
+from baselines.ledger import LEDGER_KEYS, NOBODY, Ledger, admit_one, eligible, head_demand, open_ledger
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import check_count, check_number
@@ -146,8 +146,7 @@ def violates_priority(csar: Floats, k: int) -> bool:
 def resource_efficiency(network: Network, ledger: Ledger, k: int) -> float:
     """The CSAR that one more admission gains, for each unit of the resource that would run out first."""
     dominant_demand, highest_pressure = 0.0, -1.0
-    for n in range(len(network.capacity)):
-        demand = network.demand[k, n]
+    for n, demand in enumerate(head_demand(network, ledger, k)):
         if demand > 0 and demand / max(ledger.idle[n], 0.0) > highest_pressure:
             dominant_demand, highest_pressure = demand, demand / max(ledger.idle[n], 0.0)
     return (1 - ledger.csar[k]) / (1 + ledger.confirmed[k]) / dominant_demand

@@ -14,8 +14,8 @@ from slice_env.benchmarking.adapters.building import Configured
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_choice, check_number
-from slice_env.core.admission import limit_by
 from slice_env.core.jit import kernel
+from slice_env.core.runs import admit_run, limit_run
 from slice_env.core.view import Network, Policy, Seen
 from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
@@ -98,7 +98,5 @@ def _decide(network: Network, seen: Seen, settings: ReserveSettings, first: int,
         for k in settings.order:
             count = seen.queue_lengths[b, k]
             for n in range(len(idle)):
-                count = limit_by(count, network.demand[k, n], idle[n] - settings.kept_idle[k, n], network.capacity[n])
-            seen.action[b, k] = count
-            for n in range(len(idle)):
-                idle[n] -= count * network.demand[k, n]
+                count = limit_run(network, seen, b, k, count, n, idle[n] - settings.kept_idle[k, n])
+            admit_run(network, seen, b, k, count)

@@ -10,7 +10,7 @@ from slice_env.common.arrays import Ints
 from slice_env.common.errors import check_count
 from slice_env.core import draws
 from slice_env.core.jit import kernel
-from slice_env.core.shares import take_share
+from slice_env.core.runs import admit_share
 from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.files import ScenarioLike
 
@@ -53,5 +53,5 @@ def _decide(network: Network, seen: Seen, settings: RandomSettings, first: int, 
         key = draws.derive_key(settings.seed, settings.episodes[b], draws.STREAM)
         for k in range(n_slices - 1, -1, -1):
             share = 2 * draws.uniform(key, settings.calls[b] * n_slices + k, draws.STREAM) - 1
-            seen.action[b, k] = take_share(network, k, seen.queue_lengths[b, k], seen.available_resources[b], share)
+            admit_share(network, seen, b, k, share)
         settings.calls[b] += 1

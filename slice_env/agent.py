@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slice_env.common.arrays import Ints
 from slice_env.core.threads import run_split
@@ -21,6 +22,8 @@ class BatchedAgent(ABC):
 
     batched = True
     needs_preemption = False
+    picks_requests: ClassVar[bool] = False  # whether its action is "choices" where requests differ
+    sees_requests = False
     # The attributes of its scenario that its decisions rest on. The benchmark refuses a scenario where they differ.
     rests_on: ClassVar[tuple[str, ...]] = ("demand", "capacity", "gap_weights", "earnings", "mean_lifetimes")
 
@@ -28,18 +31,34 @@ class BatchedAgent(ABC):
         self.scenario = load_scenario(scenario)
         self.known_network = Network.of(self.scenario)
         self._network_id = self.scenario.network_id
+        self.sees_requests = self.scenario.requests_differ
+        if self.gives_choices:
+            self.action = "choices"
+
+    @property
+    def gives_choices(self) -> bool:
+        return self.picks_requests and self.sees_requests
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        if "known_network" in saved and not len(self.known_network.differs):
+            self.known_network = Network.of(self.scenario)
 
     def act(self, obs: Mapping[str, Any], info: Mapping[str, Any] | None = None) -> Ints:
-        """The admission vector for an observation, or a batch of them for a batch."""
-        seen = Visible(self.known_network, obs, info)
+        """The action for an observation, or a batch of them for a batch. It is choices if the info asks for them."""
+        seen, info = Visible(self.known_network, obs, info), info or {}
         admissions = self.decide_batch(seen)
-        played_on = info.get("network", self._network_id) if info else self._network_id
-        if played_on != self._network_id if seen.single else np.any(played_on != self._network_id):
+        played_on = info.get("network", self._network_id)
+        if played_on != self._network_id if seen.single else (np.asarray(played_on) != self._network_id).any():
             warnings.warn(
                 f"This {type(self).__name__} was built for {self.scenario.name!r}, but the env has other demands or "
                 "capacities, so it misjudges what fits. Build it from env.unwrapped.scenario.",
                 stacklevel=2,
             )
+        if "choices" in info and admissions.ndim == 2:
+            admissions = np.arange(np.max(info["choices"])) < admissions[:, :, None]
+        if admissions.ndim == 3:
+            admissions = admissions.reshape(seen.size, -1).astype(np.int8)
         return admissions[0] if seen.single else admissions
 
     def predict(
@@ -58,14 +77,14 @@ class BatchedAgent(ABC):
         return {}
 
     @abstractmethod
-    def decide_batch(self, seen: Visible) -> Ints:
-        """(B, K) admission vectors."""
+    def decide_batch(self, seen: Visible) -> NDArray[Any]:
+        """(B, K) admission vectors, or (B, K, W) choices."""
 
 
 class CompiledAgent(BatchedAgent):
     """Decides by one kernel, which `act` calls and which also plays whole episodes without Python."""
 
-    reads: ClassVar[tuple[str, ...]] = ("queue_lengths", "available_resources")  # the fields of `Seen` that it needs
+    reads: ClassVar[tuple[str, ...]] = ("queue_lengths", "available_resources")  # those of SLOT_KEYS that it needs
     threads = 1
 
     @abstractmethod
@@ -75,11 +94,14 @@ class CompiledAgent(BatchedAgent):
     def check_env_settings(self, seen: Visible) -> None:
         """Refuse an env whose settings it cannot play under."""
 
-    def decide_batch(self, seen: Visible) -> Ints:
+    def reads_window(self, seen: Visible) -> bool:
+        return self.sees_requests
+
+    def decide_batch(self, seen: Visible) -> NDArray[Any]:
         self.check_env_settings(seen)
-        arrays, policy = seen.arrays(self.reads), self.compiled_policy(seen.size)
+        arrays, policy = seen.arrays(self.reads, self.reads_window(seen)), self.compiled_policy(seen.size)
         run_split(policy.decide, (self.known_network, arrays, policy.settings), seen.size, self.threads)
-        return arrays.action
+        return arrays.chosen if self.gives_choices else arrays.action
 
 
 def plays_compiled(agent: Any) -> bool:

@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 
-@dataclass
+@dataclass(eq=False)
 class Request:
     slot: int
     k: int
     lifetime: int
     patience: int
     balk_draw: float
+    demand: list[float]
+    price: float
+    fee: float
     started: int = -1
     work: float = 0.0
     rate: float = 1.0
@@ -33,8 +36,8 @@ def fairness(csar, weights):
     return sum(gaps) ** 2 / (len(gaps) * sum(gap**2 for gap in gaps)) if any(gaps) else 1.0
 
 
-def fits(scenario, k, idle):
-    return all(d <= i + 1e-9 * c for d, i, c in zip(scenario.slices[k].demand, idle, scenario.capacity, strict=True))
+def fits(scenario, demand, idle):
+    return all(d <= i + 1e-9 * c for d, i, c in zip(demand, idle, scenario.capacity, strict=True))
 
 
 class Network:
@@ -49,7 +52,7 @@ class Network:
 
     def idle(self, ongoing):
         return [
-            capacity - math.fsum(r.rate * self.slices[r.k].demand[n] for r in ongoing)
+            capacity - math.fsum(r.rate * r.demand[n] for r in ongoing)
             for n, capacity in enumerate(self.scenario.capacity)
         ]
 
@@ -58,6 +61,21 @@ class Network:
             "queue_lengths": [len(queue) for queue in self.queues],
             "available_resources": self.idle(self.ongoing),
             "initial_csar": ratio(self.admitted, self.confirmed),
+        }
+
+    def window(self):
+        def rows(value, nobody=0):
+            size = self.scenario.window
+            return [[value(r) for r in queue[:size]] + [nobody] * (size - len(queue)) for queue in self.queues]
+
+        return {
+            "waiting_demand": rows(lambda r: r.demand, [0] * self.scenario.n_resources),
+            "waiting_price": rows(lambda r: r.price),
+            "waiting_fee": rows(lambda r: r.fee),
+            "waiting_lifetime": rows(
+                lambda r: r.lifetime if self.slices[r.k].announced else self.slices[r.k].lifetime.mean
+            ),
+            "waiting_time": rows(lambda r: self.slot - r.slot),
         }
 
     def open(self):
@@ -73,16 +91,17 @@ class Network:
             self.confirmed[k] += self.counts["reneged"][k]
         for r in (r for r in self.requests if r.slot == self.slot):
             self.counts["arrivals"][r.k] += 1
-            if r.balk_draw < math.exp(-self.slices[r.k].balking * len(self.queues[r.k])):
+            could_fit = fits(self.scenario, r.demand, self.scenario.capacity)
+            if could_fit and r.balk_draw < math.exp(-self.slices[r.k].balking * len(self.queues[r.k])):
                 self.queues[r.k].append(r)
             else:
                 self.counts["balked"][r.k] += 1
                 self.confirmed[r.k] += 1
 
-    def make_room(self, k):
+    def make_room(self, k, demand):
         penalty = 0.0
-        if self.preemption and fits(self.scenario, k, self.idle([r for r in self.ongoing if r.k >= k])):
-            while not fits(self.scenario, k, self.idle(self.ongoing)):
+        if self.preemption and fits(self.scenario, demand, self.idle([r for r in self.ongoing if r.k >= k])):
+            while not fits(self.scenario, demand, self.idle(self.ongoing)):
                 lowest = min(r.k for r in self.ongoing)
                 victim = self.ongoing.pop(max(i for i, r in enumerate(self.ongoing) if r.k == lowest))
                 self.counts["preempted"][lowest] += 1
@@ -93,21 +112,26 @@ class Network:
         elastic = [r.k for r in self.ongoing if self.slices[r.k].elastic]
         if elastic:
             sharers = [r for r in self.ongoing if r.k == max(elastic)]
-            pairs = zip(self.idle(self.ongoing), self.slices[max(elastic)].demand, strict=True)
-            extra = min(max(idle, 0) / demand for idle, demand in pairs if demand) / len(sharers)
+            demands = map(math.fsum, zip(*(r.demand for r in sharers), strict=True))
+            pairs = zip(self.idle(self.ongoing), demands, strict=True)
+            extra = min((max(idle, 0) / demand for idle, demand in pairs if demand), default=math.inf)
             for r in sharers:
                 r.rate = min(r.rate + extra, r.work)
 
     def step(self, action):
         profit = 0.0
         for k in reversed(range(len(self.slices))):
-            for _ in range(min(action[k], len(self.queues[k]))):
-                profit -= self.make_room(k)
-                if not fits(self.scenario, k, self.idle(self.ongoing)):
+            choosing = isinstance(action[k], list)
+            queue = self.queues[k]
+            for request in list(compress(queue, action[k])) if choosing else queue[: action[k]]:
+                profit -= self.make_room(k, request.demand)
+                if not fits(self.scenario, request.demand, self.idle(self.ongoing)):
+                    if choosing:
+                        continue
                     break
-                request = self.queues[k].pop(0)
+                queue.remove(request)
                 request.started, request.work = self.slot, request.lifetime
-                request.paid = self.slices[k].fee
+                request.paid = request.fee
                 profit += request.paid
                 self.ongoing.append(request)
                 self.counts["admitted"][k] += 1
@@ -116,8 +140,8 @@ class Network:
         self.share()
         for r in self.ongoing:
             r.work -= r.rate
-            r.paid += self.slices[r.k].price * r.rate
-            profit += self.slices[r.k].price * r.rate
+            r.paid += r.price * r.rate
+            profit += r.price * r.rate
         csar = ratio(self.admitted, self.confirmed)
         info = self.counts | {
             "csar": csar,
@@ -139,26 +163,32 @@ class Psaccf:
         self.queue, self.idle = obs["queue_lengths"].tolist(), obs["available_resources"].tolist()
         self.admitted, self.confirmed = info["admitted_total"].tolist(), info["confirmed_total"].tolist()
         self.action = [0] * scenario.n_slices
+        self.shown = info.get("waiting_demand")
+        for k in filter(lambda k: scenario.differs[k], range(scenario.n_slices)):
+            self.queue[k] = min(self.queue[k], scenario.window)
+
+    def head(self, k):
+        return self.shown[k][self.action[k]] if self.scenario.differs[k] else self.scenario.demand[k]
 
     @property
     def csar(self):
         return ratio(self.admitted, self.confirmed)
 
     def eligible(self):
-        return [k for k in range(len(self.queue)) if self.queue[k] and fits(self.scenario, k, self.idle)]
+        return [k for k in range(len(self.queue)) if self.queue[k] and fits(self.scenario, self.head(k), self.idle)]
 
     def efficiency(self, k):
-        used = [(d, i) for d, i in zip(self.scenario.slices[k].demand, self.idle, strict=True) if d]
+        used = [(d, i) for d, i in zip(self.head(k), self.idle, strict=True) if d]
         dominant = max(used, key=lambda pair: pair[0] / pair[1])[0]
         return (1 - self.csar[k]) / (1 + self.confirmed[k]) / dominant
 
     def admit_best(self, candidates, key):
         if candidates:
             k = max(candidates, key=lambda k: (key(k), k))
+            self.idle = [i - d for i, d in zip(self.idle, self.head(k), strict=True)]
             self.queue[k] -= 1
             for counts in (self.action, self.admitted, self.confirmed):
                 counts[k] += 1
-            self.idle = [i - d for i, d in zip(self.idle, self.scenario.slices[k].demand, strict=True)]
         return bool(candidates)
 
     def distances(self):

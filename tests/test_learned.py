@@ -30,7 +30,7 @@ from slice_env import (
     generate_scenario,
     load_scenario,
 )
-from slice_env.core.view import Network, Visible
+from slice_env.core.view import SLOT_KEYS, Network, Visible
 from slice_env.envs.admission.features import features_of
 from tests.helpers import COMMAND, assert_same, column, play
 
@@ -47,10 +47,12 @@ def test_features_come_from_the_observation_and_info_alone():
         SliceAdmissionEnv("bursty", horizon=60, observation="features"),
     )
     features.reset(seed=0)
+    network = Network.of(load_scenario("paper"))
     for obs, _, _, _, info in play(basic, PSACCF()):
         # From a scenario with other traffic, to show that they do not read the load.
         assert_same(
-            features.step(info["admitted"])[0], features_of(Visible(Network.of(load_scenario("paper")), obs, info))[0]
+            features.step(info["admitted"])[0],
+            features_of(network, Visible(network, obs, info).arrays(SLOT_KEYS, False))[0],
         )
 
 

@@ -185,7 +185,7 @@ def test_a_copy_carries_on_alone_from_within_a_slot(vector, clone):
     assert_same(*[([each.step(action) for action in actions], each.reset()) for each in (env, twin)])
 
 
-@pytest.mark.parametrize("action", [2, -1, 0.5, np.nan, [1], [0, 1, 0, 1], "1", None, np.array(2)], ids=repr)
+@pytest.mark.parametrize("action", [2, -1, 0.5, np.nan, [1, 0], [0, 1, 0, 1], "1", None, np.array(2)], ids=repr)
 def test_a_bad_action_raises_and_changes_nothing(action):
     env, twin = SliceRequestEnv(), SliceRequestEnv()
     for each in (env, twin):

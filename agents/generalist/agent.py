@@ -13,7 +13,7 @@ from agents.stored import SHIPPED, Arrays, opening_agent, save_agent
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError, check_choice
-from slice_env.core.view import Policy, Seen
+from slice_env.core.view import SLOT_KEYS, Policy
 from slice_env.scenario.files import ScenarioLike
 
 # What the rows and columns of the weights stand for. A file is only played if it names the same.
@@ -57,7 +57,7 @@ class Generalist(CompiledAgent):
         folder: One that `train --algorithm es` wrote, to play instead. It plays for the reward it was trained on.
     """
 
-    reads = tuple(name for name in Seen._fields if name != "action")
+    reads = SLOT_KEYS
 
     def __init__(
         self, scenario: ScenarioLike = "paper", reward: str = "paper", *, folder: str | os.PathLike[str] | None = None

@@ -177,7 +177,6 @@ SLICE = record(
 )
 RESOURCE = record(  # as shares of the capacity
     idle=float,
-    largest=float,  # demand
     recent=float,
     used=float,  # in the long run, at these CSARs
     turnover=float,  # released in a slot

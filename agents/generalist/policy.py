@@ -12,7 +12,7 @@ from agents.generalist.fairness import fit_line, measure_gaps, set_gains
 from agents.generalist.inputs import describe_request, describe_slot
 from agents.generalist.layout import PROFIT, REWARDS, Scratch
 from slice_env.common.arrays import Floats, Records
-from slice_env.common.limits import FIT_TOLERANCE
+from slice_env.core.fitting import fits, take
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.model import Scenario
@@ -49,24 +49,23 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     """The policy for `size` episodes. `weights` has one row for all of them, or one for each."""
     n_slices, n_resources = known.shares.shape
     slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
-    resources["largest"] = known.shares.max(axis=0)
     kinds = (layout.SITE, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
     return Policy(_decide, Scratch(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
 
 
 @compiled
-def _mark_eligible(scratch: Scratch) -> bool:
+def _mark_eligible(scratch: Scratch, network: Network, seen: Seen, b: int) -> bool:
     """Mark the slices that have a request waiting that fits, and say if there is any."""
-    anyone = False
+    anyone, idle = False, seen.available_resources[b]
     for k in range(len(scratch.slices)):
-        scratch.slices[k].eligible, scratch.slices[k].fresh = scratch.slices[k].queue > 0, False
-    for n in range(len(scratch.resources)):
-        idle = scratch.resources[n].idle + FIT_TOLERANCE
-        if idle < scratch.resources[n].largest:
-            for k in range(len(scratch.slices)):
-                scratch.slices[k].eligible &= scratch.shares[k, n] <= idle
-    for k in range(len(scratch.slices)):
-        anyone |= scratch.slices[k].eligible
+        slice_, place = scratch.slices[k], seen.action[b, k]
+        slice_.eligible, slice_.fresh = slice_.queue > 0, False
+        if not network.differs[k]:
+            slice_.eligible &= fits(network.demand[k], idle, network.capacity)
+        elif slice_.eligible:
+            shown = place < seen.waiting.shape[2]
+            slice_.eligible = shown and fits(seen.waiting_demand[b, k, place], idle, network.capacity)
+        anyone |= slice_.eligible
     return anyone
 
 
@@ -120,22 +119,26 @@ def _choose(scratch: Scratch) -> int:
 
 
 @compiled
-def _admit(scratch: Scratch, k: int) -> int:
+def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> None:
     slices, slice_ = scratch.slices, scratch.slices[k]
     gap = min(scratch.site.even_gap, 0.125) if scratch.site.steering else 0.5
     count = 1 + int(min(slice_.queue - 1.0, _SHARE_OF_ROOM * slice_.room, _SHARE_OF_GAP * gap * slice_.confirmed))
+    demand = network.demand[k]
+    if network.differs[k]:
+        count, demand = 1, seen.waiting_demand[b, k, seen.action[b, k]]
+    take(count, demand, seen.available_resources[b])
+    seen.action[b, k] += count
     slice_.queue -= count
     slice_.admitted += count
     slice_.confirmed += count
     slice_.ongoing += count
     slice_.csar = slice_.admitted / (slice_.confirmed + (slice_.queue > 0))
     for n in range(len(scratch.resources)):
-        scratch.resources[n].idle -= count * scratch.shares[k, n]
+        scratch.resources[n].idle -= count * (demand[n] / network.capacity[n])
     if scratch.site.steering:
         for neighbour in range(max(k - 1, 0), min(k + 2, len(slices))):  # its gap has moved, so it gets another look
             slices[neighbour].score = max(slices[neighbour].score, 1e-9)
     slice_.score = _UNSCORED
-    return count
 
 
 @kernel
@@ -157,15 +160,15 @@ def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) 
             scratch.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
         for k in range(len(scratch.slices)):
             scratch.slices[k].queue, scratch.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
-        if not _mark_eligible(scratch):
+        if not _mark_eligible(scratch, network, seen, b):
             continue
         _open_slot(scratch, seen, b)
         while True:
             k = _choose(scratch)
             if k == _NOBODY:
                 break
-            seen.action[b, k] += _admit(scratch, k)
-            if not _mark_eligible(scratch):
+            _admit(scratch, network, seen, b, k)
+            if not _mark_eligible(scratch, network, seen, b):
                 break
             if scratch.site.steering:
                 set_gains(scratch)

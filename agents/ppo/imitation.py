@@ -14,8 +14,7 @@ from agents.runs.task import Case
 from agents.settings import OnPolicySettings
 from baselines.names import HEURISTICS
 from slice_env.benchmarking.adapters.building import construct
-from slice_env.core.shares import admissible_in_turn
-from slice_env.core.view import Visible
+from slice_env.core.runs import longest_runs
 from slice_env.envs.admission.batch import AdmissionBatch
 
 _MOST_SLOTS = 1000  # of each episode that are kept as examples, evenly spaced
@@ -70,8 +69,7 @@ def _collect(
     teacher = construct(heuristic, batch.scenario, settings.reward, {})
     examples = []
     for slot in range(batch.scenario.horizon):
-        full = batch.observer.full()
-        counts = teacher.act(full)
+        counts = teacher.act(batch.observer.requests())
         with torch.no_grad():
             inputs: Any = model.policy.extract_features(model.policy.obs_to_tensor(batch.observe())[0])
             if teacher_acts:
@@ -79,7 +77,7 @@ def _collect(
             else:
                 batch.request(_greedy_action(model, _outputs(model, inputs), settings))
         if slot % -(-batch.scenario.horizon // _MOST_SLOTS) == 0:
-            admissible = admissible_in_turn(Visible(teacher.known_network, full, None), counts)
+            admissible = longest_runs(batch.network, batch.seen(), counts)
             examples.append(Examples(inputs, torch.tensor(counts), torch.tensor(admissible)))
         batch.simulator.step()
     return examples

@@ -47,14 +47,15 @@ def exact_states(scenario: ScenarioLike = "loss") -> int | None:
 def loss_system(scenario: Scenario) -> LossSystem:
     """The scenario as a loss system. One that is none, or has too many states, is refused."""
     refusal = f"The exact optimum of {scenario.name!r} cannot be found"
-    if not isinstance(scenario.arrivals, PoissonArrivals):
-        raise InputError(f'{refusal}: its arrivals are "{scenario.arrivals.process}", and must be "poisson".')
+    for process in (scenario.arrivals, *(s.arrivals for s in scenario.slices if s.arrivals)):
+        if not isinstance(process, PoissonArrivals):
+            raise InputError(f'{refusal}: its arrivals are "{process.process}", and must be "poisson".')
     shares = scenario.demand / np.array(scenario.capacity)
     for slice_, share in zip(scenario.slices, shares, strict=True):
         if faults := _faults(slice_, share):
             raise InputError(f"{refusal}: slice {slice_.name!r} {', and '.join(faults)}.")
     system = tuple(
-        Stream(tuple(share), rate, s.balking, s.lifetime.scale, s.fee + s.price * s.lifetime.mean)
+        Stream(tuple(share), rate, s.balking, s.lifetime.scale, (s.fee + s.price * s.lifetime.mean) * s.mean_pay)
         for s, share, rate in zip(scenario.slices, shares.tolist(), scenario.arrival_rates.tolist(), strict=True)
     )
     if _rooms(system)[-1].sum() > MOST_STATES:
@@ -72,6 +73,10 @@ def _faults(slice_: Slice, shares: Floats) -> list[str]:
         'lets requests wait (set patience = { distribution = "fixed", scale = 1 })': slice_.patience.mean != 1,
         f"has {lifetime.distribution} lifetimes (make them exponential)": lifetime.distribution != "exponential",
         f"has lifetimes of over {_LONGEST_SCALE:,.0f} slots (use longer slots)": lifetime.scale > _LONGEST_SCALE,
+        "has requests that differ, which its states do not tell apart (leave size, shape and pay out)": any(
+            factor.varies for factor in (slice_.size, slice_.shape, slice_.pay)
+        ),
+        "announces lifetimes, which its states do not hold (set announced = false)": slice_.announced,
         "has a demand that is lost in rounding (set it to 0)": any(0 < s <= limits.FIT_TOLERANCE for s in shares),
     }
     return [fault for fault, found in faults.items() if found]

@@ -116,7 +116,7 @@ def _unfinished(scenario: Scenario, k: int, rows: Records, shares: Floats, slots
         certain = (rows["patience"] > 0) & (rows["lifetime"] > 0)
         late = float(np.where(certain, stays > slots_left, np.minimum(1, stays / slots_left)) @ shares)  # Markov
     else:
-        peak = scenario.load * scenario.arrivals.peak * (slice_.rate or 0)
+        peak = scenario.peak_rate(slice_)
         late = peak * (slice_.patience.mean + slice_.lifetime.mean)
     # Elastic requests that are ahead of time hold less than their demand, so more of them fit.
     return late if slice_.elastic else min(late, float(scenario.max_admissions[k]))

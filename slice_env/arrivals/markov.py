@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from slice_env.arrivals.process import Process
-from slice_env.common.arrays import Record
+from slice_env.common.arrays import Floats, Ints, Record
 from slice_env.common.fields import NonNegative, Number
 
 
@@ -17,7 +17,7 @@ class MarkovArrivals(Process):
     levels: tuple[NonNegative, NonNegative]
     mean_slots: tuple[Annotated[Number, Field(ge=1)], Annotated[Number, Field(ge=1)]]  # stay at each level
 
-    constants: ClassVar = ("levels", "mean_slots")
+    constants: ClassVar = ("mean_slots",)
 
     @property
     def peak(self) -> float:
@@ -27,13 +27,24 @@ class MarkovArrivals(Process):
         return float(np.average(self.levels, weights=self.mean_slots))
 
     @staticmethod
-    def level(constants: Any, episode: Record, slot: int, draw: float) -> float:
-        calm_level, burst_level = constants.levels
+    def level(constants: Any, levels: Floats, state: Record, slot: int, draw: float) -> float:
+        calm_level, burst_level = levels
         calm_slots, burst_slots = constants.mean_slots
-        bursting = episode.phase > 0
+        bursting = state.memory > 0
         if slot == 0:  # start from the long-run distribution
             bursting = draw < burst_slots / (burst_slots + calm_slots)
         elif draw < 1 / (burst_slots if bursting else calm_slots):
             bursting = not bursting
-        episode.phase = bursting
-        return burst_level if bursting else calm_level
+        state.memory = bursting
+        return burst_level if bursting else calm_level  # type: ignore[no-any-return]
+
+    def likely_memory(self, arrivals: Ints, rate: float, generator: np.random.Generator) -> float:
+        """By the forward filter of a hidden Markov chain."""
+        calm_slots, burst_slots = self.mean_slots
+        calm_mean, burst_mean = (max(rate * level, 1e-300) for level in self.levels)
+        log_ratios = arrivals * (np.log(burst_mean) - np.log(calm_mean)) - (burst_mean - calm_mean)
+        bursting = burst_slots / (burst_slots + calm_slots)
+        for ratio in np.exp(log_ratios.clip(-200, 200)).tolist():
+            bursting += (1 - bursting) / calm_slots - bursting / burst_slots
+            bursting = bursting * ratio / (bursting * ratio + (1 - bursting) or 1.0)
+        return float(generator.random() < bursting)

@@ -3,12 +3,12 @@
 import re
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import AfterValidator, Field
 
 from slice_env.arrivals.process import Process
-from slice_env.common.fields import Frozen, Name, NonNegative, Number, Positive
+from slice_env.common.fields import Extended, Name, NonNegative, Number, Positive
 
 _SPELLINGS = {
     1e-9: "ns nanos nanosecond nanoseconds",
@@ -42,23 +42,7 @@ def _checked(unit: str) -> str:
 Unit = Annotated[Name, AfterValidator(_checked)]
 
 
-class _Extended(Frozen):
-    later_keys: ClassVar[tuple[str, ...]] = ()  # those that the first release lacks
-
-    @model_serializer(mode="wrap")
-    def _without_unused_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """So that a scenario that uses none is stored, and recognised on resuming, alike by every release."""
-        return {key: value for key, value in handler(self).items() if key not in self.later_keys or value is not None}
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the keys that came after it."""
-        super().__setstate__(
-            state
-            | {"__dict__": state["__dict__"] | {key: None for key in self.later_keys if key not in state["__dict__"]}}
-        )
-
-
-class LogColumns(_Extended):
+class LogColumns(Extended):
     """The log's own columns, by name or number. One left out is looked up under its usual names, unless "none"."""
 
     time: Name | None = None
@@ -79,7 +63,7 @@ class LogColumns(_Extended):
     later_keys: ClassVar = ("wait", "abandoned", "status", "demand", "price", "fee")
 
 
-class LogArrivals(Process, _Extended):
+class LogArrivals(Process, Extended):
     """Arrivals replayed from a log. docs/logs.md explains each setting."""
 
     process: Literal["log"] = "log"

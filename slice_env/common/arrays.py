@@ -12,5 +12,13 @@ Records = NDArray[Any]
 Record = Any  # one element of Records, with its fields as attributes
 
 
+def as_array(value: Any) -> NDArray[Any]:
+    """Ragged lists give an array that is not of numbers, for the caller's check to refuse."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
+
+
 def record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)

@@ -1,15 +1,46 @@
 """The base class and the number types that every part of a scenario shares."""
 
 import unicodedata
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from slice_env.common import limits
 
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+
+class Extended(Frozen):
+    """A table that has gained keys since the first release."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _later_defaults(cls) -> dict[str, Any]:
+        return {key: cls.model_fields[key].default for key in cls.later_keys}
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a scenario that uses none is stored, and recognised on resuming, alike by every release."""
+        unused = [key for key, default in self._later_defaults().items() if getattr(self, key) == default]
+        return {key: value for key, value in handler(self).items() if key not in unused}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the keys that came after it."""
+        super().__setstate__(state)
+        values = self._later_defaults() | vars(self)
+        vars(self).clear()  # so that the keys are in the fields' order
+        vars(self).update({key: values[key] for key in type(self).model_fields} | values)
 
 
 def _not_a_flag(value: Any) -> Any:

@@ -1,49 +1,116 @@
 """From a scenario to the arrays that compiled code reads."""
 
+import functools
+from collections.abc import Iterable
+from statistics import NormalDist
+from typing import Any
+
 import numpy as np
 
-from slice_env.common.arrays import Records
+from slice_env.arrivals.process import Process
+from slice_env.arrivals.registry import PROCESSES
+from slice_env.common.arrays import Floats, Record
 from slice_env.core import state
-from slice_env.core.levels import constants_of
+from slice_env.core.arrivals import CONSTANTS
 from slice_env.core.state import Model
 from slice_env.scenario.durations import Duration
+from slice_env.scenario.factors import Factor
 from slice_env.scenario.model import Scenario
 
 _DISTRIBUTIONS = {"exponential": state.EXPONENTIAL, "fixed": state.FIXED, "lognormal": state.LOGNORMAL}
+_CELLS = 2**state.TABLE_BITS
+_LOGS_OF_EDGES = np.log(np.linspace(0, 1, _CELLS + 1).clip(min=1e-300))
 
 
-def build_model(scenario: Scenario, preemption: bool) -> Model:
-    slices = np.zeros(scenario.n_slices, state.SLICE_SPEC)
-    for field in ("elastic", "rate", "balking", "price", "fee"):
+def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
+    traffic, slices, numbers = scenario.traffic, np.zeros(scenario.n_slices, state.SLICE_SPEC), _Numbers()
+    for field in ("elastic", "announced", "rate", "balking"):
         slices[field] = [getattr(s, field) or 0 for s in scenario.slices]
     slices["join_decay"] = np.exp(-slices["balking"])
-    log, bounds = scenario.traffic.logged()
+    slices["differs"], slices["price"], slices["fee"] = scenario.differs, scenario.prices, scenario.fees
+    slices["mean_lifetime"], slices["dominant"] = (
+        scenario.mean_lifetimes,
+        (scenario.demand / scenario.capacity).argmax(1),
+    )
+    log, bounds = traffic.logged()
     slices["first_row"], slices["end_row"] = bounds[:-1], bounds[1:]
+    processes, slices["process"] = processes_of(scenario)
+    for spec, slice_ in zip(slices, scenario.slices, strict=True):
+        for name in ("lifetime", "patience"):
+            _fill_duration(spec[name], getattr(slice_, name))
+        for name in ("size", "shape", "pay"):
+            _fill_factor(spec[name], getattr(slice_, name), traffic.draws_factors, numbers)
+        spec["base_price"], spec["base_fee"], spec["base_demand"] = slice_.price, slice_.fee, numbers.add(slice_.demand)
+    constants = np.zeros(len(processes), CONSTANTS)
+    for row, process in zip(constants, processes, strict=True):
+        levels = getattr(process, "levels", ())
+        row["process"], row["first"], row["count"] = PROCESSES.index(type(process)), numbers.add(levels), len(levels)
+        for name in process.constants:
+            row[name] = getattr(process, name)
     return Model(
-        slices=slices,
-        lifetimes=_durations([s.lifetime for s in scenario.slices]),
-        patiences=_durations([s.patience for s in scenario.slices]),
-        demand=scenario.demand,
-        capacity=np.array(scenario.capacity),
-        gap_weights=np.array(scenario.gap_weights),
+        slices,
+        scenario.demand,
+        np.array(scenario.capacity),
+        np.array(scenario.gap_weights),
+        constants,
+        np.concatenate(numbers.parts),
         # A worker may get the rows read-only, which numba would compile for anew.
-        log=np.require(log, requirements=["C", "W", "E"]),
-        process=constants_of(scenario.arrivals),
-        replayed=len(log) > 0,
-        penalty_ratio=scenario.penalty_ratio,
-        preemption=preemption,
+        np.require(log, requirements=["C", "W", "E"]),
+        *traffic.logged_terms(),
+        scenario.penalty_ratio,
+        preemption,
+        choosing,
     )
 
 
-def _durations(durations: list[Duration]) -> Records:
-    records = np.zeros(len(durations), state.DURATION)
-    edges = np.linspace(0, 1, 2**state.TABLE_BITS + 1).clip(min=1e-300)
-    for record, duration in zip(records, durations, strict=True):
-        record["distribution"] = _DISTRIBUTIONS[duration.distribution]
-        record["scale"], record["sigma"] = duration.scale, duration.sigma or 0
-        record["extra_slots"] = duration.extra_slots
-        if duration.distribution == "exponential":
-            slots = -duration.scale * np.log(edges)
-            longest, shortest = np.ceil(slots[:-1] + 1e-6), np.ceil(slots[1:] - 1e-6).clip(min=1)
-            record["table"] = np.where((longest == shortest) & (longest < 2**15), longest, 0)
-    return records
+def processes_of(scenario: Scenario) -> tuple[list[Process], list[int]]:
+    """The scenario's arrival process and then the slices' own, and the number of the one that each slice follows."""
+    processes: list[Process] = [scenario.arrivals]
+    followed = [0] * scenario.n_slices
+    for k, slice_ in enumerate(scenario.slices):
+        if slice_.arrivals is not None and scenario.process_of(slice_) is slice_.arrivals:
+            followed[k] = len(processes)
+            processes.append(slice_.arrivals)
+    return processes, followed
+
+
+class _Numbers:
+    def __init__(self) -> None:
+        self.parts: list[Floats] = []
+
+    def add(self, values: Iterable[Any]) -> int:
+        """Append a list, and return where it starts."""
+        first = sum(map(len, self.parts))
+        self.parts.append(np.array(values, np.float64))
+        return first
+
+
+def _fill_duration(spec: Record, duration: Duration) -> None:
+    spec["distribution"] = _DISTRIBUTIONS[duration.distribution]
+    spec["scale"], spec["sigma"], spec["extra_slots"] = duration.scale, duration.sigma or 0, duration.extra_slots
+    if duration.distribution == "exponential":
+        slots = -duration.scale * _LOGS_OF_EDGES
+        longest, shortest = np.ceil(slots[:-1] + 1e-6), np.maximum(np.ceil(slots[1:] - 1e-6), 1)
+        spec["table"] = np.where((longest == shortest) & (longest < 2**15), longest, 0)
+
+
+def _fill_factor(spec: Record, factor: Factor, drawn: bool, numbers: _Numbers) -> None:
+    spec["mean"] = factor.mean
+    if not (drawn and factor.varies):
+        spec["distribution"] = state.FIXED
+    elif factor.sigma:
+        quantiles = np.exp(factor.sigma * (_normal_quantiles() - factor.sigma / 2))
+        spec["distribution"], spec["sigma"] = state.LOGNORMAL, factor.sigma
+        spec["first"], spec["count"] = numbers.add(quantiles), _CELLS
+    elif factor.values is None:
+        spec["distribution"], spec["count"] = state.UNIFORM, 1
+        spec["first"] = numbers.add(factor.bounds)
+    else:
+        values, probabilities = factor.choices
+        spec["distribution"], spec["count"] = state.CHOICE, len(values)
+        spec["first"] = numbers.add([*values, *probabilities[:-1].cumsum(), 1])
+
+
+@functools.cache
+def _normal_quantiles() -> Floats:
+    return np.array([NormalDist().inv_cdf(edge) for edge in np.linspace(0, 1, _CELLS + 1).clip(1e-9, 1 - 1e-9)])

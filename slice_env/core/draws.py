@@ -1,17 +1,21 @@
 """Counter-based random numbers: a draw depends on what it is for, never on the draws before it."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
 from slice_env.common import limits
-from slice_env.common.arrays import Record
+from slice_env.common.arrays import Floats, Record
 from slice_env.core.jit import compiled
-from slice_env.core.state import EXPONENTIAL, FIXED, TABLE_BITS
+from slice_env.core.state import CHOICE, EXPONENTIAL, FIXED, LOGNORMAL, TABLE_BITS
 
 # What a draw is for. A lognormal duration also takes the purpose after its own.
 BALK, PATIENCE, LIFETIME, ARRIVALS, LEVEL, STREAM = 0, 1, 3, 5, 6, 7
+SIZE, SHAPE, PAY = 0, 1, 2  # these have a key of their own
 _PURPOSES = 8
+_TAIL_CELLS = 8  # at each end of a lognormal's table, where a straight line would not do
+_TAIL_START = -NormalDist().inv_cdf(_TAIL_CELLS / 2**TABLE_BITS)
 _POISSON_CHUNK = 200.0  # exp(-mean) must not underflow
 
 
@@ -70,3 +74,34 @@ def duration(spec: Record, key: int, request: int, purpose: int) -> int:
         normal = radius * math.cos(2 * math.pi * uniform(key, request, purpose + 1))
         slots = spec.scale * math.exp(spec.sigma * (normal - spec.sigma / 2))
     return max(1, math.ceil(min(slots, limits.DURATION)))
+
+
+@compiled
+def factor(spec: Record, numbers: Floats, key: int, counter: int, purpose: int) -> float:
+    """A request's size, shape or pay. Tables spare the logarithms, which would outweigh the slot."""
+    if spec.distribution == FIXED:
+        return spec.mean  # type: ignore[no-any-return]
+    draw = uniform(key, counter, purpose)
+    if spec.distribution == CHOICE:
+        low, high = spec.first, spec.first + spec.count - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if draw < numbers[middle + spec.count] else (middle + 1, high)
+        return numbers[low]  # type: ignore[no-any-return]
+    cell = int(draw * spec.count)
+    if spec.distribution == LOGNORMAL and (cell < _TAIL_CELLS) | (cell >= spec.count - _TAIL_CELLS):
+        normal = math.copysign(_normal_tail(derive_key(key, counter, purpose)), draw - 0.5)
+        return math.exp(spec.sigma * (normal - spec.sigma / 2))
+    lower, upper = numbers[np.uint64(spec.first + cell)], numbers[np.uint64(spec.first + cell + 1)]
+    return lower + (draw * spec.count - cell) * (upper - lower)  # type: ignore[no-any-return]
+
+
+@compiled
+def _normal_tail(key: int) -> float:
+    """A normal draw beyond _TAIL_START, by Marsaglia's rejection method."""
+    attempt = 0
+    while True:
+        normal = math.sqrt(_TAIL_START**2 - 2 * math.log(uniform(key, attempt, SIZE)))
+        if normal * uniform(key, attempt, SHAPE) < _TAIL_START:
+            return normal
+        attempt += 1

@@ -24,6 +24,11 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS))
 
 
+def returns_view(function: F) -> F:
+    """As `compiled`, for a function that returns part of an array, which numba allows only if it is pasted in."""
+    return cast(F, numba.njit(function, inline="always", **_OPTIONS))
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and its code is cached on disk."""
     return _cached(function, function, "")

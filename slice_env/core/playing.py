@@ -13,7 +13,7 @@ from slice_env.core import slot
 from slice_env.core.jit import ByAddress, bind, compiled, kernel_for
 from slice_env.core.simulator import Simulator
 from slice_env.core.state import EPISODE, Model, State
-from slice_env.core.view import Network, Policy, Seen
+from slice_env.core.view import SLOT_KEYS, Network, Policy, Seen, seen_in
 
 SCORES = record(priority=float, fairness=float, min_utilization=float, profit=float)
 
@@ -49,7 +49,8 @@ class Player:
     def __init__(self, simulator: Simulator, network: Network, policy: Policy, ends: Ints | None = None) -> None:
         self._simulator, self._network, self._policy = simulator, network, policy
         model, state = simulator.model, simulator.state
-        self._seen = Seen.blank(network, simulator.size)._replace(action=state.requested)
+        views = seen_in(state)
+        self._seen = views._replace(**{key: getattr(views, key).copy() for key in SLOT_KEYS})
         self.marks = Marks.blank(state, np.zeros(0, np.int64) if ends is None else ends)
         self._play = bind(
             kernel_for(_play, policy.decide),
@@ -99,7 +100,7 @@ def _play(
             if needed > state.queues.shape[2]:
                 return needed
             score = scores[b, episode.slot - first_slot]
-            _observe(state, b, seen)
+            _observe(model, state, b, seen)
             decide(network, seen, settings, b, b + 1)
             needed = advance(model, state, b, b + 1)
             score.priority, score.fairness = episode.priority, episode.fairness
@@ -112,7 +113,7 @@ def _play(
 
 
 @compiled
-def _observe(state: State, b: int, seen: Seen) -> None:
+def _observe(model: Model, state: State, b: int, seen: Seen) -> None:
     for k in range(state.slices.shape[1]):
         slice_ = state.slices[b, k]
         seen.queue_lengths[b, k] = slice_.queue_length
@@ -121,6 +122,8 @@ def _observe(state: State, b: int, seen: Seen) -> None:
         seen.ongoing[b, k] = slice_.ongoing
         seen.recent_arrivals[b, k] = slice_.recent_arrivals
         seen.action[b, k] = 0
+        for i in range(slice_.shown if model.choosing else 0):
+            seen.chosen[b, k, i] = False
     for n in range(state.resources.shape[1]):
         seen.available_resources[b, n] = state.resources[b, n].available
     seen.slot[b] = state.episodes[b].slot

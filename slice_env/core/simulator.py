@@ -1,12 +1,13 @@
 """The owner of a batch's state. Every env and command runs through this class."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.common import limits
-from slice_env.common.arrays import Ints, Mask, Records
+from slice_env.common.arrays import Ints, Mask
 from slice_env.common.errors import InputError
 from slice_env.core import slot, state
 from slice_env.core.build import build_model
@@ -15,46 +16,94 @@ from slice_env.core.state import State
 from slice_env.core.threads import run_split
 from slice_env.scenario.model import Scenario
 
-_FIRST_ROOM = 24
+_FIRST_ROOM = 48
+_GROWING = ("queues", "ongoing", "ongoing_terms", "ongoing_demand", "calendar", "calendar_demand")
+
+
+Layout = dict[str, tuple[tuple[int, ...], Any]]  # the shape and the type of each array of a State, in order
+
+
+def _check_memory(layout: Layout) -> None:
+    size = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layout.values())
+    if size > limits.STATE_BYTES:
+        (episodes, _, room), window = layout["queues"][0], layout["shown"][0][-1]
+        shown = f" and a window of {window:,}" if window else ""
+        raise InputError(
+            f"{episodes:,} episodes with queues of up to {room:,} requests{shown} need {size / 2**30:,.0f} GB, past "
+            f"the limit of {limits.STATE_BYTES >> 30} GB. Use fewer envs, a lower load or less patience"
+            f"{', or a smaller window' * bool(window)}."
+        )
 
 
 class Simulator:
     """A batch of episodes of one scenario.
 
-    Of the arrays in `state`, only `queues` and `ongoing` are ever replaced, so views of the rest stay valid.
+    Of the arrays in `state`, only those with room for requests are ever replaced, so views of the rest stay valid.
+    It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
     """
 
-    def __init__(self, scenario: Scenario, size: int, preemption: bool = False, threads: int = 1) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        size: int,
+        preemption: bool = False,
+        threads: int = 1,
+        *,
+        choosing: bool = False,
+        show: bool = False,
+    ) -> None:
         self.size = size
         self.threads = threads
-        self.model = build_model(scenario, preemption)
+        self.model = build_model(scenario, preemption, choosing)
+        self.window = scenario.window if choosing or show or scenario.requests_differ else 0
         self._room = self._needed = _FIRST_ROOM
-        shape = (size, scenario.n_slices)
-        self._check_memory(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices)))
-        self.state = State(
-            episodes=np.zeros(size, state.EPISODE),
-            slices=np.zeros(shape, state.SLICE),
-            outcomes=np.zeros(shape, state.OUTCOME),
-            resources=np.zeros((size, scenario.n_resources), state.RESOURCE),
-            queues=np.zeros((*shape, self._room), state.WAITING),
-            ongoing=np.zeros((*shape, self._room), state.ONGOING),
-            requested=np.zeros(shape, np.int64),
-        )
+        _check_memory(self._layout(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices))))
+        self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())
         self.state.episodes["active"] = True
         self._advance = bind(slot.advance, self.model, self.state, 0, 0)
+
+    def _layout(self, room: int) -> Layout:
+        model, size = self.model, self.size
+        n_slices, n_resources = model.demand.shape
+        slices, own_room = (size, n_slices), room if model.slices["differs"].any() else 0
+        return {
+            "episodes": ((size,), state.EPISODE),
+            "processes": ((size, len(model.processes)), state.PROCESS),
+            "slices": (slices, state.SLICE),
+            "outcomes": (slices, state.OUTCOME),
+            "resources": ((size, n_resources), state.RESOURCE),
+            "held": ((*slices, n_resources), float),
+            "scratch": ((size, n_resources), float),
+            "requested": (slices, np.int64),
+            "chosen": ((*slices, self.window), bool),
+            "shown": ((*slices, self.window), state.SHOWN),
+            "shown_demand": ((*slices, self.window, n_resources), float),
+            "queues": ((*slices, room), state.WAITING),
+            "ongoing": ((*slices, room), state.ONGOING),
+            "ongoing_terms": ((*slices, own_room), state.TERMS),
+            "ongoing_demand": ((*slices, own_room, n_resources), float),
+            "calendar": ((*slices, room), state.DAY),
+            "calendar_demand": ((*slices, own_room, n_resources), float),
+        }
 
     def reset(self, rows: Mask, keys: ArrayLike, loads: ArrayLike, log_starts: ArrayLike) -> None:
         """Start new episodes in the chosen rows and open their first slot."""
         episodes = self.state.episodes
-        for records in (episodes, self.state.slices, self.state.outcomes, self.state.resources):
-            records[rows] = 0
+        for name, array in self.state._asdict().items():
+            if name not in _GROWING and array.size:
+                array.reshape(self.size, -1).view(np.uint8)[rows] = 0  # as bytes, which is faster than by field
+        # Until the first sweep, the calendar has one day and then the place for all later ones.
+        self.state.slices["calendar_days"][rows] = 1
+        for calendar in (self.state.calendar, self.state.calendar_demand):
+            calendar[rows, :, :2] = 0
+        episodes["slot"][rows] = -1
         episodes["key"][rows], episodes["load"][rows], episodes["log_start"][rows] = keys, loads, log_starts
         episodes["active"] = rows
         self._needed = max(self._needed, slot.prepare(self.model, self.state, 0, self.size))
         self.step_only(rows)
 
     def step(self) -> None:
-        """Carry out `state.requested` in every episode, and open the next slot."""
+        """Carry out every episode's action, and open the next slot."""
         if self._needed > self._room:
             self._grow()
         if self.threads == 1:
@@ -71,11 +120,16 @@ class Simulator:
             self.state.episodes["active"] = True
         self._needed = max(self._needed, needed)
 
+    def rehearsal(self) -> State:
+        """A state in which actions can be planned, and this one stay as it is."""
+        self.make_room(self._needed)
+        return self.state._replace(outcomes=self.state.outcomes.copy())
+
     def rehearse(self) -> Ints:
-        """How many of `state.requested` a step would admit. The state stays as it is."""
-        outcomes = self.state.outcomes.copy()
-        slot.rehearse(self.model, self.state._replace(outcomes=outcomes))
-        return outcomes["admitted"]
+        """How many of each slice a step would admit."""
+        rehearsal = self.rehearsal()
+        slot.rehearse(self.model, rehearsal)
+        return rehearsal.outcomes["admitted"]
 
     def make_room(self, needed: int) -> None:
         """Note what the next step needs, after a kernel that this class did not call."""
@@ -85,24 +139,12 @@ class Simulator:
 
     def _grow(self) -> None:
         room = self._needed + self._needed // 2
-        self._check_memory(room)
-
-        def widened(old: Records) -> Records:
-            new = np.zeros((*old.shape[:2], room), old.dtype)
-            new[:, :, : self._room] = old
-            return new
-
-        self.state = self.state._replace(queues=widened(self.state.queues), ongoing=widened(self.state.ongoing))
-        self._room = room
-
-    def _check_memory(self, room: int) -> None:
-        per_slice = room * (state.WAITING.itemsize + state.ONGOING.itemsize) + state.SLICE.itemsize
-        size = self.size * len(self.model.slices) * per_slice
-        if size > limits.STATE_BYTES:
-            raise InputError(
-                f"{self.size:,} episodes with queues of up to {room:,} requests need {size / 2**30:,.0f} GB, past "
-                f"the limit of {limits.STATE_BYTES >> 30} GB. Use fewer envs, a lower load or less patience."
-            )
+        layout = self._layout(room)
+        _check_memory(layout)
+        grown: dict[str, Any] = {name: np.zeros(*layout[name]) for name in _GROWING}
+        for name, array in grown.items():
+            array[:, :, : self._room] = getattr(self.state, name)
+        self.state, self._room = self.state._replace(**grown), room
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_advance"}

@@ -1,23 +1,13 @@
-"""The data that the compiled code reads and writes. B episodes, K slices, N resources."""
+"""The data that the compiled code reads and writes. B episodes, K slices, N resources, and W places in the window."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.common.arrays import Floats, Ints, Records, record
+from slice_env.common.arrays import Floats, Ints, Mask, Records, record
 
-EXPONENTIAL, FIXED, LOGNORMAL = range(3)
+EXPONENTIAL, FIXED, LOGNORMAL, UNIFORM, CHOICE = range(5)
 
-SLICE_SPEC = record(
-    elastic=bool,
-    rate=float,
-    balking=float,
-    join_decay=float,  # exp(−balking)
-    price=float,
-    fee=float,
-    first_row=np.int64,  # this slice's rows of the log
-    end_row=np.int64,
-)
 TABLE_BITS = 10
 DURATION = record(
     distribution=np.int64,
@@ -27,27 +17,58 @@ DURATION = record(
     # The slots that each stretch of uniform draws gives, or 0 where it varies. It saves most logarithms.
     table=(np.int16, 2**TABLE_BITS),
 )
+FACTOR = record(
+    distribution=np.int64,
+    mean=float,
+    sigma=float,
+    # Its part of `Model.numbers`: count + 1 evenly spaced quantiles, or a choice's values and then their running odds.
+    first=np.int64,
+    count=np.int64,
+)
+SLICE_SPEC = record(
+    elastic=bool,
+    differs=bool,  # its requests have demands, prices or fees of their own
+    announced=bool,
+    process=np.int64,
+    dominant=np.int64,  # the resource of which it takes the largest share
+    rate=float,
+    balking=float,
+    join_decay=float,  # exp(−balking)
+    price=float,  # the means
+    fee=float,
+    mean_lifetime=float,
+    base_price=float,  # before the factors
+    base_fee=float,
+    base_demand=np.int64,  # where it starts in `Model.numbers`
+    first_row=np.int64,  # this slice's rows of the log
+    end_row=np.int64,
+    size=FACTOR,
+    shape=FACTOR,
+    pay=FACTOR,
+    lifetime=DURATION,
+    patience=DURATION,
+)
 
 
 class Model(NamedTuple):
     """A scenario in the form that compiled code reads."""
 
     slices: Records  # (K,) SLICE_SPEC
-    lifetimes: Records  # (K,) DURATION
-    patiences: Records  # (K,) DURATION
-    demand: Floats  # (K, N)
+    demand: Floats  # (K, N) the means
     capacity: Floats  # (N,)
     gap_weights: Floats  # (K - 1,)
-    log: Records  # LOGGED, sorted by slice and then by slot
-    process: Records  # (1,) the arrival process and its constants
-    replayed: bool  # requests come from the log
+    processes: Records  # (P,) the constants of the scenario's arrival process, and then of the slices' own
+    numbers: Floats  # the lists that factors and processes point into
+    log: Records  # LOGGED, sorted by slice and then by slot; none if requests are drawn
+    log_terms: Records  # LOGGED_TERMS of the same rows, or none
+    log_demand: Floats  # (rows, N) likewise
     penalty_ratio: float
     preemption: bool
+    choosing: bool  # the action is `State.chosen`, not `State.requested`
 
 
 EPISODE = record(
     active=bool,  # kernels pass over the others
-    phase=float,  # what the arrival process remembers
     key=np.int64,  # of every random draw
     load=float,
     log_start=np.int64,  # the log's slot that is this episode's slot 0
@@ -61,17 +82,35 @@ EPISODE = record(
     fairness_total=float,
     min_utilization_total=float,
     profit_total=float,
+    window_binds_total=np.int64,  # slots in which the window hid a request that the agent might have taken
 )
+REMEMBERED_SLOTS = 256
+PROCESS = record(
+    key=np.int64,
+    memory=float,
+    level=float,  # in the next slot
+    arrivals=(np.int32, REMEMBERED_SLOTS),  # of the latest slots, as a ring, from which `fork` infers the memory
+)
+SIZE_EDGES = (0.5, 1.0, 2.0)  # between the classes of size, as multiples of a slice's mean
+_BY_SIZE = (np.int64, len(SIZE_EDGES) + 1)
 SLICE = record(
     stream=np.int64,  # the key of this slice's draws
+    terms_stream=np.int64,  # and of its factors, for which the first has no purpose left
     first_row=np.int64,  # the log's row of this episode's first request
     incoming=np.int64,  # the next slot's arrivals, counted early so that Python can make room for them
-    head=np.int64,  # where the queue starts; those before it have been admitted
     queue_length=np.int64,
     ongoing=np.int64,
     total_rate=float,  # of the ongoing requests, each at its minimum
+    income=float,  # what they pay in a slot, if they differ
     initial_csar=float,
     recent_arrivals=float,
+    # Its lists, in which the requests that have left stay until the next sweep. See calendar.py.
+    queue_head=np.int64,
+    queue_tail=np.int64,
+    shown=np.int64,  # so many from the head on are described in the window
+    ongoing_tail=np.int64,
+    calendar_start=np.int64,
+    calendar_days=np.int64,
     # The slot that is open for a decision.
     arrivals=np.int64,
     balked=np.int64,
@@ -84,20 +123,54 @@ SLICE = record(
     reneged_total=np.int64,
     preempted_total=np.int64,
     waited_total=np.int64,  # slots that admitted requests spent in the queue
+    # If its requests differ.
+    arrivals_by_size=_BY_SIZE,
+    arrivals_total_by_size=_BY_SIZE,  # without the open slot's
+    admitted_total_by_size=_BY_SIZE,
 )
 OUTCOME = record(  # of the slot just decided
-    arrivals=np.int64, balked=np.int64, reneged=np.int64, admitted=np.int64, preempted=np.int64, csar=float
+    arrivals=np.int64,
+    balked=np.int64,
+    reneged=np.int64,
+    admitted=np.int64,
+    preempted=np.int64,
+    spared=np.int64,  # the victims are the ongoing requests from this place on
+    csar=float,
 )
-RESOURCE = record(available=float, idle=float, utilization=float, utilization_total=float)
+RESOURCE = record(available=float, evicted=float, utilization=float, utilization_total=float)
+GONE = 0  # the deadline of a request that has been admitted, and the end of one that has left early
 WAITING = record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
-ONGOING = record(work=float, lifetime=np.int32, end=np.int32)  # work left is tracked only if elastic
+SHOWN = record(price=float, fee=float, lifetime=float, waited=float)  # the lifetime is the mean unless announced
+ONGOING = record(
+    work=float,  # that is left, if it is elastic
+    whole_work=float,
+    rate=float,
+    start=np.int32,
+    end=np.int32,
+    place=np.int64,  # in its queue, between the plan and its start
+)
+TERMS = record(price=float, fee=float)
+DAY = record(reneging=np.int32, ending=np.int32, income=float)  # what leaves in one slot
 
 
 class State(NamedTuple):
+    """Where no requests differ, the arrays for their own demands and terms have no room."""
+
     episodes: Records  # (B,) EPISODE
+    processes: Records  # (B, P) PROCESS
     slices: Records  # (B, K) SLICE
     outcomes: Records  # (B, K) OUTCOME
     resources: Records  # (B, N) RESOURCE
+    held: Floats  # (B, K, N) by the ongoing requests, if they differ
+    scratch: Floats  # (B, N) what is idle during a plan, or the demand of an arrival
+    requested: Ints  # (B, K) the admission vectors
+    chosen: Mask  # (B, K, W) the choices
+    shown: Records  # (B, K, W) SHOWN, oldest first, and zeros where nobody waits
+    shown_demand: Floats  # (B, K, W, N)
+    # These grow with the requests present.
     queues: Records  # (B, K, room) WAITING, oldest first
     ongoing: Records  # (B, K, room) ONGOING, oldest first
-    requested: Ints  # (B, K) the admission vectors
+    ongoing_terms: Records  # (B, K, room) TERMS
+    ongoing_demand: Floats  # (B, K, room, N)
+    calendar: Records  # (B, K, room) DAY
+    calendar_demand: Floats  # (B, K, room, N) what is released in each slot

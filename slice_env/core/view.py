@@ -1,26 +1,40 @@
 """What an agent may see, in the form that compiled policies and features read."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Floats, Ints, Mask, Records
 from slice_env.common.errors import InputError
+from slice_env.core.state import SHOWN, State
 from slice_env.scenario.model import Scenario
+
+# The observation's keys for the fields of SHOWN.
+WAITING_KEYS = {
+    "fee": "waiting_fee",
+    "lifetime": "waiting_lifetime",
+    "price": "waiting_price",
+    "waited": "waiting_time",
+}
+COUNTS = ("queue_lengths", "admitted_total", "confirmed_total", "ongoing")
+SLOT_KEYS = (*COUNTS, "recent_arrivals", "available_resources", "slot")
 
 
 class Network(NamedTuple):
     """What is known before an episode. It leaves out the traffic and the patience."""
 
-    demand: Floats  # (K, N)
+    demand: Floats  # (K, N) the means
     capacity: Floats  # (N,)
     gap_weights: Floats  # (K - 1,)
     rungs: Floats  # (K,) the sum of the gap weights below each slice
     earnings: Floats  # (K,) for a unit of work, fees included
     mean_lifetimes: Floats  # (K,)
     dominant_shares: Floats  # (K,)
+    # (K,) whether requests have demands, prices or fees of their own. An agent pickled by release 0.2 lacks it.
+    differs: Mask = np.zeros(0, bool)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Network":
@@ -32,11 +46,15 @@ class Network(NamedTuple):
             scenario.earnings,
             scenario.mean_lifetimes,
             scenario.dominant_shares,
+            scenario.differs,
         )
 
 
 class Seen(NamedTuple):
-    """What a compiled policy is given of B episodes. These are copies, which it may write to."""
+    """What a compiled policy is given of B episodes. It may write to all but `waiting` and `waiting_demand`.
+
+    The window has W = 0 places where requests are alike and the action is counts.
+    """
 
     queue_lengths: Ints  # (B, K)
     admitted_total: Ints
@@ -45,14 +63,34 @@ class Seen(NamedTuple):
     recent_arrivals: Floats
     available_resources: Floats  # (B, N)
     slot: Ints  # (B,)
-    action: Ints  # (B, K) zeros, for the policy to fill
+    action: Ints  # (B, K) zeros, for the policy to fill with counts
+    chosen: Mask  # (B, K, W) all false, for a policy that picks among the requests to fill as well
+    waiting: Records  # (B, K, W) SHOWN, oldest first
+    waiting_demand: Floats  # (B, K, W, N)
 
-    @classmethod
-    def blank(cls, network: Network, size: int) -> "Seen":
-        n_slices, n_resources = network.demand.shape
-        queues, admitted, confirmed, ongoing, action = np.zeros((5, size, n_slices), np.int64)
-        recent, available = np.zeros((size, n_slices)), np.zeros((size, n_resources))
-        return cls(queues, admitted, confirmed, ongoing, recent, available, np.zeros(size, np.int64), action)
+
+def seen_in(state: State) -> Seen:
+    """Views of the state."""
+    slices = state.slices
+    return Seen(
+        slices["queue_length"],
+        slices["admitted_total"],
+        slices["confirmed_total"],
+        slices["ongoing"],
+        slices["recent_arrivals"],
+        state.resources["available"],
+        state.episodes["slot"],
+        state.requested,
+        state.chosen,
+        state.shown,
+        state.shown_demand,
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _no_window(size: int, n_slices: int, n_resources: int) -> tuple[Mask, Records, Floats]:
+    shape = (size, n_slices, 0)
+    return np.zeros(shape, bool), np.zeros(shape, SHOWN), np.zeros((*shape, n_resources))
 
 
 class Policy(NamedTuple):
@@ -74,27 +112,40 @@ class Visible:
         self.single = queues.ndim == 1
         self.size = 1 if self.single else len(queues)
 
-    def counts(self, key: str) -> Ints:
-        return self.read(key, np.int64, len(self.network.earnings))
-
     @property
-    def recent_arrivals(self) -> Floats:
-        return self.read("recent_arrivals", np.float64, len(self.network.earnings))
+    def shows_requests(self) -> bool:
+        return "waiting_demand" in self._values
 
-    @property
-    def available(self) -> Floats:
-        return self.read("available_resources", np.float64, len(self.network.capacity))
+    def arrays(self, keys: Collection[str], window: bool) -> Seen:
+        """Copies of these of SLOT_KEYS, and of the window if it is wanted, with zeros for the others."""
+        (n_slices, n_resources), size = self.network.demand.shape, self.size
 
-    def arrays(self, keys: Collection[str]) -> Seen:
-        """These keys for a compiled policy, and zeros for the others."""
-        seen = Seen.blank(self.network, self.size)
-        for key in keys:
-            array = getattr(seen, key)
-            array.ravel()[:] = self.read(key, array.dtype, array.size // max(self.size, 1)).ravel()
-        return seen
+        def part(key: str, dtype: DTypeLike, width: int) -> Any:
+            return self.read(key, dtype, width) if key in keys else np.zeros((size, width), dtype)
 
-    def scalar(self, key: str) -> Ints:
-        return self.read(key, np.int64, 1).reshape(-1)
+        return Seen._make(
+            (
+                *(part(key, np.int64, n_slices) for key in COUNTS),
+                part("recent_arrivals", np.float64, n_slices),
+                part("available_resources", np.float64, n_resources),
+                part("slot", np.int64, 1).reshape(-1),
+                np.zeros((size, n_slices), np.int64),
+                *(self._window() if window else _no_window(size, n_slices, n_resources)),
+            )
+        )
+
+    def _window(self) -> tuple[Mask, Records, Floats]:
+        if not self.shows_requests:
+            raise InputError(
+                "This agent was built for requests that differ, and needs to see them. Call act(obs, info) with the "
+                'info of an env of the same scenario, or make the env with observation="requests" to use predict.'
+            )
+        (n_slices, n_resources), window = self.network.demand.shape, np.shape(self._values["waiting_demand"])[-2]
+        waiting = np.empty((self.size, n_slices, window), SHOWN)
+        for field, key in WAITING_KEYS.items():
+            waiting[field] = self.read(key, np.float64, n_slices * window).reshape(waiting.shape)
+        demand = self.read("waiting_demand", np.float64, n_slices * window * n_resources)
+        return np.zeros(waiting.shape, bool), waiting, demand.reshape(*waiting.shape, n_resources)
 
     def read(self, key: str, dtype: DTypeLike, width: int) -> Any:
         if key not in self._values:

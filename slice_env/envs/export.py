@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.arrivals.replay import LogArrivals
+from slice_env.arrivals.replay import LogArrivals, LogColumns
 from slice_env.common import limits
 from slice_env.common.errors import InputError, check_count
 from slice_env.common.files import write_new
 from slice_env.common.tables import csv_text
 from slice_env.core.requests import describe_requests
 from slice_env.core.simulator import Simulator
+from slice_env.core.state import TERMS
 from slice_env.logs.requests import LOGGED
 from slice_env.scenario.model import Scenario
+from slice_env.scenario.writing import own_terms
 
 
 def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenario:
@@ -38,17 +40,29 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
     for slot in range(len(arrivals)):
         arrivals[slot] = simulator.state.slices["arrivals"][0]
         simulator.step()
-    frames = []
+    frames, differs = [], scenario.differs
     for k, counts in enumerate(arrivals.T):
-        rows = np.zeros(counts.sum(), LOGGED)
-        describe_requests(simulator.model, simulator.state, 0, k, rows)
+        rows, terms = np.zeros(counts.sum(), LOGGED), np.zeros(counts.sum(), TERMS)
+        demand = np.zeros((len(rows), scenario.n_resources))
+        describe_requests(simulator.model, simulator.state, k, rows, terms, demand)
+        own, log_columns = own_terms(demand, terms["price"], terms["fee"]) if differs.any() else ({}, LogColumns())
         slots = np.repeat(np.arange(len(counts)), counts)
         # The fraction keeps the order within a slot, however the rows are later sorted.
         place = (np.arange(len(rows)) - (counts.cumsum() - counts)[slots]) / counts[slots]
         columns = {name: rows[name] for name in ("lifetime", "patience", "balk_draw")}
+        columns |= (
+            own if differs[k] else {name: values * np.nan for name, values in own.items()}
+        )  # an empty cell stands for the slice's own
         frames.append(pd.DataFrame({"time": (slots + place).round(7), "slice": scenario.slices[k].name, **columns}))
     if not arrivals.any():
         raise InputError("The episode has no requests to export. Raise the load or the horizon.")
     write_new(Path(path), csv_text(pd.concat(frames).sort_values("time", kind="stable")))
-    replay = LogArrivals(path=Path(path).resolve(), since=0, until=len(arrivals), train_share=0)
+    replay = LogArrivals(
+        path=Path(path).resolve(),
+        columns=log_columns,
+        since=0,
+        until=len(arrivals),
+        train_share=0,
+        missing_demands=None if scenario.traffic.draws_factors else "mean",
+    )
     return scenario.replace(arrivals=replay, load=1)

@@ -3,9 +3,11 @@
 import math
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from slice_env.common import limits
+from slice_env.common.arrays import Ints
 from slice_env.common.fields import Frozen, Number
 
 
@@ -27,6 +29,21 @@ class Duration(Frozen):
         if (self.distribution == "lognormal") != (self.sigma is not None):
             raise ValueError('give sigma with distribution = "lognormal", and only with it')
         return self
+
+    def draw_beyond(self, passed: Ints, generator: np.random.Generator) -> Ints:
+        """Durations in slots, given that each is longer than the slots that have `passed`."""
+        if self.distribution == "fixed":
+            slots = np.full(len(passed), self.scale)
+        elif self.sigma is None:
+            slots = passed + generator.exponential(self.scale, len(passed))
+        else:
+            from scipy.special import log_ndtr, ndtri_exp  # slow to import
+
+            mu = math.log(self.scale) - self.sigma**2 / 2
+            log_beyond = log_ndtr((mu - np.log(passed.clip(min=1e-300))) / self.sigma)
+            slots = np.exp(mu - self.sigma * ndtri_exp(log_beyond - generator.exponential(size=len(passed))))
+        whole: Ints = np.maximum(np.ceil(slots.clip(max=limits.DURATION)).astype(np.int64), passed + 1)
+        return whole
 
     @property
     def mean(self) -> float:

@@ -14,7 +14,8 @@ from slice_env.scenario.model import Scenario
 ScenarioLike = str | os.PathLike[str] | Scenario
 
 _PRESET_FOLDER = Path(__file__).parent / "presets"
-_FIRST_PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro")  # programs may rely on this order
+# Programs may rely on the places of the released ones.
+_FIRST_PRESETS = ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro", "edge", "loss")
 PRESETS = tuple(dict.fromkeys([*_FIRST_PRESETS, *sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml"))]))
 _KEYWORDS = ("process", "distribution", "missing_lifetimes", "missing_demands")  # whose values are our words
 _LOG_SUFFIXES = (".csv", ".tsv", ".swf", ".jsonl", ".gz", ".zip", ".xlsx", ".parquet")

@@ -32,7 +32,18 @@ DEPARTURES = {
     "slow": "lifetimes of up to 300 slots",
     "unranked": "prices that do not follow priority",
 }
-KINDS = {"standard": "3 to 8 slices on 1 to 4 resources", **DEPARTURES, "mixed": "one to four departures at once"}
+# These came later, so "mixed" never draws them.
+_LATER_DEPARTURES = {
+    "varied": "requests that differ, and slices with traffic of their own",
+    "loglike": "traffic like that of real logs: bursts, daily profiles, heavy tails and rare slices",
+}
+KINDS = {
+    "standard": "3 to 8 slices on 1 to 4 resources",
+    **DEPARTURES,
+    **_LATER_DEPARTURES,
+    "mixed": "one to four departures at once",
+}
+_LEAST_WINDOW, _MOST_WINDOW = 32, 1024
 _SLICE_COUNTS = {"single": (1, 1), "pair": (2, 2), "many": (13, 32)}
 
 
@@ -100,23 +111,32 @@ def generate_scenario(
     ]
     uneven = "uneven" in departures
     traits = "; ".join(KINDS[name] for name in departures) or "the standard ranges"
-    return Scenario.model_validate(
+    own_traffic = bool(set(departures) & set(_LATER_DEPARTURES))
+    if own_traffic:
+        announced, hour = "fees" in departures or dice.chance(0.2), dice.whole(3, 20)
+        for fields in slices:
+            if "varied" in departures:
+                fields |= _factors(dice, departures, n_resources) | {"announced": announced}
+            if "loss" not in departures:
+                fields["arrivals"] = _logged_arrivals(dice, hour) if "loglike" in departures else _own_arrivals(dice)
+    scenario = Scenario.model_validate(
         {
             "name": f"{kind}-{seed}",
             "description": f"Generated from seed {seed}: {traits}.",
             "capacity": capacity,
             "gap_weights": [_rounded(dice.log_uniform(0.3, 3), 2) if uneven else 1.0 for _ in range(n_slices - 1)],
-            "arrivals": {"process": "poisson"} if "loss" in departures else _arrivals(dice),
+            "arrivals": {"process": "poisson"} if "loss" in departures or own_traffic else _arrivals(dice),
             "slices": slices,
         }
     )
+    return scenario.replace(window=_window(scenario)) if scenario.requests_differ else scenario
 
 
 def _departures(dice: _Dice, kind: str, n_slices: int | None) -> list[str]:
     names = kind.split("+") if isinstance(kind, str) else [kind]
     for name in names:
         check_choice("kind of network", name, KINDS)
-    chosen = [name for name in DEPARTURES if name in names]
+    chosen = [name for name in DEPARTURES | _LATER_DEPARTURES if name in names]
     if _clash(chosen):
         raise InputError(f"No network is of the kind {kind!r}: its parts contradict each other. Leave one out.")
     for name in set(chosen) & set(_SLICE_COUNTS):
@@ -154,8 +174,13 @@ def _queueing(dice: _Dice, departures: Collection[str]) -> dict[str, Any]:
     lifetime: dict[str, Any] = {"scale": _rounded(dice.log_uniform(*((20, 300) if "slow" in departures else (3, 30))))}
     if "lognormal" in departures:
         lifetime |= {"distribution": "lognormal", "sigma": _rounded(dice.uniform(0.4, 1.6), 2)}
+    if "loglike" in departures:
+        scale, sigma = dice.log_uniform(*((20, 300) if "slow" in departures else (2, 80))), dice.uniform(0.8, 2)
+        lifetime = {"distribution": "lognormal", "scale": _rounded(scale), "sigma": _rounded(sigma, 2)}
     if "loss" in departures:
         return {"lifetime": lifetime, "patience": {"distribution": "fixed", "scale": 1}}
+    if "loglike" in departures:
+        return {"lifetime": lifetime, "patience": _rounded(dice.log_uniform(0.3, 20), 2)}
     return {
         "elastic": dice.chance(0.3),
         "lifetime": lifetime,
@@ -170,6 +195,9 @@ def _rates(
     loads = (0.3, 0.9) if "light" in departures else (0.9, 10) if "large" in departures else (0.9, 4)
     n_slices = len(shares)
     work = dice.lognormals(0.5, n_slices) / shares.max(axis=1)
+    if "loglike" in departures:  # a log's classes are far from equally busy
+        work *= dice.lognormals(1.2, n_slices)
+        loads = loads if set(departures) & {"light", "large"} else (0.6, 3)
     rare = np.zeros(n_slices, bool)
     if "rare" in departures:
         share = dice.uniform(0.1, 0.8)
@@ -202,6 +230,49 @@ def _arrivals(dice: _Dice) -> dict[str, Any]:
         {"process": "markov", "levels": (0.5, 3), "mean_slots": (80, 20)},
     ]
     return processes[dice.whole(0, 2)]
+
+
+def _own_arrivals(dice: _Dice) -> dict[str, Any]:
+    process = _arrivals(dice)
+    return process | {"phase": round(dice.uniform(0, 2 * math.pi), 2)} if process["process"] == "sine" else process
+
+
+def _logged_arrivals(dice: _Dice, hour: int) -> dict[str, Any]:
+    """A daily profile with its own busiest hour, or bursts that bring a large share of the requests. The mean is 1."""
+    if dice.chance(0.5):
+        peak, swing = dice.uniform(0, 24), dice.uniform(0.4, 1.6)
+        levels = np.array([math.exp(swing * math.cos((h - peak) * math.pi / 12)) for h in range(24)])
+        levels *= dice.lognormals(0.25, 24)
+        return {"process": "profile", "levels": [_rounded(level) for level in levels / levels.mean()], "slots": hour}
+    calm, level = dice.whole(20, 200), _rounded(dice.uniform(0.1, 0.8), 2)
+    burst = max(round(calm * dice.log_uniform(0.05, 0.4)), 1)
+    return {
+        "process": "markov",
+        "levels": (level, _rounded(1 + (1 - level) * calm / burst)),
+        "mean_slots": (calm, burst),
+    }
+
+
+def _factors(dice: _Dice, departures: Collection[str], n_resources: int) -> dict[str, Any]:
+    """How the requests of one slice differ. Each factor has a mean of 1."""
+
+    def lognormal(least: float, most: float) -> dict[str, Any]:
+        return {"distribution": "lognormal", "sigma": round(dice.uniform(least, most), 2)}
+
+    half_range = round(dice.uniform(0.5, 0.9), 2)
+    sizes = [
+        *[lognormal(0.8, 1.5) if "loglike" in departures else lognormal(0.3, 0.9)] * 4,
+        {"distribution": "uniform", "low": round(1 - half_range, 2), "high": round(1 + half_range, 2)},
+        {"distribution": "choice", "values": (0.5, 1, 2, 4), "weights": (10, 7, 2, 1)},
+    ]
+    factors = {"size": sizes[dice.whole(0, len(sizes) - 1)], "pay": lognormal(0.3, 0.7)}
+    return factors | {"shape": lognormal(0.1, 0.5)} if n_resources > 1 else factors
+
+
+def _window(scenario: Scenario) -> int:
+    """One that seldom binds: it holds the longest queue at the peak load if none is admitted, and its noise."""
+    longest = max(map(scenario.likely_queue, scenario.slices))
+    return min(_LEAST_WINDOW * math.ceil((longest + 2 * math.sqrt(longest) + 1) / _LEAST_WINDOW), _MOST_WINDOW)
 
 
 def _rounded(number: float, digits: int = 3) -> float:

@@ -46,8 +46,9 @@ def _line(mistake: ErrorDetails, model: type[BaseModel]) -> str:
         fix = _FIXES[kind].format(input=repr(mistake["input"])[:60], **mistake.get("ctx", {}))
     else:
         fix = f"{mistake['msg'].lower()}, not {repr(mistake['input'])[:60]}"
-    if location[:1] == ("arrivals",):
-        location = location[:1] + location[2:]  # pydantic puts the process's name second
+    if "arrivals" in location:
+        after = location.index("arrivals") + 1
+        location = location[:after] + location[after + 1 :]  # pydantic puts the process's name there
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     return f"{key[1:]}: {fix}" if key else fix
 

@@ -5,18 +5,19 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from slice_env.arrivals.poisson import PoissonArrivals
+from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import Arrivals
 from slice_env.arrivals.replay import LogArrivals
 from slice_env.common import limits
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError
-from slice_env.common.fields import Count, Frozen, Name, NonNegative, Positive, plain_name
+from slice_env.common.fields import Count, Extended, Name, NonNegative, Positive, plain_name
 from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.logs.requests import RequestLog
 from slice_env.scenario.describe import describe
@@ -25,7 +26,7 @@ from slice_env.scenario.slices import Slice, mean_lifetimes_of
 from slice_env.scenario.traffic import DrawnTraffic, ReplayedTraffic, Traffic
 
 
-class Scenario(Frozen):
+class Scenario(Extended):
     """A validated, immutable description of what to simulate. Slices are in rising priority."""
 
     version: Literal[1] = 1
@@ -37,8 +38,11 @@ class Scenario(Frozen):
     resources: tuple[Name, ...] = ()  # default: "resource 1", "resource 2", ...
     gap_weights: tuple[Positive, ...] = ()  # default: all 1
     penalty_ratio: NonNegative = 1.5
+    window: Count = Field(default=32, ge=1, le=limits.WINDOW)  # how many of each queue's oldest requests are shown
     arrivals: Arrivals = PoissonArrivals()
     slices: tuple[Slice, ...] = Field(min_length=1, max_length=limits.SLICES)
+
+    later_keys: ClassVar = ("window",)
 
     @property
     def n_slices(self) -> int:
@@ -54,16 +58,34 @@ class Scenario(Frozen):
 
     @property
     def demand(self) -> Floats:
-        """(K, N): what one request of each slice holds at rate 1."""
-        return np.array([s.demand for s in self.slices])
+        """(K, N): what one request of each slice holds at rate 1, on average."""
+        return np.array([s.mean_demand for s in self.slices])
 
     @property
     def prices(self) -> Floats:
-        return np.array([s.price for s in self.slices])
+        return np.array([s.price * s.mean_pay for s in self.slices])
 
     @property
     def fees(self) -> Floats:
-        return np.array([s.fee for s in self.slices])
+        return np.array([s.fee * s.mean_pay for s in self.slices])
+
+    @property
+    def differs(self) -> Mask:
+        """(K,): whether a slice's requests have demands, prices or fees of their own."""
+        if isinstance(self.arrivals, LogArrivals):
+            columns, factors = self.arrivals.columns, (f for s in self.slices for f in (s.size, s.shape, s.pay))
+            if not (columns.demand or columns.price or columns.fee or any(factor.varies for factor in factors)):
+                return np.zeros(self.n_slices, bool)  # without reading the log
+        return self.traffic.differs
+
+    @property
+    def announced(self) -> Mask:
+        return np.array([s.announced for s in self.slices])
+
+    @property
+    def requests_differ(self) -> bool:
+        """Whether an agent can tell some requests of one slice apart."""
+        return bool(self.announced.any() or self.differs.any())
 
     @property
     def mean_lifetimes(self) -> Floats:
@@ -91,8 +113,11 @@ class Scenario(Frozen):
 
     @property
     def max_admissions(self) -> Ints:
-        """(K,): how many requests of each slice fit the empty network."""
-        return np.floor((1 + FIT_TOLERANCE) / self.dominant_shares).astype(np.int64)
+        """(K,): how many requests of each slice fit the empty network. If they differ, as many small ones."""
+        most = (1 + FIT_TOLERANCE) / self.dominant_shares
+        for k in np.flatnonzero(self.differs).tolist():
+            most[k] = self.traffic.most_at_once(k, np.array(self.capacity))
+        return np.floor(most).astype(np.int64)
 
     @property
     def max_profit(self) -> float:
@@ -145,7 +170,9 @@ class Scenario(Frozen):
             from slice_env.logs.reading import read_requests  # loads pandas
 
             self.adopt_log(read_requests(*key))
-        return ReplayedTraffic(self.slices, self.horizon, self._loaded_logs[key])
+        return ReplayedTraffic(
+            self.slices, self.horizon, self._loaded_logs[key], self.arrivals.missing_demands == "mean"
+        )
 
     def adopt_log(self, log: RequestLog) -> None:
         """Take the log as already read, to spare reading it again."""
@@ -154,7 +181,7 @@ class Scenario(Frozen):
     @property
     def network_id(self) -> int:
         """A hash of the demands and capacities, by which an agent can tell that it was built for another network."""
-        numbers = np.r_[self.capacity, self.demand.ravel()].astype("<f8")
+        numbers = np.r_[self.capacity, self.demand.ravel(), np.flatnonzero(self.differs)].astype("<f8")
         return int.from_bytes(hashlib.sha256(numbers.tobytes()).digest()[:3])  # exact even as a float32
 
     @model_validator(mode="after")
@@ -168,7 +195,7 @@ class Scenario(Frozen):
             where = f"slices[{number}] ({slice_.name!r})"
             self._check_demand(slice_, where)
             self._check_queue(slice_, where)
-        peak = self.load * self.arrivals.peak * sum(s.rate or 0 for s in self.slices)
+        peak = sum(map(self.peak_rate, self.slices))
         if peak > limits.ARRIVALS_PER_SLOT:
             raise ValueError(
                 f"load: {self.load:g} brings up to {peak:.3g} arrivals a slot, past the limit of "
@@ -176,6 +203,11 @@ class Scenario(Frozen):
             )
         if isinstance(self.arrivals, LogArrivals) and self.load != 1:
             raise ValueError("load: a log is replayed as it is, so leave load at 1 and change the capacity")
+        demands = self.arrivals.columns.demand if isinstance(self.arrivals, LogArrivals) else None
+        if demands and len(demands) != self.n_resources:
+            raise ValueError(
+                f"arrivals.columns.demand: {len(demands)} columns for {self.n_resources} resources; name one for each"
+            )
         vars(self)["_checked"] = self._fields_now()
         return self
 
@@ -200,7 +232,7 @@ class Scenario(Frozen):
                 f"{where}: demand has {len(slice_.demand)} numbers but capacity has {self.n_resources}; "
                 "give one for each resource (0 if unused), with a point for decimals"
             )
-        share, resource = max(zip(np.divide(slice_.demand, self.capacity), self.resources, strict=True))
+        share, resource = max(zip(np.divide(slice_.mean_demand, self.capacity), self.resources, strict=True))
         if share == 0:
             raise ValueError(f"{where}: demand is nothing at all; ask for some of at least one resource")
         if share > 1 + FIT_TOLERANCE:
@@ -214,9 +246,17 @@ class Scenario(Frozen):
                 f"{limits.ONGOING:,}; raise the demand or lower the capacity"
             )
 
+    def process_of(self, slice_: Slice) -> Process:
+        """The process that a slice's arrivals follow. A replayed log overrides the slice's own."""
+        return self.arrivals if isinstance(self.arrivals, LogArrivals) else slice_.arrivals or self.arrivals
+
+    def peak_rate(self, slice_: Slice) -> float:
+        """The most arrivals a slot that a slice's process expects."""
+        return self.load * self.process_of(slice_).peak * (slice_.rate or 0)
+
     def likely_queue(self, slice_: Slice) -> float:
         """Roughly how long a slice's queue gets at the peak load if none is admitted."""
-        length = self.load * self.arrivals.peak * (slice_.rate or 0) * min(slice_.patience.scale + 1, self.horizon)
+        length = self.peak_rate(slice_) * min(slice_.patience.scale + 1, self.horizon)
         return math.log1p(length * slice_.balking) / slice_.balking if slice_.balking else length
 
     def _check_queue(self, slice_: Slice, where: str) -> None:

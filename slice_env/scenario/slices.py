@@ -1,17 +1,21 @@
 """A slice: one kind of request."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import field_validator
 
+from slice_env.arrivals.process import Process
+from slice_env.arrivals.registry import Arrivals
+from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.arrays import Floats
-from slice_env.common.fields import Frozen, Name, NonNegative
+from slice_env.common.fields import Extended, Name, NonNegative
 from slice_env.scenario.durations import Duration
+from slice_env.scenario.factors import ONE, Factor
 
 
-class Slice(Frozen):
+class Slice(Extended):
     """One kind of request, with a queue of its own."""
 
     name: Name
@@ -23,11 +27,29 @@ class Slice(Frozen):
     balking: NonNegative = 0.0  # β: an arrival joins with probability exp(−β · queue length)
     price: NonNegative = 1.0  # for each unit of work done
     fee: NonNegative = 0.0  # paid once, on admission
+    size: Factor = ONE  # multiplies a request's demand, price and fee
+    shape: Factor = ONE  # multiplies its demand, drawn anew for each resource
+    pay: Factor = ONE  # multiplies its price and fee
+    announced: bool = False  # whether agents see a request's lifetime
+    arrivals: Arrivals | None = None  # its own process, in place of the scenario's
 
-    @model_serializer(mode="wrap")
-    def _without_zero_fee(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """So that a scenario without fees is stored, and recognised on resuming, alike by every release."""
-        return {key: value for key, value in handler(self).items() if key != "fee" or value}
+    later_keys: ClassVar = ("fee", "size", "shape", "pay", "announced", "arrivals")
+
+    @field_validator("arrivals")
+    @classmethod
+    def _not_a_log(cls, process: Process | None) -> Process | None:
+        if isinstance(process, LogArrivals):
+            raise ValueError("a log is replayed for all slices at once; move it to the scenario's [arrivals]")
+        return process
+
+    @property
+    def mean_demand(self) -> Floats:
+        return np.array(self.demand) * (self.size.mean * self.shape.mean)
+
+    @property
+    def mean_pay(self) -> float:
+        """The mean of the factors on its price and fee."""
+        return self.size.mean * self.pay.mean
 
 
 def mean_lifetimes_of(slices: Sequence[Slice]) -> Floats:

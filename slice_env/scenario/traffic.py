@@ -1,5 +1,6 @@
 """Where requests come from. Drawn and replayed traffic answer the same questions, so no other code asks which it is."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env.arrivals.process import Process
-from slice_env.common.arrays import Floats, Ints, Records
+from slice_env.common.arrays import Floats, Ints, Mask, Records, record
+from slice_env.common.limits import FIT_TOLERANCE, ONGOING
 from slice_env.logs.requests import LOGGED, RequestLog
+from slice_env.scenario.factors import spread_of
 from slice_env.scenario.slices import Slice, mean_lifetimes_of
+
+# Of a logged request, with NaN for what is drawn. Its size is its demand over its slice's, averaged over resources.
+LOGGED_TERMS = record(size=float, price=float, fee=float)
+_LOG_ODDS = math.log(1e9)  # against more requests fitting at once than `most_at_once` says
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,38 @@ class Traffic(ABC):
 
     slices: Sequence[Slice]
     horizon: int
+
+    @property
+    def draws_factors(self) -> bool:
+        """Whether requests draw their slices' size, shape and pay."""
+        return True
+
+    @property
+    def differs(self) -> Mask:
+        """(K,): whether a slice's requests have demands, prices or fees of their own."""
+        return np.array([self.draws_factors and (s.size.varies or s.shape.varies or s.pay.varies) for s in self.slices])
+
+    @property
+    def size_spreads(self) -> Floats:
+        """(K,): the coefficient of variation of a slice's demands, for the resource where it is largest."""
+        return np.array([spread_of(s.size, s.shape) * self.draws_factors for s in self.slices])
+
+    def most_at_once(self, k: int, capacity: Floats) -> float:
+        """How many requests of slice k fit the empty network, if they happen to be small."""
+        slice_ = self.slices[k]
+        by_mean = (1 + FIT_TOLERANCE) / (slice_.mean_demand / capacity).max()
+        spread = spread_of(slice_.size, slice_.shape) * self.draws_factors
+        if not spread:
+            return float(by_mean)
+        # A sum of n of them stays below n − t means with a chance of at most exp(−t² / (2n (1 + spread²))).
+        odds = _LOG_ODDS * (1 + spread**2) / 2
+        by_chance = (math.sqrt(odds) + math.sqrt(odds + by_mean)) ** 2
+        least = math.prod(factor.bounds[0] / factor.mean for factor in (slice_.size, slice_.shape))
+        return float(min(by_chance, by_mean * (1 + FIT_TOLERANCE) / least if least else math.inf, ONGOING))
+
+    def logged_terms(self) -> tuple[Records, Floats]:
+        """The LOGGED_TERMS and the (rows, N) demands of the logged requests. No rows if the log has none."""
+        return np.zeros(0, LOGGED_TERMS), np.zeros((0, len(self.slices[0].demand)))
 
     @property
     @abstractmethod
@@ -72,7 +111,8 @@ class DrawnTraffic(Traffic):
 
     @property
     def rates(self) -> Floats:
-        return np.array([s.rate or 0 for s in self.slices]) * self.load * self.process.mean(self.horizon)
+        levels = [(s.arrivals or self.process).mean(self.horizon) for s in self.slices]
+        return np.array([s.rate or 0 for s in self.slices]) * self.load * np.array(levels)
 
     @property
     def work(self) -> Floats:
@@ -107,6 +147,55 @@ class DrawnTraffic(Traffic):
 @dataclass(frozen=True)
 class ReplayedTraffic(Traffic):
     log: RequestLog
+    mean_demands: bool  # what the log does not give is the slice's mean
+
+    @property
+    def draws_factors(self) -> bool:
+        return not self.mean_demands
+
+    @property
+    def differs(self) -> Mask:
+        given = (amounts for amounts in (self.log.demand, self.log.price, self.log.fee) if amounts is not None)
+        counts = sum(self._sum_by_slice(~np.isnan(amounts)) for amounts in given)
+        return super().differs | (counts > 0)
+
+    @property
+    def size_spreads(self) -> Floats:
+        spreads = super().size_spreads
+        for k in range(len(spreads)):
+            if len(demands := self._own_demands(k)):
+                spreads[k] = (demands.std(axis=0) / demands.mean(axis=0).clip(min=1e-300)).max()
+        return spreads
+
+    def most_at_once(self, k: int, capacity: Floats) -> float:
+        demands, drawn = self._own_demands(k), super().most_at_once(k, capacity)
+        if not len(demands):
+            return drawn
+        smallest_first = np.sort(demands / capacity, axis=0).cumsum(axis=0)
+        some_are_drawn = len(demands) < self.log.bounds[k + 1] - self.log.bounds[k]
+        return float(max((smallest_first <= 1 + FIT_TOLERANCE).sum(axis=0).min() + drawn * some_are_drawn, 1))
+
+    def logged_terms(self) -> tuple[Records, Floats]:
+        log = self.log
+        if log.demand is None and log.price is None and log.fee is None:
+            return super().logged_terms()
+        terms = np.full(len(log.rows), np.nan).astype(LOGGED_TERMS)
+        terms["price"], terms["fee"] = (np.nan if amounts is None else amounts for amounts in (log.price, log.fee))
+        demand = np.repeat([s.mean_demand for s in self.slices], np.diff(log.bounds), axis=0)
+        if log.demand is not None:
+            given, used = ~np.isnan(log.demand), demand > 0
+            ratios = np.divide(log.demand, demand, out=used.astype(float), where=given & used)
+            terms["size"] = np.where(given.any(axis=1), ratios.sum(axis=1) / used.sum(axis=1), np.nan)
+            np.copyto(demand, log.demand, where=given)
+        return terms, demand
+
+    def _own_demands(self, k: int) -> Floats:
+        """Of slice k's requests that have one in the log."""
+        if self.log.demand is None:
+            return np.zeros(0)
+        demands = self.log.demand[self.log.bounds[k] : self.log.bounds[k + 1]]
+        demands = demands[~np.isnan(demands).all(axis=1)]
+        return np.where(np.isnan(demands), self.slices[k].mean_demand, demands)
 
     @property
     def rates(self) -> Floats:
@@ -159,5 +248,5 @@ class ReplayedTraffic(Traffic):
         logged = self.log.rows["lifetime"]
         return np.where(logged > 0, logged, np.repeat(mean_lifetimes_of(self.slices), np.diff(self.log.bounds)))
 
-    def _sum_by_slice(self, values: Floats) -> Floats:
+    def _sum_by_slice(self, values: Floats | Mask) -> Floats:
         return np.array([part.sum() for part in np.split(values, self.log.bounds[1:-1])])

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from slice_env.arrivals.replay import LogArrivals
+from slice_env.arrivals.replay import LogArrivals, LogColumns
+from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.common.files import refuse_existing, write_new
 from slice_env.common.tables import csv_text
@@ -23,7 +24,7 @@ _COMMENTS = {
     "capacity": "one number for each resource, in any units",
     "gap_weights": "the fair ratio of the CSAR gaps between neighbouring slices",
     "penalty_ratio": "an eviction costs this times what the request had paid",
-    "process": '"poisson", "sine" (amplitude, period), "markov" (levels, mean_slots) or "log" (path)',
+    "process": '"poisson", "sine" (amplitude, period), "markov" (levels, mean_slots), "profile" or "log" (path)',
     "path": "relative to this file",
     "slot_length": "in the log's unit of time; seconds if it holds dates",
     "spread": "each request arrives at random within this long after its time",
@@ -37,6 +38,12 @@ _COMMENTS = {
     "balking": "an arrival joins with probability exp(-balking * queue length)",
     "price": "for each slot of work done",
     "fee": "paid once, on admission",
+    "size": "each request draws this factor on its demand, price and fee",
+    "shape": "and this one on its demand, anew for each resource",
+    "pay": "and this one on its price and fee",
+    "announced": "true if agents see each request's lifetime",
+    "arrivals": "this slice's own process; unused when a log is replayed",
+    "window": "how many of each queue's oldest requests agents see",
 }
 
 
@@ -51,13 +58,21 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     refuse_existing(path)
     if getattr(scenario.arrivals, "path", None) == IN_MEMORY and isinstance(scenario.traffic, ReplayedTraffic):
         log, beside = scenario.traffic.log, path.with_name(f"{path.stem}.requests.csv")
-        write_new(beside, _as_csv(log, scenario.slice_names))
-        replay = LogArrivals(path=beside, since=0, until=log.n_slots, train_share=log.train_share)
+        terms, columns = own_terms(log.demand, log.price, log.fee)
+        write_new(beside, _as_csv(log, scenario.slice_names, terms))
+        replay = LogArrivals(
+            path=beside,
+            columns=columns,
+            since=0,
+            until=log.n_slots,
+            train_share=log.train_share,
+            missing_demands=None if scenario.traffic.draws_factors else "mean",
+        )
         scenario = scenario.replace(arrivals=replay)
     write_scenario(scenario, path)
 
 
-def _as_csv(log: RequestLog, slice_names: tuple[str, ...]) -> str:
+def _as_csv(log: RequestLog, slice_names: tuple[str, ...], terms: dict[str, Floats]) -> str:
     import pandas as pd
 
     frame = pd.DataFrame(log.rows).assign(slice=np.repeat(slice_names, np.diff(log.bounds)))
@@ -66,7 +81,14 @@ def _as_csv(log: RequestLog, slice_names: tuple[str, ...]) -> str:
     for role in ("lifetime", "patience"):
         frame[role] = frame[role].astype("Int64").replace(0, pd.NA)
     columns = ["slot", "slice", "lifetime", "patience", *["balk_draw"] * log.exported]
-    return csv_text(frame[columns].sort_values("slot", kind="stable"))
+    return csv_text(frame[columns].assign(**terms).sort_values("slot", kind="stable"))
+
+
+def own_terms(demand: Floats | None, price: Floats | None, fee: Floats | None) -> tuple[dict[str, Floats], LogColumns]:
+    """Requests' own demands, prices and fees as the columns of a log, and the setting that reads them back."""
+    demands = {} if demand is None else {f"demand_{n}": amounts for n, amounts in enumerate(demand.T, 1)}
+    pay = {name: amounts for name, amounts in {"price": price, "fee": fee}.items() if amounts is not None}
+    return demands | pay, LogColumns.model_validate({"demand": list(demands) or None} | {name: name for name in pay})
 
 
 def write_scenario(scenario: Scenario, path: Path) -> None:

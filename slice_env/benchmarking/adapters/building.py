@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from slice_env.agent import BatchedAgent
 from slice_env.benchmarking.adapters.models import Predictor, portable
 from slice_env.benchmarking.adapters.per_request import AskedInTurn, answers_requests
 from slice_env.common.errors import InputError, suggest
@@ -41,7 +42,7 @@ def _check_built_for(agent: Any, scenario: Scenario) -> None:
     own = getattr(agent, "scenario", None)
     if own is scenario or not isinstance(own, Scenario):
         return
-    names = getattr(agent, "rests_on", ("demand", "capacity"))
+    names = (*getattr(agent, "rests_on", ("demand", "capacity")), *["differs"] * isinstance(agent, BatchedAgent))
     if differing := [name for name in names if not np.array_equal(getattr(own, name), getattr(scenario, name))]:
         raise InputError(
             f"It was built for the scenario {own.name!r}, but the one played differs in: {', '.join(differing)}. "

@@ -26,8 +26,10 @@ _SECONDS_A_CALL, _MOST_SLOTS_A_CALL, _MOST_GROWTH = 0.1, 8192, 32
 
 
 def runs_compiled(agent: Any, reward: RewardLike) -> bool:
-    usual_spaces = declared(agent, "action", "counts") == "counts" and declared(agent, "observation", "full") == "full"
-    return plays_compiled(agent) and agent.batched and usual_spaces and not callable(reward)
+    if not plays_compiled(agent) or not agent.batched or callable(reward):
+        return False
+    own_action = "choices" if agent.gives_choices else "counts"
+    return declared(agent, "action", "counts") == own_action and declared(agent, "observation", "full") == "full"
 
 
 def play_compiled(
@@ -37,7 +39,7 @@ def play_compiled(
     scoring = Reward(reward, scenario, agent.needs_preemption)
     reset_agent(agent, list(seeds))
     report(0, Stage.SIMULATOR)
-    simulator = Simulator(scenario, size, bool(agent.needs_preemption))
+    simulator = Simulator(scenario, size, bool(agent.needs_preemption), choosing=agent.gives_choices)
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
     simulator.reset(np.ones(size, bool), *zip(*drawn, strict=True))
     ends = stretch_ends(scenario.horizon)

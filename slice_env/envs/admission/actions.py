@@ -7,12 +7,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from slice_env.common.arrays import Floats, Ints
+from slice_env.common.arrays import Floats, Ints, Mask, as_array
 from slice_env.common.errors import InputError
-from slice_env.core.shares import most_admissible
 from slice_env.scenario.model import Scenario
 
-ACTIONS = ("counts", "shares")
+ACTIONS = ("counts", "shares", "choices")
 _MORE_THAN_ANY_QUEUE = 2**62
 _ENOUGH = 20  # slots of evidence that chance would hardly give
 
@@ -20,19 +19,20 @@ _ENOUGH = 20  # slots of evidence that chance would hardly give
 def action_space(action: str, scenario: Scenario) -> spaces.Space[Any]:
     if action == "counts":
         return spaces.MultiDiscrete(scenario.max_admissions + 1)
+    if action == "choices":
+        return spaces.MultiBinary(scenario.n_slices * scenario.window)
     return spaces.Box(-1, 1, (scenario.n_slices,), np.float32)
 
 
 def as_numbers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    try:
-        array = np.asarray(action)
-    except ValueError:  # ragged
-        array = np.asarray(None)
+    array = as_array(action)
     if array.dtype.kind not in "iuf":
         raise InputError(f"An action must be numbers of shape {shape}, one for each slice, not {action!r}.")
     if array.shape != shape:
         one_answer = array.shape == shape[:-1]
         hint = ' One answer is for SliceRequest-v0: to benchmark such an agent, give it env = "request".' * one_answer
+        if array.ndim and array.size > np.prod(shape) and np.isin(array, (0, 1)).all():
+            hint = ' If these are choices among the waiting requests, the env or agent needs action="choices".'
         raise InputError(f"An action must have shape {shape}, one number for each slice, not {array.shape}.{hint}")
     return array
 
@@ -62,10 +62,20 @@ def as_shares(array: NDArray[Any]) -> Floats:
     return np.array(array, np.float64, order="C")
 
 
-def masks(demand: Floats, queues: Ints, room: Floats, max_admissions: Ints) -> NDArray[np.bool_]:
-    """For each episode and slice in turn, which counts are queued and fit in `room`, (B, K or 1, N)."""
-    most = most_admissible(demand, queues, room)
-    return np.hstack([np.arange(count + 1) <= most[:, k, None] for k, count in enumerate(max_admissions)])
+def as_choices(action: Any, shape: tuple[int, ...], ignored: Mask | None) -> Mask:
+    """`shape` ends in (K, W), which the action may have flat."""
+    array, flat = as_array(action), (*shape[:-2], shape[-2] * shape[-1])
+    if array.dtype.kind not in "biuf" or array.shape not in (shape, flat):
+        hint = ' For a number for each slice, use action="counts".' * (array.shape == shape[:-1])
+        raise InputError(
+            f"Choices must be 0 or 1 for each place in the window, in the shape {flat} or {shape}, not "
+            f"{array.shape if array.dtype.kind in 'biuf' else repr(action)}.{hint}"
+        )
+    array = array.reshape(shape) if ignored is None else np.where(ignored[:, None, None], 0, array.reshape(shape))
+    chosen: Mask = array == 1
+    if (wrong := ~chosen & (array != 0)).any():
+        raise InputError(f"A choice must be 1 to admit the request or 0 to leave it, not {array[wrong][0]}.")
+    return chosen
 
 
 # Counts and shares are numbers of one shape, so most actions of the wrong kind pass the checks above.

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError, check_choice
-from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.shares import counts_from_shares
-from slice_env.core.view import Visible
-from slice_env.envs.admission import actions, observations
+from slice_env.core.runs import admit_shares
+from slice_env.core.view import SLOT_KEYS, Seen, seen_in
+from slice_env.envs.admission import actions, masks, observations
 from slice_env.envs.admission.actions import CountsForShares, SharesForCounts
 from slice_env.envs.admission.features import features_of
 from slice_env.envs.admission.observations import Observer
@@ -25,27 +24,39 @@ class AdmissionBatch(Batch):
         check_choice("action", action, actions.ACTIONS)
         check_choice("on_infeasible", on_infeasible, ("clip", "raise"))
         super().__init__(size, settings)
-        self.observer = Observer(self.simulator, size is None, self.scenario.network_id)
+        self.observer = Observer(self.simulator, size is None, self.scenario.network_id, self.scenario.requests_differ)
         self.observation_space = observations.observation_space(observation, self.scenario)
         self.action_space = actions.action_space(action, self.scenario)
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
         self._max_admissions = self.scenario.max_admissions
         self._observation = observation
-        self._shares = action == "shares"
-        self._strict = on_infeasible == "raise" and not self._shares
-        self.takes_counts_as_given = not self._shares and not self._strict
-        self._mixups = CountsForShares(self.scenario.n_slices) if self._shares else SharesForCounts()
+        self._action, self._strict = action, on_infeasible == "raise" and action != "shares"
+        self.takes_counts_as_given = action == "counts" and not self._strict
+        self._mixups = CountsForShares(self.scenario.n_slices) if action == "shares" else SharesForCounts()
+
+    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
+        return bool(settings["action"] == "choices")
 
     def request(self, action: Any, ignored: Mask | None = None) -> None:
         """Check an action and hand it to the simulator for its next step."""
         state = self.simulator.state
-        array = actions.as_numbers(action, self.action_shape).reshape(state.requested.shape)
-        if ignored is not None:
-            array = np.where(ignored[:, None], 0, array)
-        state.requested[:] = self._from_shares(actions.as_shares(array)) if self._shares else actions.as_counts(array)
-        self._mixups.see(array, state.slices["queue_length"])
+        if self._action == "choices":
+            state.chosen[:] = actions.as_choices(action, (*self.action_shape, self.simulator.window), ignored)
+            state.chosen.sum(axis=2, out=state.requested)
+        else:
+            array = actions.as_numbers(action, self.action_shape).reshape(state.requested.shape)
+            if ignored is not None:
+                array = np.where(ignored[:, None], 0, array)
+            shares = self._action == "shares"
+            state.requested[:] = self._from_shares(actions.as_shares(array)) if shares else actions.as_counts(array)
+            self._mixups.see(array, state.slices["queue_length"])
         if self._strict:
             self._refuse_infeasible()
+
+    def seen(self) -> Seen:
+        """A copy of what any agent may see, for compiled code."""
+        views = seen_in(self.simulator.state)
+        return views._replace(**{key: getattr(views, key).copy() for key in (*SLOT_KEYS, "action")})
 
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:
         self.request(action, ignored)
@@ -68,7 +79,9 @@ class AdmissionBatch(Batch):
             return self.observer.basic()
         if self._observation == "full":
             return self.observer.full()
-        features = features_of(Visible(self.network, self.observer.full(), None))
+        if self._observation == "requests":
+            return self.observer.requests()
+        features = features_of(self.network, self.seen())
         return features[0] if self.observer.single else features
 
     def rewards(self) -> Floats:
@@ -78,29 +91,27 @@ class AdmissionBatch(Batch):
         return self.reward.of(episodes)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each episode and slice in turn, which counts are feasible if no other slice is admitted."""
-        if self._shares:
+        if self._action == "shares":
             raise InputError('Every shares action is feasible, so there are no masks. Use action="counts".')
-        state, network = self.simulator.state, self.network
-        room = (state.resources["available"] + FIT_TOLERANCE * network.capacity)[:, None]
-        if self.simulator.model.preemption:
-            held = state.slices["total_rate"][:, :, None] * network.demand
-            room = room + held.cumsum(axis=1) - held
-        return actions.masks(network.demand, state.slices["queue_length"], room, self._max_admissions)
+        if self._action == "choices":
+            return masks.choice_masks(self.simulator)
+        return masks.count_masks(masks.most_alone(self.simulator), self._max_admissions)
 
     def _from_shares(self, shares: Floats) -> Ints:
-        state = self.simulator.state
-        available = state.resources["available"].copy()
+        seen = self.seen()
         if self.simulator.model.preemption:
             # What eviction could free is open to a share too. The core clips the rest.
-            available[:] = self.network.capacity
-        return counts_from_shares(self.network, state.slices["queue_length"].copy(), available, shares)
+            seen.available_resources[:] = self.network.capacity
+        admit_shares(self.network, seen, shares)
+        return seen.action
 
     def _refuse_infeasible(self) -> None:
         requested, granted = self.simulator.state.requested, self.simulator.rehearse()
         for b, k in np.argwhere(granted < requested)[-1:]:
             queued = self.simulator.state.slices["queue_length"][b, k]
             cause = f"only {queued} are queued" if granted[b, k] == queued else f"only {granted[b, k]} fit"
+            if self.simulator.state.chosen[b, k, queued:].any():
+                cause = f"nobody waits at some of those places, since only {queued} are queued"
             where = "" if self.observer.single else f" in env {b}"
             raise InputError(
                 f"Infeasible action{where}: {requested[b, k]} of slice {self.scenario.slices[k].name!r} were "

@@ -2,6 +2,8 @@
 
 Fairness turns on CSAR differences of a thousandth, which vanish in the raw ratios. So gaps are also given
 relative to their mean, and as a number of requests. docs/environment.md lists the features in order.
+
+Stored weights rest on every digit here, so this shares no formula with the features of an offer or of the generalist.
 """
 
 import math
@@ -9,11 +11,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env.common.arrays import Floats, Ints
-from slice_env.core.admission import how_many_fit
+from slice_env.common.arrays import Floats
 from slice_env.core.jit import compiled, kernel
+from slice_env.core.runs import longest_run
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
-from slice_env.core.view import Network, Visible
+from slice_env.core.view import Network, Seen
 
 BOUND = 5.0
 _PER_SLICE, _PER_GAP, _OVERALL = 6, 2, 7
@@ -23,20 +25,9 @@ def feature_count(n_slices: int, n_resources: int) -> int:
     return _PER_SLICE * n_slices + _PER_GAP * (n_slices - 1) + n_resources + _OVERALL
 
 
-def features_of(seen: Visible) -> NDArray[np.float32]:
-    out = np.empty((seen.size, feature_count(*seen.network.demand.shape)), np.float32)
-    _fill(
-        seen.network,
-        seen.counts("queue_lengths"),
-        seen.available,
-        seen.counts("admitted_total"),
-        seen.counts("confirmed_total"),
-        seen.counts("ongoing"),
-        seen.recent_arrivals,
-        seen.scalar("slot"),
-        np.empty(len(seen.network.earnings)),
-        out,
-    )
+def features_of(network: Network, seen: Seen) -> NDArray[np.float32]:
+    out = np.empty((len(seen.slot), feature_count(*network.demand.shape)), np.float32)
+    _fill(network, seen, np.empty(len(network.earnings)), out)
     return out
 
 
@@ -69,18 +60,9 @@ def _even_line(csar: Floats, rungs: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _fill(
-    network: Network,
-    queues: Ints,
-    available: Floats,
-    admitted: Ints,
-    confirmed: Ints,
-    ongoing: Ints,
-    recent: Floats,
-    slots: Ints,
-    csar: Floats,  # scratch
-    out: NDArray[np.float32],
-) -> None:
+def _fill(network: Network, seen: Seen, csar: Floats, out: NDArray[np.float32]) -> None:
+    queues, admitted, confirmed, ongoing = seen.queue_lengths, seen.admitted_total, seen.confirmed_total, seen.ongoing
+    available, recent, slots = seen.available_resources, seen.recent_arrivals, seen.slot
     n_slices, rungs = queues.shape[1], network.rungs
     mean_weight = rungs[-1] / max(n_slices - 1, 1)
     for b in range(len(queues)):
@@ -95,7 +77,7 @@ def _fill(
         even_step = even_gap * mean_weight
         row, at = out[b], 0
         for k in range(n_slices):
-            admissible = how_many_fit(queues[b, k], network.demand[k], available[b], network.capacity)
+            admissible = longest_run(network, seen, b, k, available[b])
             requests_behind = (base + even_gap * rungs[k] - csar[k]) * confirmed[b, k]
             slice_features = (
                 _squash(queues[b, k]) / 2 - 1,

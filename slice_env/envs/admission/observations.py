@@ -6,12 +6,15 @@ import numpy as np
 from gymnasium import spaces
 
 from slice_env.common import limits
+from slice_env.common.arrays import Floats, Records
 from slice_env.core.simulator import Simulator
+from slice_env.core.view import WAITING_KEYS
 from slice_env.envs.admission import features
 from slice_env.scenario.model import Scenario
 
-OBSERVATIONS = ("basic", "full", "features")
+OBSERVATIONS = ("basic", "full", "features", "requests")
 _MOST_REQUESTS = 2**53
+_MOST_PAY = 1e38  # no natural limit either, but a float32 holds it
 
 
 def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
@@ -28,7 +31,7 @@ def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]
         "initial_csar": spaces.Box(0, 1, (n_slices,), np.float64),
         "queue_lengths": counts(_MOST_REQUESTS),
     }
-    if observation == "full":
+    if observation != "basic":
         parts |= {
             "admitted_total": counts(_MOST_REQUESTS),
             "confirmed_total": counts(_MOST_REQUESTS),
@@ -37,19 +40,40 @@ def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]
             "recent_arrivals": spaces.Box(0, _MOST_REQUESTS, (n_slices,), np.float64),
             "slot": counts(limits.HORIZON, size=1),
         }
-    return spaces.Dict(parts)
+    if observation == "requests":
+        parts |= waiting_spaces(scenario, (n_slices, scenario.window))
+    return spaces.Dict(dict(sorted(parts.items())))
+
+
+def waiting_spaces(scenario: Scenario, shape: tuple[int, ...]) -> dict[str, spaces.Space[Any]]:
+    largest = np.broadcast_to(
+        np.array(scenario.capacity) * (1 + 2 * limits.FIT_TOLERANCE), (*shape, scenario.n_resources)
+    )
+    return {
+        "waiting_demand": spaces.Box(0, largest, dtype=np.float64),
+        "waiting_fee": spaces.Box(0, _MOST_PAY, shape, np.float64),
+        "waiting_lifetime": spaces.Box(0, 2 * limits.DURATION, shape, np.float64),
+        "waiting_price": spaces.Box(0, _MOST_PAY, shape, np.float64),
+        "waiting_time": spaces.Box(0, limits.HORIZON, shape, np.float64),
+    }
+
+
+def copy_waiting(waiting: Records, demand: Floats) -> dict[str, Any]:
+    return {"waiting_demand": demand.copy()} | {key: waiting[field].copy() for field, key in WAITING_KEYS.items()}
 
 
 class Observer:
     """Keeps a view of each field, because looking fields up on every step would cost more than the step."""
 
-    def __init__(self, simulator: Simulator, single: bool, network_id: int) -> None:
-        self._simulator, self._network_id = simulator, network_id
+    def __init__(self, simulator: Simulator, single: bool, network_id: int, requests_differ: bool) -> None:
+        self._simulator, self._network_id, self._requests_differ = simulator, network_id, requests_differ
         self.single = single
         self._preemption = simulator.model.preemption
         state, rows = simulator.state, 0 if single else slice(None)
         slices, outcomes, resources = state.slices[rows], state.outcomes[rows], state.resources[rows]
         self.requested = state.requested[rows]
+        self._window = state.shown[rows], state.shown_demand[rows]
+        self._choices = simulator.window if simulator.model.choosing else 0
         self.slots = state.episodes["slot"]
         self._available = resources["available"]
         self._initial_csar = slices["initial_csar"]
@@ -72,7 +96,7 @@ class Observer:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied view would no longer follow the copied state.
-        return Observer, (self._simulator, self.single, self._network_id)
+        return Observer, (self._simulator, self.single, self._network_id, self._requests_differ)
 
     def basic(self) -> dict[str, Any]:
         return {
@@ -95,10 +119,14 @@ class Observer:
             "slot": self.slots.copy().reshape(shape),
         }
 
+    def requests(self) -> dict[str, Any]:
+        """The full observation, and the window if the simulator keeps one."""
+        return self.full() | copy_waiting(*self._window) if self._simulator.window else self.full()
+
     def info(self) -> dict[str, Any]:
         """Of the open slot, and of the one just decided. After a reset there is none, and those entries are 0."""
         single, size = self.single, len(self.slots)
-        return {
+        info = {
             "admitted_total": self._admitted_total.copy(),
             "confirmed_total": self._confirmed_total.copy(),
             "ongoing": self._ongoing.copy(),
@@ -117,3 +145,8 @@ class Observer:
             "fairness": self._fairness.item() if single else self._fairness.copy(),
             "profit": self._profit.item() if single else self._profit.copy(),
         }
+        if self._requests_differ:
+            info |= copy_waiting(*self._window)
+        if self._choices:
+            info["choices"] = self._choices if single else np.full(size, self._choices)
+        return info

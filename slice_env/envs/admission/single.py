@@ -19,14 +19,14 @@ _INT64 = np.dtype(np.int64)
 
 
 class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
-    """Each slot, choose how many requests to admit from the head of each slice's queue.
+    """Each slot, choose how many requests to admit from the head of each slice's queue, or which ones.
 
     Args:
         scenario: A preset's name, a TOML path or a `Scenario`.
         load: Overrides the base load. With (low, high), each episode draws its own.
         horizon: Overrides the episode's length in slots. It truncates; nothing terminates.
-        observation: "basic", "full" or "features".
-        action: "counts" or "shares".
+        observation: "basic", "full", "features" or "requests".
+        action: "counts", "shares" or "choices".
         reward: "paper", "profit", "fair_profit", "vector", or a function of the slot's `Scores`.
         preemption: Whether a request that does not fit evicts ongoing requests of lower slices.
         on_infeasible: "clip" admits as many as possible, from the highest slice down; "raise" refuses.

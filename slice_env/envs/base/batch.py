@@ -42,8 +42,9 @@ class Batch(ABC):
             raise InputError(f"preemption must be True or False, not {preemption!r}.")
         self.starts = starts
         self.scenario = starts.scenario
-        self.simulator = Simulator(self.scenario, size or 1, bool(preemption), threads)
-        self.reward = Reward(settings["reward"], self.scenario, preemption)
+        choosing, show = self.takes_choices(settings), settings["observation"] == "requests"
+        self.simulator = Simulator(self.scenario, size or 1, bool(preemption), threads, choosing=choosing, show=show)
+        self.reward = Reward(settings["reward"], self.scenario, bool(preemption))
         self.network = Network.of(self.scenario)
         self.row_starts = [starts] * self.simulator.size  # they differ from `starts` only in their load
         self._generators: dict[int, np.random.Generator] = {}
@@ -53,6 +54,10 @@ class Batch(ABC):
             from slice_env.envs.rendering import viewer
 
             self.viewers = [viewer.Viewer(self.scenario, render_mode, b) for b in range(size or 1)]
+
+    @abstractmethod
+    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
+        """Whether the simulator is given choices, rather than counts."""
 
     @abstractmethod
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:

@@ -33,8 +33,9 @@ class Reward:
         if reward != "paper":
             self.profit_scale = scenario.max_profit or 1.0
         if reward == "vector":
-            # Penalties have no floor and fees no ceiling, and rounding can lift a full network's profit a hair above 1.
-            low, high = [0, 0, 0, -np.inf if preemption else 0], [1, 1, 1, np.inf if scenario.fees.any() else 1 + 1e-6]
+            # Penalties have no floor, nor fees and own prices a ceiling. Rounding can lift a profit a hair above 1.
+            unbounded = scenario.fees.any() or scenario.differs.any()
+            low, high = [0, 0, 0, -np.inf if preemption else 0], [1, 1, 1, np.inf if unbounded else 1 + 1e-6]
             self.space = spaces.Box(np.array(low, float), np.array(high), dtype=np.float64)
 
     def of_scores(self, priority: Any, fairness: Any, min_utilization: Any, profit: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from slice_env.scenario.model import Scenario
 
 _SIZE, _DPI = (9.6, 5.6), 100  # 960 by 560 pixels: multiples of 16, as video encoders like
 _MOST_LABELS = 24
+_TALLEST = 2  # a request of this many times the largest mean size fills its row
 _SECONDS_A_FRAME = 0.02
 
 
@@ -49,6 +51,16 @@ class Picture:
         _name_rows(axes["queues"], scenario.slice_names)
         axes["queues"].set(title="queues, highest priority on top", xlabel="requests waiting", xlim=(0, 10))
         axes["queues"].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        # Each request in the window is a column, as tall as its size. Those beyond it stay a pale bar.
+        self._requests = [
+            PolyCollection([], facecolors=colour, edgecolors="white", linewidths=0.3) for colour in palette
+        ]
+        self._largest = _TALLEST * scenario.dominant_shares.max()
+        if scenario.differs.any():
+            axes["queues"].set_xlabel("requests waiting, oldest first, by height their size")
+            for bar, columns in zip(self._queues, self._requests, strict=True):
+                bar.set_alpha(0.15)
+                axes["queues"].add_collection(columns, autolim=False)
 
         self._held = [axes["held"].barh(range(scenario.n_resources), 0, color=colour) for colour in palette]
         _name_rows(axes["held"], scenario.resources)
@@ -103,6 +115,11 @@ class Picture:
         self._title.set_text(f"{snapshot.title(scenario, label)}\n{snapshot.scores}")
         for bar, length in zip(self._queues, snapshot.queues, strict=True):
             bar.set_width(length)
+        for k, sizes in enumerate(snapshot.sizes):
+            foot, tops = k - 0.4, k - 0.4 + 0.8 * (sizes / self._largest).clip(0.02, 1)
+            self._requests[k].set_verts(
+                [[(i, foot), (i, top), (i + 1, top), (i + 1, foot)] for i, top in enumerate(tops)]
+            )
         # The scale only grows within an episode, so that bars can be compared from frame to frame.
         scale = self._queue_axes.get_xlim()[1] if snapshot.slot else 10
         self._queue_axes.set_xlim(0, scale if snapshot.queues.max() <= scale else 1.3 * snapshot.queues.max())

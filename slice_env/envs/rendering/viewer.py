@@ -19,7 +19,7 @@ _MOST_POINTS = 500  # of CSAR history, however long the episode
 class Viewer:
     def __init__(self, scenario: Scenario, mode: str, row: int) -> None:
         self._scenario, self._mode, self._row = scenario, mode, row
-        self._shares = scenario.demand / np.array(scenario.capacity)
+        self._capacity, self._demand, self._differs = np.array(scenario.capacity), scenario.demand, scenario.differs
         self._stride = -(-scenario.horizon // _MOST_POINTS)
         self._history: dict[int, Floats] = {}
         self._state: State | None = None
@@ -67,15 +67,25 @@ class Viewer:
             f"priority {'kept' if episode['priority'] else 'violated'}   fairness {episode['fairness']:.3f}   "
             f"smallest utilization {episode['min_utilization']:.0%}   profit {episode['profit']:.1f}"
         )
-        admitted = 0 if self._offer is None else self._offer.admissions
+        state, offer = self._state, self._offer
+        # Within a slot of SliceRequest-v0, the action holds the admissions so far.
+        admitted, chosen = state.requested[self._row] * bool(offer), state.chosen[self._row] & bool(offer)
+        demand = state.shown_demand[self._row]
+        own = state.held[self._row] + (demand * chosen[:, :, None]).sum(axis=1)
+        held = np.where(self._differs[:, None], own, (slices["total_rate"] + admitted)[:, None] * self._demand)
+        sizes = (demand / self._capacity).max(axis=2)
+        waiting = ~chosen & (np.arange(chosen.shape[1]) < slices["shown"][:, None])
+        differ = self._differs.any()
         confirmed = slices["confirmed_total"] + admitted
         return Snapshot(
             slot=int(episode["slot"]),
             queues=slices["queue_length"] - admitted,
-            held=(slices["total_rate"] + admitted)[:, None] * self._shares,
+            held=held / self._capacity,
+            sizes=[row[shown] for row, shown in zip(sizes, waiting, strict=True) if differ],
             csar=np.where(confirmed, (slices["admitted_total"] + admitted) / confirmed.clip(min=1), 1.0),
             scores=scores if episode["slot"] else "no slot decided yet",
-            offer=self._offer,
+            offer=offer,
+            offered_size=sizes[offer.slice, offer.place] if differ and offer and offer.slice is not None else None,
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from slice_env.agent import BatchedAgent
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import check_choice
-from slice_env.core.view import Seen, Visible
+from slice_env.core.view import SLOT_KEYS, Visible
 from slice_env.envs.admission.observations import OBSERVATIONS
 from slice_env.envs.base.batch import row_of
 from slice_env.envs.request.actions import as_answers
@@ -20,29 +20,32 @@ from slice_env.envs.request.offers import NEW_SLOT, OFFERED
 from slice_env.scenario.files import ScenarioLike
 
 RequestPolicy = Callable[[Any, NDArray[np.bool_]], ArrayLike]
-_READS = [key for key in Seen._fields if key != "action"]
 
 
 class RequestAgent(BatchedAgent):
-    """Offers a slot's requests to a policy as SliceRequest-v0 would, and gives the admission vector that results.
+    """Offers a slot's requests to a policy as SliceRequest-v0 would, and gives the action that results.
 
     Args:
         scenario: The scenario that it will play.
         policy: `policy(observations, masks)` gives 0 or 1 for each of a batch of offers. The batch holds only the
             episodes that have an offer left in the slot. The masks are bools of shape (offers, 2).
-        observation: What the policy reads: "features", "basic" or "full".
+        observation: What the policy reads: "features", "basic", "full" or "requests".
     """
 
     rests_on = (*BatchedAgent.rests_on, "fees")
+    picks_requests = True
 
     def __init__(self, scenario: ScenarioLike, policy: RequestPolicy, observation: str = "features") -> None:
         check_choice("observation", observation, OBSERVATIONS)
         super().__init__(scenario)
         self.request_policy, self.request_observation = policy, observation
+        if observation == "requests":  # even of requests that are alike
+            self.observation, self.action, self.sees_requests = observation, "choices", True
         self._terms, self._shown_id = terms_of(self.scenario), self.scenario.network_id
 
-    def decide_batch(self, seen: Visible) -> Ints:
-        arrays, offers = seen.arrays(_READS), blank_offers(self.known_network, seen.size, self.request_observation)
+    def decide_batch(self, seen: Visible) -> NDArray[Any]:
+        arrays = seen.arrays(SLOT_KEYS, self.sees_requests)
+        offers = blank_offers(self.known_network, seen.size, self.request_observation)
         observer = OfferObserver(self.request_observation, arrays, offers, slice(None), self._shown_id)
         stages = offers.turns["stage"]
         stages[:] = NEW_SLOT
@@ -50,7 +53,7 @@ class RequestAgent(BatchedAgent):
             next_offers(self.known_network, self._terms, arrays, offers)
             rows = np.flatnonzero(stages == OFFERED)
             if not len(rows):
-                return arrays.action
+                return arrays.chosen if self.sees_requests else arrays.action
             stages[rows] = as_answers(self.answer(observer, rows), rows.shape)
 
     def answer(self, offers: OfferObserver, rows: Ints) -> ArrayLike:

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from slice_env.common.arrays import Floats, Mask
 from slice_env.common.errors import InputError, check_choice
 from slice_env.core.jit import bind
+from slice_env.core.view import seen_in
 from slice_env.envs.admission.observations import OBSERVATIONS
 from slice_env.envs.base.batch import Batch
 from slice_env.envs.base.starts import Start
 from slice_env.envs.rendering.snapshot import Offer
 from slice_env.envs.request.actions import as_answers
 from slice_env.envs.request.features import terms_of
-from slice_env.envs.request.kernels import SCORED, play_to_offers, seen_in
+from slice_env.envs.request.kernels import SCORED, play_to_offers
 from slice_env.envs.request.observations import OfferObserver, blank_offers, observation_space
 from slice_env.envs.request.offers import NEW_SLOT, NOBODY, OFFERED, Offers
 
@@ -45,6 +46,9 @@ class RequestBatch(Batch):
         # Rewards that no step has returned yet: those of the slots before the first offer.
         self._earned = np.zeros(size if self.reward.space is None else (size, *self.reward.space.shape))
         self._link()
+
+    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
+        return self.scenario.requests_differ or settings["observation"] == "requests"
 
     def _link(self) -> None:
         """Set up what a copy cannot take along: views, and machine code."""
@@ -120,7 +124,7 @@ class RequestBatch(Batch):
             if rows is None or rows[b]:
                 turn = self._offers.turns[b]
                 offered = None if turn["slice"] == NOBODY else int(turn["slice"])
-                viewer.record(state, Offer(offered, bool(turn["fits"]), state.requested[b].copy()))
+                viewer.record(state, Offer(offered, int(turn["place"]), bool(turn["fits"])))
 
     def _play(self) -> None:
         simulator, reward = self.simulator, self.reward

@@ -2,6 +2,8 @@
 
 A slice is *better* than another if it earns more for each share of the network that it holds.
 docs/requests.md lists the features in order.
+
+Stored weights rest on every digit here, so this shares no formula with the features of a slot or of the generalist.
 """
 
 import math
@@ -9,7 +11,7 @@ import math
 import numpy as np
 
 from slice_env.common.arrays import Floats, Record, Records, record
-from slice_env.common.limits import FIT_TOLERANCE
+from slice_env.core.fitting import room_in
 from slice_env.core.jit import compiled
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
 from slice_env.core.view import Network, Seen
@@ -33,7 +35,14 @@ TERMS = record(  # of a slice. Money is counted in what the best slice would ear
     fee=float,
     lifetime=float,  # the logarithm of its mean over the slices' geometric mean
     elastic=bool,
+    # To describe a request of its own in the same terms.
+    told_apart=bool,  # whether its requests differ, or announce their lifetimes
+    mean_price=float,
+    mean_fee=float,
+    pay_unit=float,
+    whole_pay_unit=float,
 )
+_LEAST_SHARE = 1e-7  # a logged request may ask for nothing
 
 
 def terms_of(scenario: Scenario) -> Records:
@@ -43,7 +52,10 @@ def terms_of(scenario: Scenario) -> Records:
     unit = pay.max() or 1.0
     terms["pay"] = (pay / unit).round(9)  # or the choice of units would decide which of two equal slices is better
     terms["pay_rank"] = 1 - (terms["pay"] > terms["pay"][:, None]).sum(axis=1) / max(len(terms) - 1, 1)
-    terms["whole_pay"] = earnings * lifetimes / ((earnings * lifetimes).max() or 1.0)
+    terms["pay_unit"], terms["whole_pay_unit"] = unit, (earnings * lifetimes).max() or 1.0
+    terms["whole_pay"] = earnings * lifetimes / terms["whole_pay_unit"]
+    terms["mean_price"], terms["mean_fee"] = scenario.prices, scenario.fees
+    terms["told_apart"] = scenario.differs | scenario.announced
     terms["price"], terms["fee"] = scenario.prices / unit, scenario.fees / unit
     terms["lifetime"] = np.log(lifetimes) - np.log(lifetimes).mean()
     terms["elastic"] = [s.elastic for s in scenario.slices]
@@ -53,16 +65,17 @@ def terms_of(scenario: Scenario) -> Records:
 @compiled
 def describe(network: Network, terms: Records, seen: Seen, offers: Offers, b: int) -> None:
     """Fill episode b's CSARs and features. No offer reads as a request of the lowest slice that does not fit."""
-    turn, csar = offers.turns[b], offers.csar[b]
+    turn, csar = offers.turns[b], offers.csar[b, : len(terms)]
     for j in range(len(terms)):
         admitted = seen.action[b, j]
         csar[j] = csar_of(seen.admitted_total[b, j] + admitted, seen.confirmed_total[b, j] + admitted)
     if len(offers.features):
         out, k = offers.features[b], max(turn.slice, 0)
-        _request(network, terms[k], k, turn.fits, out)
-        _room(network, offers.idle[b], k, turn.fits, out)
-        _rivals(network, terms, seen, offers, b, k)
-        _ongoing(network, terms, seen, b, k, out)
+        idle, demand = offers.idle[b, : len(network.capacity)], offers.demand[b]
+        pay = _request(network, terms, turn, demand, k, out)
+        _room(network, idle, demand, turn.fits, out)
+        _rivals(network, terms, seen, idle, offers, b, k, pay)
+        _ongoing(network, terms, seen, b, k, pay, out)
         _fairness(network, seen, csar, b, k, out)
 
 
@@ -78,44 +91,60 @@ def _centred(share: float) -> float:
 
 
 @compiled
-def _request(network: Network, term: Record, k: int, fits: bool, out: Record) -> None:
-    out.fits = _centred(fits)
-    out.pay = _centred(term.pay)
-    out.pay_rank = _centred(term.pay_rank)
-    out.whole_pay = _centred(term.whole_pay)
-    out.priority = _centred(k / max(len(network.earnings) - 1, 1))
-    out.size = 1 + math.log(network.dominant_shares[k]) / 3
-    out.lifetime = _squash(term.lifetime)
+def _request(network: Network, terms: Records, turn: Record, demand: Floats, k: int, out: Record) -> float:
+    """Returns the request's pay, in the terms of TERMS."""
+    term, others = terms[k], max(len(terms) - 1, 1)
+    pay, rank, whole_pay = term.pay, term.pay_rank, term.whole_pay
+    share, lifetime = network.dominant_shares[k], term.lifetime
+    if term.told_apart:
+        share, rank = _LEAST_SHARE, 1.0
+        for n in range(len(network.capacity)):
+            share = max(share, demand[n] / network.capacity[n])
+        earnings = turn.price + turn.fee / turn.lifetime
+        pay = np.rint(earnings / share / term.pay_unit * 1e9) / 1e9
+        whole_pay = earnings * turn.lifetime / term.whole_pay_unit
+        lifetime += math.log(turn.lifetime / network.mean_lifetimes[k])
+        for j in range(len(terms)):
+            rank -= (j != k and terms[j].pay > pay) / others
+    out.fits = _centred(turn.fits)
+    out.pay = _centred(pay) if pay <= 1 else 1 + _squash(2 * pay - 2)
+    out.pay_rank = _centred(rank)
+    out.whole_pay = _centred(whole_pay) if whole_pay <= 1 else 1 + _squash(2 * whole_pay - 2)
+    out.priority = _centred(k / others)
+    out.size = 1 + math.log(share) / 3
+    out.lifetime = _squash(lifetime)
     out.elastic = term.elastic
+    return pay  # type: ignore[no-any-return]
 
 
 @compiled
-def _room_for(network: Network, idle: Floats, j: int, k: int, taken: int) -> float:
-    """How many requests of slice j fit after `taken` more of slice k."""
+def _room_for(network: Network, idle: Floats, demand: Floats, offered: Floats, taken: int) -> float:
+    """How many requests with this demand fit after `taken` of the one on offer."""
     room = math.inf
     for n in range(len(idle)):
-        if network.demand[j, n] > 0:
-            left = idle[n] - taken * network.demand[k, n] + FIT_TOLERANCE * network.capacity[n]
-            room = min(room, left / network.demand[j, n])
+        if demand[n] > 0:
+            room = min(room, room_in(idle[n] - taken * offered[n], network.capacity[n]) / demand[n])
     return max(np.floor(room), 0.0)
 
 
 @compiled
-def _room(network: Network, idle: Floats, k: int, fits: bool, out: Record) -> None:
+def _room(network: Network, idle: Floats, demand: Floats, fits: bool, out: Record) -> None:
     before, after, mean = 1.0, 1.0, 0.0
     for n in range(len(idle)):
         mean += idle[n] / network.capacity[n] / len(idle)
-        if network.demand[k, n] > 0:
+        if demand[n] > 0:
             before = min(before, idle[n] / network.capacity[n])
-            after = min(after, (idle[n] - fits * network.demand[k, n]) / network.capacity[n])
+            after = min(after, (idle[n] - fits * demand[n]) / network.capacity[n])
     out.idle, out.idle_after, out.mean_idle = _centred(before), _centred(after), _centred(mean)
-    out.room = _squash(_room_for(network, idle, k, k, 0)) - 1
+    out.room = _squash(_room_for(network, idle, demand, demand, 0)) - 1
 
 
 @compiled
-def _rivals(network: Network, terms: Records, seen: Seen, offers: Offers, b: int, k: int) -> None:
+def _rivals(
+    network: Network, terms: Records, seen: Seen, idle: Floats, offers: Offers, b: int, k: int, pay: float
+) -> None:
     """The traffic that competes for the room, as far as the episode has shown it."""
-    idle, fits, out = offers.idle[b], offers.turns[b].fits, offers.features[b]
+    offered, fits, out = offers.demand[b], offers.turns[b].fits, offers.features[b]
     load = better_load = recent_better_load = better_waiting = offered_pay = shut_out = 0.0
     best_room = math.inf
     for j in range(len(terms)):
@@ -125,13 +154,13 @@ def _rivals(network: Network, terms: Records, seen: Seen, offers: Offers, b: int
         own_load /= max(seen.slot[b] + 1, network.mean_lifetimes[j])
         load += own_load
         offered_pay += own_load * terms[j].pay
-        room = _room_for(network, idle, j, k, fits)
+        room = _room_for(network, idle, network.demand[j], offered, fits)
         if terms[j].pay_rank == 1:
             best_room = min(best_room, room)
-        if terms[j].pay > terms[k].pay:
+        if terms[j].pay > pay:
             better_load += own_load
             recent_better_load += seen.recent_arrivals[b, j] * work
-            if room == 0 and _room_for(network, idle, j, k, 0) > 0:
+            if room == 0 and _room_for(network, idle, network.demand[j], offered, 0) > 0:
                 shut_out += own_load * terms[j].pay
             if j < k:  # not yet offered
                 better_waiting += seen.queue_lengths[b, j] * network.dominant_shares[j]
@@ -140,12 +169,13 @@ def _rivals(network: Network, terms: Records, seen: Seen, offers: Offers, b: int
     out.load, out.better_load = _squash(load) - 1, _squash(better_load)
     out.recent_better_load = _squash(recent_better_load) / 2
     out.mean_pay = _centred(offered_pay / load if load else 0.0)
-    out.waiting = _squash(max(seen.queue_lengths[b, k] - seen.action[b, k] - 1, 0)) / 2
+    passed = max(offers.turns[b].place, seen.action[b, k])
+    out.waiting = _squash(max(seen.queue_lengths[b, k] - passed - 1, 0)) / 2
     out.better_waiting = _squash(4 * better_waiting)
 
 
 @compiled
-def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, out: Record) -> None:
+def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, pay: float, out: Record) -> None:
     better_held = turnover = income = 0.0
     for j in range(len(terms)):
         ongoing = seen.ongoing[b, j] + seen.action[b, j]
@@ -155,7 +185,7 @@ def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, out: 
         income += ongoing * terms[j].price + seen.action[b, j] * terms[j].fee
         if j == k:
             out.held = min(2 * _squash(held) - 1, BOUND)
-        elif terms[j].pay > terms[k].pay:
+        elif terms[j].pay > pay:
             better_held += held
     out.better_held = _squash(better_held)
     out.turnover = _squash(turnover * network.mean_lifetimes[k]) - 0.5

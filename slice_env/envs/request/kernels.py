@@ -6,26 +6,11 @@ from slice_env.common.arrays import Records, record
 from slice_env.core import slot
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.state import Model, State
-from slice_env.core.view import Network, Seen
+from slice_env.core.view import Network, Seen, seen_in
 from slice_env.envs.request.features import describe
 from slice_env.envs.request.offers import NEW_SLOT, OFFERED, PASSING, Offers, take_turn
 
 SCORED = record(row=np.int64, priority=float, fairness=float, min_utilization=float, profit=float)
-
-
-def seen_in(state: State) -> Seen:
-    """What agents may see of the state, as views."""
-    slices = state.slices
-    return Seen(
-        slices["queue_length"],
-        slices["admitted_total"],
-        slices["confirmed_total"],
-        slices["ongoing"],
-        slices["recent_arrivals"],
-        state.resources["available"],
-        state.episodes["slot"],
-        state.requested,
-    )
 
 
 _seen_in = compiled(seen_in)
@@ -52,7 +37,7 @@ def play_to_offers(
         turn, episode, first = offers.turns[b], state.episodes[b], count
         while turn.stage != OFFERED:
             if turn.stage != PASSING:
-                take_turn(network, seen, turn, offers.idle[b], b)
+                take_turn(network, terms, seen, offers, b)
             if turn.stage == OFFERED or episode.slot >= horizon:
                 turn.stage = OFFERED
                 describe(network, terms, seen, offers, b)
@@ -79,6 +64,6 @@ def next_offers(network: Network, terms: Records, seen: Seen, offers: Offers) ->
     for b in range(len(offers.turns)):
         turn = offers.turns[b]
         if turn.stage != PASSING:
-            take_turn(network, seen, turn, offers.idle[b], b)
+            take_turn(network, terms, seen, offers, b)
             if turn.stage == OFFERED:
                 describe(network, terms, seen, offers, b)

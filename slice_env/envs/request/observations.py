@@ -12,24 +12,34 @@ from slice_env.envs.request import features
 from slice_env.envs.request.offers import TURN, Offers
 from slice_env.scenario.model import Scenario
 
+_OWN_TERMS = ("fee", "lifetime", "price")
 _MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
 
 
 def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
     if observation == "features":
         return spaces.Box(-features.BOUND, features.BOUND, (len(features.NAMES),), np.float32)
-    slot: Any = observations.observation_space("full", scenario)
+    slot: Any = observations.observation_space("requests" if observation == "requests" else "full", scenario)
     keys = ["available_resources", "ongoing", "queue_lengths"]
-    if observation == "full":
-        keys += ["admitted_total", "confirmed_total", "recent_arrivals", "slot"]
+    if observation != "basic":
+        keys = [key for key in slot if key not in ("initial_csar", "preemption")]
     parts = {key: slot[key] for key in keys} | {"csar": slot["initial_csar"]}
-    return spaces.Dict(parts | {"fits": spaces.Discrete(2), "slice": spaces.Discrete(scenario.n_slices)})
+    parts |= {"fits": spaces.Discrete(2), "slice": spaces.Discrete(scenario.n_slices)}
+    if scenario.requests_differ or observation == "requests":
+        one = observations.waiting_spaces(scenario, (1,))
+        parts |= {key: one[f"waiting_{key}"] for key in _OWN_TERMS}
+        parts["demand"] = observations.waiting_spaces(scenario, ())["waiting_demand"]
+    if observation == "requests":
+        parts["chosen"] = spaces.Box(0, 1, (scenario.n_slices, scenario.window), np.int8)
+        parts["place"] = spaces.Discrete(scenario.window)
+    return spaces.Dict(dict(sorted(parts.items())))
 
 
 def blank_offers(network: Network, size: int, observation: str) -> Offers:
     n_slices, n_resources = network.demand.shape
+    demand, taken, idle = np.zeros((3, size, n_resources))
     described = np.zeros(size if observation == "features" else 0, features.FEATURES)
-    return Offers(np.zeros(size, TURN), np.zeros((size, n_resources)), np.zeros((size, n_slices)), described)
+    return Offers(np.zeros(size, TURN), demand, taken, idle, np.zeros((size, n_slices)), described)
 
 
 class OfferObserver:
@@ -40,6 +50,8 @@ class OfferObserver:
         self._single = isinstance(rows, int)
         self._seen = Seen._make(array[rows] if array.ndim > 1 else array for array in seen)
         self._idle, self._csar = offers.idle[rows], offers.csar[rows]
+        self._demand, self._turns = offers.demand[rows], offers.turns
+        self._shows_requests = bool(seen.waiting.shape[2])
         self._slice, self._fits = offers.turns["slice"], offers.turns["fits"]
         if observation == "features":
             self._features = offers.features.view(np.float32).reshape(-1, len(features.NAMES))[rows]
@@ -56,8 +68,15 @@ class OfferObserver:
             "queue_lengths": seen.queue_lengths - seen.action,
             "slice": np.int64(max(self._slice.item(), 0)) if single else np.maximum(self._slice, 0),
         }
+        if self._shows_requests:
+            observation["demand"] = self._demand.copy()
+            observation |= {key: self._turns[key].reshape((1,) if single else (-1, 1)).copy() for key in _OWN_TERMS}
         if self._observation == "basic":
-            return observation
+            return dict(sorted(observation.items()))
+        if self._observation == "requests":
+            observation |= observations.copy_waiting(seen.waiting, seen.waiting_demand)
+            observation["chosen"] = seen.chosen.astype(np.int8)
+            observation["place"] = self._turns["place"][0] if single else self._turns["place"].copy()
         observation["admitted_total"] = seen.admitted_total + seen.action
         observation["confirmed_total"] = seen.confirmed_total + seen.action
         observation["recent_arrivals"] = seen.recent_arrivals.copy()
@@ -67,20 +86,25 @@ class OfferObserver:
     def info(self) -> dict[str, Any]:
         """The info that goes with an offer."""
         if self._single:
-            return {
+            info = {
                 "action_mask": _MASKS[1 if self._fits.item() else 0].copy(),
                 "csar": self._csar.copy(),
                 "network": self._network_id,
                 "slice": max(self._slice.item(), 0),
                 "slot": self._seen.slot.item(),
             }
-        return {
-            "action_mask": _MASKS[self._fits.astype(np.intp)],
-            "csar": self._csar.copy(),
-            "network": np.full(len(self._fits), self._network_id),
-            "slice": np.maximum(self._slice, 0),
-            "slot": self._seen.slot.copy(),
-        }
+        else:
+            info = {
+                "action_mask": _MASKS[self._fits.astype(np.intp)],
+                "csar": self._csar.copy(),
+                "network": np.full(len(self._fits), self._network_id),
+                "slice": np.maximum(self._slice, 0),
+                "slot": self._seen.slot.copy(),
+            }
+        if self._shows_requests:
+            info["demand"] = self._demand.copy()
+            info |= {key: self._turns[key].item() if self._single else self._turns[key].copy() for key in _OWN_TERMS}
+        return info
 
     def masks(self) -> NDArray[np.bool_]:
         """(B, 2): declining is always allowed, and admitting if the request fits."""

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slice_env.common.arrays import Floats, Record, Records, record
-from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.core.admission import how_many_fit
+from slice_env.core.fitting import fits, take, without_rounding
 from slice_env.core.jit import compiled
 from slice_env.core.view import Network, Seen
 
@@ -17,7 +16,12 @@ NOBODY = -1
 TURN = record(
     stage=np.int64,
     slice=np.int64,  # the highest that is still open, or NOBODY
+    # The request on offer.
+    place=np.int64,  # in its queue as the slot opened
     fits=bool,
+    price=float,
+    fee=float,
+    lifetime=float,
     # What the env's step has scored.
     slots=np.int64,
     profit=float,
@@ -25,38 +29,87 @@ TURN = record(
 
 
 class Offers(NamedTuple):
-    """The offers of B episodes. The admissions so far are in `Seen.action`."""
+    """The offers of B episodes. The admissions so far are in `Seen.action`, and if requests differ in `Seen.chosen`."""
 
     turns: Records  # (B,) TURN
-    idle: Floats  # (B, N) after the admissions so far
+    demand: Floats  # (B, N) of the request on offer
+    taken: Floats  # (B, N) by the admissions so far of requests that differ
+    idle: Floats  # (B, N) after all the admissions so far
     csar: Floats  # (B, K) likewise
     features: Records  # (B,) FEATURES, or none if they are not wanted
 
 
 @compiled
-def take_turn(network: Network, seen: Seen, turn: Record, idle: Floats, b: int) -> None:
+def take_turn(network: Network, terms: Records, seen: Seen, offers: Offers, b: int) -> None:
     """Carry out episode b's answer, or begin its new slot, and find the next offer."""
-    admissions, highest = seen.action[b], seen.action.shape[1] - 1
+    turn, window = offers.turns[b], seen.waiting.shape[2]
     if turn.stage == NEW_SLOT:
-        turn.slice = highest
-        for k in range(highest + 1):
-            admissions[k] = 0
-    elif turn.stage == ADMITTED and turn.fits:
-        admissions[turn.slice] += 1
+        _begin_slot(network, seen, offers, b)
     elif turn.slice != NOBODY:
-        turn.slice -= 1
-    while turn.slice != NOBODY and admissions[turn.slice] >= seen.queue_lengths[b, turn.slice]:
-        turn.slice -= 1
-    for n in range(len(idle)):
-        idle[n] = seen.available_resources[b, n]
+        admitted = turn.stage == ADMITTED and turn.fits
+        if admitted:
+            seen.action[b, turn.slice] += 1
+            if window:
+                seen.chosen[b, turn.slice, turn.place] = True
+            if network.differs[turn.slice]:
+                take(-1, offers.demand[b], offers.taken[b])
+        turn.place += 1
+        if not (admitted or terms[turn.slice].told_apart):
+            turn.slice, turn.place = turn.slice - 1, 0
     turn.fits = False
-    # In the simulator's order and arithmetic, so that it grants exactly what was said to fit.
-    for k in range(highest, -1, -1):
-        if k == turn.slice:
-            turn.fits = how_many_fit(admissions[k] + 1, network.demand[k], idle, network.capacity) > admissions[k]
-        for n in range(len(idle)):
-            idle[n] -= admissions[k] * network.demand[k, n]
-    for n in range(len(idle)):
-        if idle[n] <= FIT_TOLERANCE * network.capacity[n]:
-            idle[n] = 0.0
+    _count_idle(network, seen, offers, b)
+    while turn.slice != NOBODY and not _find_offer(network, terms[turn.slice], seen, offers, b):
+        turn.slice, turn.place = turn.slice - 1, 0
+    for n in range(len(network.capacity)):
+        offers.idle[b, n] = without_rounding(offers.idle[b, n], network.capacity[n])
+    _note_request(network, terms, seen, offers, b)
     turn.stage = PASSING if turn.slice == NOBODY else OFFERED
+
+
+@compiled
+def _begin_slot(network: Network, seen: Seen, offers: Offers, b: int) -> None:
+    offers.turns[b].slice, offers.turns[b].place = len(network.earnings) - 1, 0
+    for k in range(len(network.earnings)):
+        seen.action[b, k] = 0
+        for i in range(seen.waiting.shape[2]):
+            seen.chosen[b, k, i] = False
+    for n in range(len(network.capacity)):
+        offers.taken[b, n] = 0.0
+
+
+@compiled
+def _count_idle(network: Network, seen: Seen, offers: Offers, b: int) -> None:
+    """Summed afresh, in the simulator's order, so that rounding does not build up over a slot's offers."""
+    idle = offers.idle[b, : len(network.capacity)]
+    for n in range(len(idle)):
+        idle[n] = seen.available_resources[b, n] - offers.taken[b, n]
+    for k in range(len(network.earnings) - 1, -1, -1):
+        if not network.differs[k]:
+            take(seen.action[b, k], network.demand[k], idle)
+
+
+@compiled
+def _find_offer(network: Network, term: Record, seen: Seen, offers: Offers, b: int) -> bool:
+    """Move on to the open slice's next offer, if it has one. Of requests that differ, only the head need not fit."""
+    turn, window = offers.turns[b], seen.waiting.shape[2]
+    k = turn.slice
+    while turn.place < (min(seen.queue_lengths[b, k], window) if window else seen.queue_lengths[b, k]):
+        demand = seen.waiting_demand[b, k, turn.place] if window else network.demand[k]
+        turn.fits = fits(demand, offers.idle[b], network.capacity)
+        if turn.fits or not (turn.place and term.told_apart):
+            return True
+        turn.place += 1
+    return False
+
+
+@compiled
+def _note_request(network: Network, terms: Records, seen: Seen, offers: Offers, b: int) -> None:
+    """No offer reads as a mean request of the lowest slice."""
+    turn = offers.turns[b]
+    k, demand = max(turn.slice, 0), network.demand[max(turn.slice, 0)]
+    turn.price, turn.fee, turn.lifetime = terms[k].mean_price, terms[k].mean_fee, network.mean_lifetimes[k]
+    if turn.slice != NOBODY and seen.waiting.shape[2]:
+        shown, demand = seen.waiting[b, k, turn.place], seen.waiting_demand[b, k, turn.place]
+        turn.price, turn.fee, turn.lifetime = shown.price, shown.fee, shown.lifetime
+    for n in range(len(network.capacity)):
+        offers.demand[b, n] = demand[n]

@@ -20,14 +20,15 @@ _WHOLE = (int, np.integer)
 class SliceRequestEnv(SingleEnv[RequestBatch]):
     """Each step, admit (1) or decline (0) the request at the head of the highest queue that is still open.
 
-    Declining, or admitting a request that does not fit, closes its slice until the next slot. When no queue is
-    open the slot is scored. A step's reward is the sum over the slots that it closed.
+    Declining, or admitting a request that does not fit, closes its slice until the next slot. Where a slice's
+    requests differ, either answer moves on to its next request that fits. When no queue is open the slot is scored.
+    A step's reward is the sum over the slots that it closed.
 
     Args:
         scenario: A preset's name, a TOML path or a `Scenario`.
         load: Overrides the base load. With (low, high), each episode draws its own.
         horizon: Overrides the episode's length in slots, not steps. It truncates; nothing terminates.
-        observation: "features", "basic" or "full".
+        observation: "features", "basic", "full" or "requests".
         reward: "paper", "profit", "fair_profit", "vector", or a function of a slot's `Scores`.
         preemption: Must be False.
         span: Which part of a request log episodes come from, "train" or "evaluation".
