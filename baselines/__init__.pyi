@@ -1,5 +1,6 @@
 # The public names. Editors read this file, and lazy_loader imports each name from it on first use.
 from .ahpf import AHPF as AHPF
+from .bid_price import BidPrice as BidPrice
 from .exact.solver import exact_optimum as exact_optimum
 from .fluid import Fluid as Fluid
 from .greedy import Greedy as Greedy

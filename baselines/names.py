@@ -17,6 +17,7 @@ HEURISTICS = {
     "fluid": Heuristic("fluid", "Fluid", teaches=True),
     "greedy": Heuristic("greedy", "Greedy", teaches=True),
     "reserve": Heuristic("reserve", "Reserve"),
+    "bid-price": Heuristic("bid_price", "BidPrice"),
     "optimal": Heuristic("optimal", "Optimal"),
     "random": Heuristic("uniform", "Random"),
 }

@@ -43,6 +43,17 @@ def scripted(folder, requests, *slices, horizon, **fields):
     return scenario_of(*slices, horizon=horizon, arrivals={"process": "log", "path": path}, **fields)
 
 
+def booked(folder, requests, *slices, horizon, **fields):
+    """A scenario of one resource whose requests are (slot, slice, lifetime, patience, demand, price, fee)."""
+    rows = [",".join(map(str, [slot + i / 1e5, f"s{k}", *terms])) for i, (slot, k, *terms) in enumerate(requests)]
+    path = folder / "bookings.csv"
+    path.write_text("\n".join(["time,slice,lifetime,patience,demand,price,fee", *rows]))
+    columns = {"demand": ["demand"], "price": "price", "fee": "fee"}
+    return scenario_of(
+        *slices, horizon=horizon, arrivals={"process": "log", "path": path, "columns": columns}, **fields
+    )
+
+
 def play(env, agent, seed=0, slots=None):
     """Every step's (observation, reward, terminated, truncated, info)."""
     obs, info = env.reset(seed=seed)

@@ -79,6 +79,7 @@ AGENTS = {  # how each is built, and where it plays
     "psaccf-tuned": (built(baselines.TunedPSACCF, "fair_profit"), ("paper", "fees", "log")),
     "reserve": (baselines.Reserve, ("markov", "log", "loss")),
     "reserve:given": (reserve_as_given, ANY),
+    "bid-price": (baselines.BidPrice, (*ANY, "cloud")),
     "optimal": (baselines.Optimal, ("loss",)),
     **{f"generalist:{reward}": (built(agents.Generalist, reward), ANY) for reward in REWARDS},
     **{f"ppo:{reward}": (built(agents.load_agent, reward), ("paper", "diurnal")) for reward in REWARDS[::2]},
@@ -90,7 +91,8 @@ AGENTS = {  # how each is built, and where it plays
 
 def acted(agent, scenario, slots=None, **settings):
     """Each slot's observation and decision."""
-    env = SliceAdmissionEnv(scenario, preemption=agent.needs_preemption, span="evaluation", **settings)
+    settings = {"action": getattr(agent, "action", "counts"), "preemption": agent.needs_preemption} | settings
+    env = SliceAdmissionEnv(scenario, span="evaluation", **settings)
     obs, info = env.reset(seed=1)
     for _ in range(slots or scenario.horizon):
         action = agent.act(obs, info)
@@ -99,9 +101,10 @@ def acted(agent, scenario, slots=None, **settings):
 
 
 def decisions(name, where):
-    """By `act`: a word for each slot."""
+    """By `act`: a word for each slot, of the counts or of the places chosen."""
     agent = AGENTS[name][0](network(where))
-    words = " ".join(",".join(map(str, action)) for _, action in acted(agent, network(where)))
+    actions = (np.flatnonzero(action) if agent.gives_choices else action for _, action in acted(agent, network(where)))
+    words = " ".join(",".join(map(str, action)) for action in actions)
     return {"decisions": words, "details": agent.details()}
 
 

@@ -12,7 +12,7 @@ from tests.helpers import ROOT, assert_same, scenario_of
 
 PLAIN = {
     name: getattr(baselines, HEURISTICS[name].class_name)
-    for name in ("psaccf", "mhpf", "ahpf", "fluid", "greedy", "random")
+    for name in ("psaccf", "mhpf", "ahpf", "fluid", "greedy", "bid-price", "random")
 }
 
 
