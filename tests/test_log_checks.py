@@ -265,6 +265,7 @@ def test_one_round_of_questions_at_most(follow, name):
     ("columns", "option"),
     [
         ({"dispatched": after(WAIT), "end": after(WAIT, LENGTH)}, "--start dispatched"),
+        ({"duration": LENGTH // 60, "returned": after(LENGTH)}, "--end returned"),
         ({"duration_s": LENGTH, "ring (s)": WAIT}, "--wait 'ring (s)'"),
         ({"duration_s": LENGTH, "is_canceled": SOME * 1}, "--abandoned is_canceled=1"),
         ({"duration_s": LENGTH, "served": ~SOME}, "--abandoned served=False"),

@@ -44,6 +44,7 @@ class Columns:
 
     def __init__(self, cells: Cells, named: Mapping[str, str]) -> None:
         self._cells, self._named = cells, cells.sheet.defaults | dict(named)
+        self._listed = ", ".join(cells.sheet.header)
         self._use(cells.sheet)
         self._joined: list[int] = []  # the parts of times that became one column
         self.positions: dict[str, int] = {}
@@ -247,7 +248,7 @@ class Columns:
                 answer = {role: NONE}
             if not sheet.headed:
                 raise Question(f"{sheet.path}: which column is the {role}? {fix} {self._by_number()}", **answer)
-            raise Question(f"{sheet.path} has no {role} column among {', '.join(sheet.header)}. {fix}", **answer)
+            raise Question(f"{sheet.path} has no {role} column among {self._listed}. {fix}", **answer)
 
     def _holds_words(self, name: str) -> bool:
         texts = self._sample(self._locate(name) or 0)

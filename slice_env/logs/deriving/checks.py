@@ -87,7 +87,7 @@ def _check_some_finish(log: ParsedLog, source: LogArrivals, choices: Choices, le
         return
     likely = {role: leftovers.likely[role] for role in ("end", "lifetime") if role in leftovers.likely}
     problem = "gives no lifetimes" if unknown else "shows no request that ran and finished"
-    hint = f"Its columns are {', '.join(log.cells.sheet.header)}."
+    hint = f"Its other columns are {', '.join(log.unused) or 'none'}."
     if likely:
         hint = f"Likely: {' or '.join(_options(*each) for each in likely.items())}."
     answers: list[Options] = [{role: names[0]} for role, names in likely.items()]

@@ -13,7 +13,7 @@ from slice_env.logs.columns import NONE
 from slice_env.logs.names import OTHER_NAMES, part_in, stem, unit_in
 from slice_env.logs.outcomes import GAVE_UP, NO, OVER, RUNNING, SERVED, YES
 from slice_env.logs.parsing import ParsedLog, parse_log
-from slice_env.logs.values.clocks import is_clock, is_length, parse_lengths
+from slice_env.logs.values.clocks import DAY, is_clock, is_length, parse_lengths
 from slice_env.logs.values.dates import holds_dates
 from slice_env.logs.values.numbers import holds_numbers, plain_numbers
 
@@ -69,7 +69,7 @@ def find_leftovers(log: ParsedLog, source: LogArrivals) -> Leftovers:
         name: after for name in unused if (after := _offsets(log, source, sample, name, unused[name])) is not None
     }
     later = [name for name, after in offsets.items() if _nearly_all(after, after >= 0)]
-    lengths = [name for name in unused if _is_a_length(name, unused[name], name in later)]
+    lengths = [name for name in unused if _is_a_length(name, unused[name], name in later, sample)]
 
     likely: dict[str, list[str]] = {}
     if not (service.lifetimes[~service.running] > 0).any():
@@ -84,6 +84,8 @@ def find_leftovers(log: ParsedLog, source: LogArrivals) -> Leftovers:
         if re.fullmatch(OTHER_NAMES["start"][0], stem(headers["time"])):
             near = {name: after for name, after in offsets.items() if -np.nanmedian(after) < log.whole_span}
             likely["time"] = [name for name, after in near.items() if _nearly_all(after, after <= 0)]
+    if "lifetime" in log.values.guessed and "end" not in headers:  # an end would show the unit
+        likely.setdefault("end", [name for name in later if _correlation(offsets[name], lifetimes) > _NEARLY_ALL])
     idle: list[str] = []
     if "abandoned" not in headers and not service.abandoned.any():
         ran = sample.service.running | (lifetimes > 0)
@@ -122,10 +124,13 @@ def _correlation(ours: Floats, theirs: Floats) -> float:
     return float(np.corrcoef(ours[both], theirs[both])[0, 1]) if varied else 0.0
 
 
-def _is_a_length(name: str, texts: Texts, is_a_time: bool) -> bool:
+def _is_a_length(name: str, texts: Texts, is_a_time: bool, sample: ParsedLog) -> bool:
     if not holds_numbers(texts):  # 00:04:10 is a clock too, but a day's clocks are not all so early
         return bool(mostly(is_length, texts) and (not is_a_time or np.nanmedian(parse_lengths(texts)) < 3600))
-    of_a_date = part_in(name)[1] in ("year", "month", "day", "hour") or unit_in(name) == "week"
+    if sample.values.dated and _correlation(plain_numbers(texts), sample.time % DAY) > 0.5:  # 1405 for 14:05
+        return False
+    subject, part = part_in(name)
+    of_a_date = part in ("year", "month", "day", "hour") or (part and not subject) or unit_in(name) == "week"
     worded = re.search("time|duration|wait|delay|length|latency|stay|night", stem(name))
     return bool(worded or (unit_in(name) and not of_a_date)) and not is_a_time and not holds_dates(texts)
 

@@ -40,7 +40,7 @@ def without_questions(
             tried.append(answered)
     if texts:
         raise InputError(
-            _listing(texts, "These answers are the likeliest. Check each, and then run:", spell(tried[-1]))
+            _listing(texts, "The answers below are guesses. Check each, and then run:", spell(tried[-1]))
         )
     return derived
 
