@@ -35,6 +35,12 @@ def from_log(
     demand: Annotated[
         str, typer.Option(help="A column for each resource: a,b.", show_default="one server a request")
     ] = "",
+    own_demands: Annotated[
+        bool, typer.Option("--own-demands", help="Give each request the demand of its row, not its slice's mean.")
+    ] = False,
+    announced: Annotated[
+        str, typer.Option(help="The slices whose requests show their lifetimes: a,b.", show_default="none")
+    ] = "",
     elastic: Annotated[str, typer.Option(help="The slices that are elastic: a,b.", show_default="none")] = "",
     overload: Annotated[float, typer.Option(help="The offered load over the capacity, for each resource.")] = 1.5,
     slot_length: Annotated[
@@ -64,6 +70,8 @@ def from_log(
     wait: Annotated[str | None, _column("How long it did wait, until it was served or gave up.")] = None,
     abandoned: Annotated[str | None, _column("Whether it gave up: yes or no, or as in outcome=HANG.")] = None,
     status: Annotated[str | None, _column("Says RUNNING of those not finished, where there is no end.")] = None,
+    price: Annotated[str | None, _column("What it pays for each slot of work.")] = None,
+    fee: Annotated[str | None, _column("What it pays once, on admission.")] = None,
     time_unit: Annotated[str | None, _reading("Of times that are numbers: ns, us, ms, s, min, h or d.")] = None,
     duration_unit: Annotated[
         str | None, _reading("Of lifetimes and waits: as above, or 30ms, or mm:ss or hh:mm for 03:20.")

@@ -16,6 +16,7 @@ from slice_env.common.errors import InputError
 from slice_env.common.files import write_new
 from slice_env.common.tables import Table, one_line
 from slice_env.logs.cells import Sheet
+from slice_env.logs.deriving.amounts import count_too_large
 from slice_env.logs.deriving.derive import Derived, derive
 from slice_env.logs.deriving.distributions import rounded
 from slice_env.logs.deriving.fit import Fit
@@ -48,7 +49,9 @@ def scenario_from_log(
     *,
     order: Names = (),
     demand: Names = (),
+    own_demands: bool = False,
     elastic: Names = (),
+    announced: Names = (),
     overload: float = 1.5,
     slot_length: float | None = None,
     horizon: int | None = None,
@@ -66,6 +69,8 @@ def scenario_from_log(
     wait: Column = None,
     abandoned: Column = None,
     status: Column = None,
+    price: Column = None,
+    fee: Column = None,
     time_unit: str | None = None,
     duration_unit: str | None = None,
     spread: float | None = None,
@@ -85,7 +90,7 @@ def scenario_from_log(
 
     Args:
         log: A file, or a DataFrame with a row for each request. The scenario keeps what it needs of a DataFrame.
-        order: The slices, lowest priority first. Like `demand` and `elastic`, a list or "a,b,c".
+        order: The slices, lowest priority first. Like `demand`, `elastic` and `announced`, a list or "a,b,c".
         out: A TOML file to write, as `save_scenario` does.
         plot: A PNG, SVG or PDF file in which to draw the log beside the scenario.
         force: Whether `out` and `plot` may replace files.
@@ -131,7 +136,13 @@ def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[
         return derive(parsed, source, choices, mean_of=lambda fields: Duration(**fields).mean)
 
     derived = without_questions(attempt, options, spell)
-    scenario = _sized(derived, options["overload"])
+    scenario = _sized(derived)
+    if too_large := count_too_large(derived.log, scenario.capacity):
+        fate = "They balk" if options["own_demands"] else "With --own-demands they would balk"
+        derived.notes.append(
+            f"{too_large:,} of {len(derived.slices):,} requests are so large that they could never fit the capacity. "
+            f"{fate}. A lower --overload gives more capacity."
+        )
     work = scenario.offered_work[:, None] * scenario.demand
     fit = Fit(derived, scenario.arrival_rates, scenario.mean_lifetimes, work)
     for note in (*derived.notes, *fit.warnings()):
@@ -145,7 +156,7 @@ def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[
         if out:
             save_scenario(scenario, out)
     explicit = options | guesses_in(derived) | {"force": bool(written)}
-    return scenario, summary_of(derived) | fit.tables(), one_line(spell(explicit))
+    return scenario, summary_of(derived, too_large) | fit.tables(), one_line(spell(explicit))
 
 
 @contextlib.contextmanager
@@ -162,8 +173,9 @@ def _set_aside(files: list[Path]) -> Iterator[None]:
         old.unlink()
 
 
-def _sized(derived: Derived, overload: float) -> Scenario:
-    """With the capacity that makes the offered load `overload`."""
+def _sized(derived: Derived) -> Scenario:
+    """With the capacity that gives the overload."""
+    overload = derived.overload
     smallest = Scenario.from_dict(derived.fields, f"The scenario of {derived.source.path}")
     smallest.adopt_log(derived.requests)
     if (smallest.offered_load < overload).any():

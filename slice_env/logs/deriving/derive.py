@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from slice_env.common.errors import InputError, check_count, check_number, sugge
 from slice_env.common.fields import plain_name
 from slice_env.logs.cells import Question
 from slice_env.logs.deriving import timescale
+from slice_env.logs.deriving.amounts import fit_amounts, warn_of_means
+from slice_env.logs.deriving.arrivals import WIDEST_WINDOW, daily_profiles, window_for
 from slice_env.logs.deriving.checks import check_patience, check_reading
 from slice_env.logs.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
 from slice_env.logs.deriving.options import Choices
@@ -31,6 +33,7 @@ class Derived(NamedTuple):
     slices: Ints  # of each row of the log
     lifetimes: Floats  # of each row, in the log's unit, with estimates for those that it lacks
     notes: list[str]
+    overload: float  # which the capacity is yet to be fitted to
 
 
 def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Callable[[Fitted], float]) -> Derived:
@@ -41,9 +44,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
             check_number(name, getattr(choices, name), 1e-9, limits.DURATION)
     check_reading(log, source, choices)
     names = list(choices.order) or _names_in(log)
-    for name in choices.elastic:
-        if plain_name(name) not in map(plain_name, names):
-            raise InputError(f"The elastic slice {name!r} is not one of the slices. {suggest(name, names)}")
+    elastic, announced = _among(names, choices.elastic, "elastic"), _among(names, choices.announced, "announced")
     slices = slice_numbers(log, names)
     if len(unused := np.setdiff1d(range(len(names)), slices)):
         raise InputError(f"{source.path} has no request of slice {names[unused[0]]!r}. Take it out of the order.")
@@ -56,48 +57,87 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     check_count("horizon", horizon, 1, limits.HORIZON)
     requests.windows("evaluation", horizon)
 
-    demands = _demands_in(log, len(choices.demand), slices, names, lifetimes)
-    patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
     by_slice = np.split(requests.rows, requests.bounds[1:-1])
+    patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
     patiences = [fit_slots(own["patience"], mean_of) or waited for own, waited in zip(by_slice, patiences, strict=True)]
     if not check_patience(log, source, choices, np.array([each["scale"] for each in patiences]), horizon):
         patiences = [{"scale": choices.default_patience}] * len(names)
     elif "patience" not in log.cells.headers:
         notes += patience_notes
+    profiles = daily_profiles(log, requests, source.slot_length, horizon)
+    if not log.values.seconds and not log.exported:
+        notes.append("Nothing shows the unit of the times. With --time-unit, the file can describe a daily profile.")
     usual_lifetime = choices.default_lifetime or fit_slots(requests.rows["lifetime"], mean_of)
     tables: list[dict[str, Any]] = [
         {
             "name": name,
-            "elastic": plain_name(name) in map(plain_name, choices.elastic),
-            "demand": demands[k].tolist(),
+            "elastic": elastic[k],
+            "announced": announced[k],
+            "arrivals": profiles[k],
             "rate": rounded(len(own) / requests.n_slots),
             "lifetime": fit_slots(own["lifetime"], mean_of) or usual_lifetime,
             "patience": patiences[k],
             "price": rounded(1 + math.log(k + 1)),
+            **fit_amounts(log, slices == k, name, lifetimes),
         }
         for k, (name, own) in enumerate(zip(names, by_slice, strict=True))
     ]
-    largest = demands.max(axis=0)
-    source = _pinned(log, source)
-    fields = {
+    largest = np.max([table["demand"] for table in tables], axis=0)
+    source = _pinned(log, source, tables)
+    assumed = (
+        "The prices are assumed, and so is what the log lacks."
+        if requests.price is None
+        else "What it lacks is assumed."
+    )
+    fields: dict[str, Any] = {
         "name": stem_of(source.path)[:200],
-        "description": f"Replays {source.path.name}. The prices are assumed, and so is what the log lacks.",
+        "description": f"Replays {source.path.name}. {assumed}",
         "horizon": horizon,
         "resources": [c if log.cells.sheet.headed else f"column {c}" for c in choices.demand] or ["servers"],
         "capacity": np.where(largest > 0, largest, 1).tolist(),
         "arrivals": source,
         "slices": tables,
     }
-    return Derived(fields, source, log, requests, slices, lifetimes, notes)
+    if any(announced) or any(each is not None for each in (requests.demand, requests.price, requests.fee)):
+        fields["window"] = window_for(requests, np.array(list(map(mean_of, patiences))), horizon)
+        if fields["window"] == WIDEST_WINDOW:
+            notes.append(
+                f"Queues may grow past the {WIDEST_WINDOW:,} requests that agents see. If so, raise the file's window."
+            )
+    if not choices.own_demands:
+        notes += warn_of_means(log, {name: slices == k for k, name in enumerate(names)})
+    notes += _notes_on_pay(log, source)
+    return Derived(fields, source, log, requests, slices, lifetimes, notes, choices.overload)
 
 
-def _pinned(log: ParsedLog, source: LogArrivals) -> LogArrivals:
+def _among(names: list[str], chosen: Sequence[str], kind: str) -> list[bool]:
+    for name in chosen:
+        if plain_name(name) not in map(plain_name, names):
+            raise InputError(f"The {kind} slice {name!r} is not one of the slices. {suggest(name, names)}")
+    return [plain_name(name) in map(plain_name, chosen) for name in names]
+
+
+def _notes_on_pay(log: ParsedLog, source: LogArrivals) -> list[str]:
+    headers = log.cells.headers
+    if "price" in headers:
+        slot = log.values.spell_length(source.slot_length)
+        return [f"{headers['price']!r} is paid for each slot of {slot}. If it is paid only once, name it with --fee."]
+    if "fee" in headers:
+        return ["Requests also pay an assumed price for each slot. If the fee is all, set the file's prices to 0."]
+    return []
+
+
+def _pinned(log: ParsedLog, source: LogArrivals, tables: list[dict[str, Any]]) -> LogArrivals:
     """With what was found out, so that replaying reads the same, and without what makes no difference."""
     found: dict[str, Any] = {"columns": source.columns.model_copy(update=log.column_names)}
     if log.values.decimal == "," or log.cells.sheet.delimiter == ";":  # the demands may have been what showed it
         found["decimal"] = log.values.decimal
     if not (log.service.running | np.isnan(log.service.lifetimes)).any() or np.isnan(log.service.lifetimes).all():
         found["missing_lifetimes"] = None
+    # The factors describe the log. They must not be drawn in its replay for what it has no column for.
+    factors = {key for table in tables for key in table} & {"size", "shape", "pay"}
+    if (factors and not source.columns.demand) or ("pay" in factors and "price" not in log.cells.headers):
+        found["missing_demands"] = "mean"
     return source.model_copy(update=found)
 
 
@@ -151,26 +191,3 @@ def _names_in(log: ParsedLog) -> list[str]:
     if len(names) > 1:
         cells.notes.append(f"Priority rises alphabetically: {', '.join(names)}. Set it with --order.")
     return names
-
-
-def _demands_in(log: ParsedLog, n_resources: int, slices: Ints, names: list[str], lifetimes: Floats) -> Floats:
-    """(K, N): mean demands weighted by lifetime, which keeps the offered work where big requests last longer."""
-    demands = np.ones((len(names), max(n_resources, 1)))
-    for k, name in enumerate(names):
-        own = slices == k
-        # A lifetime that the log lacks says nothing of how size and length go together.
-        known = ~np.isnan(log.service.lifetimes[own])
-        weights = np.where(known, lifetimes[own], lifetimes[own][known].mean() if known.any() else 1)
-        for n in range(n_resources):
-            sizes = log.values.columns[f"demand {n}"][own]
-            if not (given := ~np.isnan(sizes)).any():
-                column = log.cells.headers[f"demand {n}"]
-                raise InputError(
-                    f"{log.cells.path}: column {column!r} is empty for all of slice {name!r}. Write 0 if unused."
-                )
-            demands[k, n] = rounded(np.average(sizes[given], weights=weights[given] if weights[given].any() else None))
-        if not demands[k].any():
-            raise InputError(
-                f"{log.cells.path}: slice {name!r} asks for nothing. Add a column to --demand that it uses."
-            )
-    return demands

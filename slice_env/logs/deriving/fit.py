@@ -34,7 +34,7 @@ class Fit:
         self._derived = derived
         self.slice_names = [table["name"] for table in derived.fields["slices"]]
         self.windows = derived.requests.windows("evaluation", derived.fields["horizon"])
-        fields, source, log, _, slices, lifetimes, _ = derived
+        fields, source, log, _, slices, lifetimes, *_ = derived
         span = (np.ptp(log.time) + max(source.slot_length, source.spread or 0)) / source.slot_length
         slots = np.where(np.isnan(log.service.lifetimes), np.nan, lifetimes / source.slot_length)
         means = self._means(slots)

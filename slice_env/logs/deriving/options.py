@@ -3,7 +3,7 @@
 import contextlib
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
@@ -23,6 +23,8 @@ class Choices(NamedTuple):
     order: Sequence[str] = ()
     demand: Sequence[str] = ()
     elastic: Sequence[str] = ()
+    announced: Sequence[str] = ()
+    own_demands: bool = False
     overload: float = 1.5
     horizon: int | None = None
     default_lifetime: float | None = None
@@ -35,11 +37,15 @@ def split_options(options: Options) -> tuple[Options, Choices]:
     given = {name: _PARSERS.get(name, lambda same: same)(value) for name, value in options.items() if value is not None}
     choices = Choices(**{name: given.pop(name) for name in Choices._fields if name in given})
     given["missing_lifetimes"] = "estimated" if choices.missing_lifetimes is None else choices.missing_lifetimes
-    columns = {
+    columns: Options = {
         role: ",".join(_names(column)) if isinstance(column, list | tuple) else str(column)
         for role, column in given.items()
         if role in LogColumns.model_fields
     }
+    if choices.own_demands:
+        if not choices.demand:
+            raise InputError("--own-demands needs the columns of the demands. Name them with --demand.")
+        columns["demand"] = choices.demand
     return {key: given[key] for key in LogArrivals.model_fields if key in given} | {"columns": columns}, choices
 
 
@@ -72,7 +78,7 @@ def _given(options: Options) -> Options:
 
 
 def _names(names: Names) -> list[str]:
-    parts = names.split(",") if isinstance(names, str) else map(str, names)
+    parts = map(str, names) if isinstance(names, Iterable) and not isinstance(names, str) else str(names).split(",")
     return [name.strip() for name in parts if name.strip()]
 
 
@@ -87,4 +93,7 @@ def _moment(moment: float | date | str | None) -> float | date | None:
     raise InputError(f"{moment!r} is not a time. Write a number, or a date like 2024-03-31T14:00.")
 
 
-_PARSERS: Options = {"order": _names, "demand": _names, "elastic": _names, "since": _moment, "until": _moment}
+_PARSERS: Options = dict.fromkeys(("order", "demand", "elastic", "announced"), _names) | {
+    "since": _moment,
+    "until": _moment,
+}

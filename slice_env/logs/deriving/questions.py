@@ -39,9 +39,7 @@ def without_questions(
                 ) from None
             tried.append(answered)
     if texts:
-        raise InputError(
-            _listing(texts, "The answers below are guesses. Check each, and then run:", spell(tried[-1]))
-        )
+        raise InputError(_listing(texts, "The answers below are guesses. Check each, and then run:", spell(tried[-1])))
     return derived
 
 

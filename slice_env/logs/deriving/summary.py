@@ -5,17 +5,18 @@ import numpy as np
 from slice_env.arrivals.replay import LogColumns
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
+from slice_env.logs.deriving.amounts import demand_roles
 from slice_env.logs.deriving.derive import Derived
 from slice_env.logs.parsing import ParsedLog
 
 
-def summary_of(derived: Derived) -> dict[str, Table]:
+def summary_of(derived: Derived, too_large: int) -> dict[str, Table]:
     """By title."""
     log = derived.log
     unit = "" if log.values.seconds else ", in the unit of the times"
     return {
         f"Columns of {derived.source.path.name}": _columns_of(log),
-        "Rows": _rows_of(log),
+        "Rows": _rows_of(log, too_large),
         "Some rows, in the file and as they were read": _examples(derived),
         f"Each slice's typical request{unit}": _typical(derived),
     }
@@ -42,7 +43,7 @@ def _moment(log: ParsedLog, time: float) -> str:
     return text.removeprefix("1970-01-01 ") if values.units["time"] == "clock" else text.removesuffix(" 00:00:00")
 
 
-def _rows_of(log: ParsedLog) -> Table:
+def _rows_of(log: ParsedLog, too_large: int) -> Table:
     cells, time = log.cells, log.time
     span = f" ({log.values.spell_length(np.ptp(time))})" if log.values.seconds else ""
     rows = [["requests", f"{_moment(log, time.min())} to {_moment(log, time.max())}{span}", f"{len(time):,}"]]
@@ -50,6 +51,8 @@ def _rows_of(log: ParsedLog) -> Table:
     for outcome, requests in (("gave up waiting", log.service.abandoned), ("still running", log.service.running)):
         if requests.any():
             rows.append([f"of the requests, {outcome}", "", f"{requests.sum():,}"])
+    if demand_roles(log):
+        rows.append(["of the requests, could never fit the capacity", "", f"{too_large:,}"])
     return Table(["", "where", "rows"], rows, 2)
 
 
