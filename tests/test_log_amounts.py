@@ -139,7 +139,9 @@ def test_deleting_the_replay_leaves_traffic_like_the_logs(cli):
     frame.to_csv("jobs.csv", index=False)
     assert (
         cli(
-            "scenario from-log jobs.csv --demand cpu,memory --price price --slot-length 300 --horizon 2304 --train-share 0"
+            "scenario from-log jobs.csv --demand cpu,memory --price price --slot-length 300",
+            "--horizon=2304",
+            "--train-share=0",
         ).code
         == 0
     )
@@ -176,9 +178,9 @@ def test_requests_that_could_never_fit_are_counted(cli):
 
 def test_the_window_holds_the_queues():
     scenario = derived(jobs(), own_demands=True, default_patience=30, overload=50)
-    env = SliceAdmissionEnv(scenario, span="evaluation")
+    env = SliceAdmissionEnv(scenario, span="evaluation", observation="full")
     env.reset(seed=0)
-    longest = max(env.step(np.zeros(2, int))[-1]["queue_lengths"].max() for _ in range(288))
+    longest = max(env.step(np.zeros(2, int))[0]["queue_lengths"].max() for _ in range(288))
     assert scenario.window / 2 < longest <= scenario.window
 
 

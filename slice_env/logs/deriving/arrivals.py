@@ -18,7 +18,7 @@ _TYPICAL = 0.1  # how far an episode's mean rate may be from the day's
 def daily_profiles(
     log: ParsedLog, requests: RequestLog, slot_length: float, horizon: int
 ) -> list[dict[str, Any] | None]:
-    """Each slice's arrival process, or None where the hours differ no more than by chance."""
+    """Each slice's arrival process, or None where it has too few requests, or its hours differ little but by chance."""
     day = DAY / (log.values.seconds or math.inf) / slot_length  # in slots
     n_levels = next((n for n in (24, 12, 8, 6, 4, 3, 2) if day >= n), 0)
     by_slice = np.split(requests.rows["slot"], requests.bounds[1:-1])
@@ -47,7 +47,7 @@ def daily_profiles(
         real = 1 - (n_levels - 1) / max(expected @ (levels - 1) ** 2, 1)
         levels = np.roll(1 + real * (levels - 1), -first)
         profile = {"process": "profile", "levels": (levels / levels.mean()).round(3).tolist(), "slots": length}
-        profiles.append(profile if real > 0.5 else None)
+        profiles.append(profile if real > 0.5 and len(slots) >= 2 * n_levels else None)
     return profiles
 
 
