@@ -44,7 +44,7 @@ def daily_profiles(
         expected = len(slots) * exposure
         levels = counts(slots) / expected
         # Of the differences between the hours, keep the share that chance does not account for.
-        real = 1 - (n_levels - 1) / max(expected @ (levels - 1) ** 2, 1)
+        real = 1 - (n_levels - 1) / max(float(expected @ (levels - 1) ** 2), 1)
         levels = np.roll(1 + real * (levels - 1), -first)
         profile = {"process": "profile", "levels": (levels / levels.mean()).round(3).tolist(), "slots": length}
         profiles.append(profile if real > 0.5 and len(slots) >= 2 * n_levels else None)
