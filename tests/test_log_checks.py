@@ -295,6 +295,12 @@ def test_a_time_in_parts_is_that_time(columns):
     assert derived(columns) == derived({"time": AT.dt.floor("min")})
 
 
+def test_totals_below_a_time_in_parts():
+    log = pd.read_csv(CASES / "year_month_day.csv").astype(object)
+    log.loc[60] = ["Total", 330, 900, "", 120]
+    assert len(scenario_from_log(log, time="1,2,3", show=False).traffic.log.rows) == 60
+
+
 @pytest.mark.parametrize(("month", "day", "hour"), [(13, 3, 1), (2, 30, 1), (3, 3, 517), ("Smarch", 3, 1)])
 def test_parts_that_make_no_time(month, day, hour):
     log = pd.DataFrame({"year": 2025, "month": [3, month], "day": [3, day], "hour": [1, hour], "duration_s": 5})

@@ -184,7 +184,9 @@ class Columns:
         if not all(holds_numbers(self._sample(n)) for n in demands):
             for role, pattern in COUNTS.items():
                 counts = [
-                    n for n in self._matching(pattern) if mostly(re.compile(r"\d[\d.,eE+]*K?").fullmatch, self._sample(n))
+                    n
+                    for n in self._matching(pattern)
+                    if mostly(re.compile(r"\d[\d.,eE+]*K?").fullmatch, self._sample(n))
                 ]
                 if counts:
                     self.positions[role] = min(counts, key=lambda n: (n not in demands, "req" not in self._stems[n]))

@@ -136,7 +136,9 @@ def _read_cells(cells: Cells, positions: dict[str, int]) -> None:
             f"{sheet.path.name} seems to hold steps of jobs. Without a JobID, those that have a slice count as "
             "requests. Export only the jobs, with `sacct --allocations`."
         )
-    last_times = [str(cells.columns[role][-1]).partition("-")[0] for role in ("time", "time date") if role in cells.columns]
+    last_times = [
+        str(cells.columns[role][-1]).partition("-")[0] for role in ("time", "time date") if role in cells.columns
+    ]
     if len(cells.lines) > 1 and any(map(_TOTAL.fullmatch, last_times)):
         cells.drop(cells.lines == cells.lines[-1], "the totals")
 
