@@ -10,10 +10,18 @@ def _ppo(scenario: Any, reward: str) -> Any:
     return load_agent(scenario, reward)
 
 
-def _generalist(scenario: Any, reward: str) -> Any:
+def _generalist(scenario: Any, reward: str, version: int = 1) -> Any:
     from agents.generalist.agent import Generalist
 
-    return Generalist(scenario, reward)
+    return Generalist(scenario, reward, version=version)
 
 
-LEARNED: dict[str, Callable[[Any, str], Any]] = {"ppo": _ppo, "generalist": _generalist}
+def _generalist_v2(scenario: Any, reward: str) -> Any:
+    return _generalist(scenario, reward, 2)
+
+
+LEARNED: dict[str, Callable[[Any, str], Any]] = {
+    "ppo": _ppo,
+    "generalist": _generalist,
+    "generalist-v2": _generalist_v2,
+}

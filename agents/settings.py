@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from agents.generalist.layout import REWARDS
+from agents.generalist.layout import REWARDS, VERSIONS
 from baselines.names import TEACHERS
 from slice_env.common.errors import InputError, check_choice, check_count, check_number
 from slice_env.envs.admission.actions import ACTIONS
@@ -105,7 +105,8 @@ class EvolutionSettings(TrainingSettings):
     """Those left at None depend on whether there is a warm start."""
 
     algorithm: str = "es"
-    warm_start: str | os.PathLike[str] | None = None  # "generalist", or a folder
+    warm_start: str | os.PathLike[str] | None = None  # "generalist", "generalist-v2", or a folder
+    version: int | None = None  # of the policy
     kinds: str | None = None  # of the generated networks
     generations: int | None = None
     steps: int | None = None  # slots to simulate, in place of generations
@@ -121,6 +122,8 @@ class EvolutionSettings(TrainingSettings):
         check_choice("reward", self.reward, REWARDS)
         if not isinstance(self.warm_start, str | os.PathLike | None):
             raise InputError(f'warm_start must be "generalist" or the folder of one, not {self.warm_start!r}.')
+        if self.version is not None:
+            check_count("version", self.version, 1, len(VERSIONS))
         if self.generations is not None and self.steps is not None:
             raise InputError("generations and steps both set the length of the run. Give only one of them.")
         for name, count, most in (("generations", self.generations, 10**6), ("steps", self.steps, _MOST_STEPS)):

@@ -15,14 +15,15 @@ from slice_env.common.files import read_arrays, read_json, write_arrays, write_j
 
 SHIPPED = Path(__file__).parent / "shipped"
 # An agent is written in the oldest version that can hold it. Version 2 added the key "policy", and the kinds it names.
-FORMAT_VERSION = 2
+# Version 3 added the second generalist, whose description names it.
+FORMAT_VERSION = 3
 
 Arrays = Mapping[str, NDArray[Any]]
 
 
 def save_agent(folder: Path, arrays: Arrays, description: Mapping[str, Any]) -> None:
     write_arrays(folder / "agent.npz", arrays)
-    version = FORMAT_VERSION if "policy" in description else 1
+    version = 2 if "policy" in description else 1
     write_json(folder / "agent.json", {"format_version": version, **description})
 
 

@@ -1,12 +1,15 @@
 """Print the tables of docs/generalist.md.
 
-Usage: python benchmarks/generalist.py [networks] [presets] [ablation] [speed] [--folder FOLDER] [--jobs N]
-The heuristics' scores and the ablation's runs are kept in FOLDER, so a second call takes far less time.
+Usage: python benchmarks/generalist.py [TABLE ...] [--untuned] [--trace SCENARIO] [--folder FOLDER] [--jobs N]
+The tables `second` and `logs` are version 2's, and `networks` and `ablation` are version 1's. The other agents' scores
+and the ablation's runs are kept in FOLDER, so a second call takes far less time.
 """
 
 import argparse
 import itertools
 import time
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,8 @@ import numpy as np
 
 import agents
 import baselines
-from slice_env import Scenario, benchmark, generate_scenario, load_scenario
+from agents.evolution.widening import derived_network
+from slice_env import Scenario, benchmark, generate_scenario, load_scenario, scenario_from_log
 from slice_env.common.tables import Table
 from slice_env.core.playing import Player
 from slice_env.core.simulator import Simulator
@@ -24,6 +28,7 @@ from slice_env.scenario.files import PRESETS
 FIRST_NETWORK, N_NETWORKS = 50_000, 100  # nothing was trained, selected or designed on these
 OTHER_KINDS = ["single", "pair", "many", "rare", "lognormal", "uneven", "unused", "units", "fees", "mixed"]
 FAMILIES = {"standard": ["standard"], "other kinds": OTHER_KINDS}
+SECOND_FAMILIES = {"varied": ["varied"], "varied, joined": ["varied+fees", "varied+loglike"], **FAMILIES, "derived": []}
 REWARDS = ("fair_profit", "profit")
 HEURISTICS = {
     "psaccf-tuned": baselines.TunedPSACCF,
@@ -31,20 +36,38 @@ HEURISTICS = {
     "greedy": baselines.Greedy,
     "mhpf": baselines.MHPF,
 }
+TUNED = {"psaccf-tuned": baselines.TunedPSACCF, "reserve": baselines.Reserve}
+OTHERS = HEURISTICS | TUNED | {"psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
+EXAMPLES = Path(__file__).parents[1] / "examples"
+LOGS: dict[str, dict[str, Any]] = {  # as docs/logs.md reads them
+    "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
+    "calls.csv": {
+        "slice": "Line",
+        "order": "support,sales",
+        "duration_unit": "mm:ss",
+        "wait": "Queued (s)",
+        "abandoned": "Outcome=HANG",
+    },
+    "requests.csv": {"order": "bronze,silver,gold", "demand": "radio,compute"},
+}
 ABLATION = [*itertools.product(["fair_profit"], (True, False), (0, 300)), ("profit", True, 0)]
 
 
 def networks(family: str) -> list[Scenario]:
     seeds = range(FIRST_NETWORK, FIRST_NETWORK + N_NETWORKS)
-    return [generate_scenario(seed, kind=kind) for seed, kind in zip(seeds, itertools.cycle(FAMILIES[family]))]
+    if family == "derived":
+        return [derived_network(seed, own_demands=False) for seed in seeds]
+    return [generate_scenario(seed, kind=kind) for seed, kind in zip(seeds, itertools.cycle(SECOND_FAMILIES[family]))]
 
 
-def mean_rewards(entrants: dict[str, Any], scenario: Scenario, reward: str) -> np.ndarray:
-    return benchmark(entrants, scenario, reward=reward).summary.set_index("agent").reward[list(entrants)].to_numpy()
+def mean_rewards(entrants: dict[str, Any], scenario: Scenario, reward: str, seeds: int = 30) -> np.ndarray:
+    summary = benchmark(entrants, scenario, reward=reward, seeds=seeds).summary
+    return summary.set_index("agent").reward[list(entrants)].to_numpy()
 
 
-def heuristic_rewards(scenario_json: str, reward: str) -> np.ndarray:
-    return mean_rewards(HEURISTICS, Scenario.model_validate_json(scenario_json), reward)
+def other_reward(name: str, scenario_json: str, reward: str) -> float:
+    entrant = (OTHERS | {"generalist": agents.Generalist})[name]
+    return mean_rewards({name: entrant}, Scenario.model_validate_json(scenario_json), reward)[0]
 
 
 def percent(ratio: float) -> str:
@@ -55,31 +78,61 @@ def geometric_mean(ratios: np.ndarray) -> np.ndarray:
     return np.exp(np.log(np.maximum(ratios, 0.01)).mean(axis=-1))
 
 
+def lead_with_interval(ratios: np.ndarray) -> str:
+    resampled = geometric_mean(np.random.default_rng(0).choice(ratios, (10_000, len(ratios))))
+    low, high = map(percent, np.quantile(resampled, [0.025, 0.975]))
+    return f"{percent(geometric_mean(ratios))} ({low} to {high})"
+
+
 class Measurements:
-    def __init__(self, folder: Path, jobs: int) -> None:
-        self._folder, self._jobs = folder, jobs
+    def __init__(self, folder: Path, jobs: int, untuned: bool, trace: Path | None) -> None:
+        self._folder, self._jobs, self._trace = folder, jobs, trace
+        self._others = [name for name in OTHERS if not (untuned and name in TUNED)]
         self._parallel = joblib.Parallel(jobs, prefer="threads")
-        self._heuristic_rewards = joblib.Memory(folder, verbose=0).cache(heuristic_rewards)
+        self._other_reward = joblib.Memory(folder, verbose=0).cache(other_reward)
 
-    def heuristics(self, family: str, reward: str) -> np.ndarray:
-        """(networks, heuristics) mean rewards."""
-        call = joblib.delayed(self._heuristic_rewards)
-        return np.array(self._parallel(call(scenario.model_dump_json(), reward) for scenario in networks(family)))
+    def heuristics(self, family: str, reward: str, names: Collection[str] = tuple(HEURISTICS)) -> np.ndarray:
+        """(networks, agents) mean rewards."""
+        call, dumps = joblib.delayed(self._other_reward), [scenario.model_dump_json() for scenario in networks(family)]
+        return np.reshape(
+            self._parallel(call(name, dump, reward) for dump in dumps for name in names), (len(dumps), -1)
+        )
 
-    def generalist(self, family: str, reward: str, folder: Path | None = None) -> np.ndarray:
+    def generalist(self, family: str, reward: str, **which: Any) -> np.ndarray:
         def score(scenario: Scenario) -> float:
-            return mean_rewards({"generalist": agents.Generalist(scenario, reward, folder=folder)}, scenario, reward)[0]
+            return mean_rewards({"generalist": agents.Generalist(scenario, reward, **which)}, scenario, reward)[0]
 
         return np.array(self._parallel(map(joblib.delayed(score), networks(family))))
+
+    def second(self) -> str:
+        rows = []
+        for family, reward in itertools.product(SECOND_FAMILIES, REWARDS):
+            own = self.generalist(family, reward, version=2)
+            others = self.heuristics(family, reward, ["generalist", *self._others])
+            ratios, first = own / others.max(axis=1), lead_with_interval(own / others[:, 0])
+            spread = [percent(np.median(ratios)), percent(ratios.min()), str((ratios < 0.97).sum())]
+            rows.append([family, reward, lead_with_interval(ratios), *spread, first])
+        columns = ["networks", "reward", "over the best", "median", "worst", "below −3%", "over version 1"]
+        return Table(columns, rows, 2).markdown()
+
+    def logs(self) -> str:
+        warnings.simplefilter("ignore")  # the notes on each log, which docs/logs.md explains
+        scenarios = {name: scenario_from_log(EXAMPLES / name, show=False, **options) for name, options in LOGS.items()}
+        scenarios |= {self._trace.stem: load_scenario(self._trace)} if self._trace else {}
+        rows = []
+        for (name, scenario), reward in itertools.product(scenarios.items(), REWARDS):
+            entrants = {f"version {v}": agents.Generalist(scenario, reward, version=v) for v in (2, 1)}
+            second, first, *others = mean_rewards(entrants | OTHERS, scenario, reward, seeds=120)
+            best = max(others)
+            rows.append([name, reward, list(OTHERS)[others.index(best)], percent(second / best), percent(first / best)])
+        return Table(["log", "reward", "the best heuristic", "version 2", "version 1"], rows, 3).markdown()
 
     def networks(self) -> str:
         rows, by_kind = [], [[kind] for kind in OTHER_KINDS]
         for family, reward in itertools.product(FAMILIES, REWARDS):
             own, heuristics = self.generalist(family, reward), self.heuristics(family, reward)
             ratios = own / heuristics.max(axis=1)
-            resampled = geometric_mean(np.random.default_rng(0).choice(ratios, (10_000, len(ratios))))
-            low, high = map(percent, np.quantile(resampled, [0.025, 0.975]))
-            lead = f"{percent(geometric_mean(ratios))} ({low} to {high})"
+            lead = lead_with_interval(ratios)
             counts = f"{(ratios > 1.001).sum()}, {(ratios < 0.999).sum()}"
             others = [percent(geometric_mean(own / heuristics[:, i])) for i in range(2)]
             rows.append([family, reward, lead, percent(np.median(ratios)), percent(ratios.min()), counts, *others])
@@ -96,9 +149,9 @@ class Measurements:
         for name in PRESETS:
             row = [name]
             for reward in rewards:
-                entrants = {"generalist": agents.Generalist, "fluid": baselines.Fluid}
-                own, fluid = mean_rewards(entrants, load_scenario(name), reward)
-                row.append(f"{own / fluid - 1:+.2%}".replace("-", "−"))
+                entrants = {f"version {v}": agents.Generalist(name, reward, version=v) for v in (1, 2)}
+                *own, fluid = mean_rewards(entrants | {"fluid": baselines.Fluid}, load_scenario(name), reward)
+                row.append("; ".join(f"{each / fluid - 1:+.2%}".replace("-", "−") for each in own))
             rows.append(row)
         return Table(["preset", *rewards], rows).markdown()
 
@@ -110,31 +163,34 @@ class Measurements:
             agents.train(out, algorithm="es", horizon=500, jobs=self._jobs, **settings)
             row = [reward, "with" if guided else "without", str(generations)]
             for family in FAMILIES:
-                ratios = self.generalist(family, reward, out) / self.heuristics(family, reward).max(axis=1)
+                ratios = self.generalist(family, reward, folder=out) / self.heuristics(family, reward).max(axis=1)
                 row += [percent(geometric_mean(ratios)), percent(ratios.min())]
             rows.append(row)
         columns = [column for family in FAMILIES for column in (family, "worst")]
         return Table(["reward", "the gain", "generations", *columns], rows, 2).markdown()
 
     def speed(self) -> str:
-        groups = {name: [load_scenario(name)] for name in ("paper", "edge", "metro")}
-        groups |= {f"{family}, 30 networks": networks(family)[:30] for family in FAMILIES}
-        rewards, rows = (*REWARDS, "paper"), []
+        groups = {name: [load_scenario(name)] for name in ("paper", "edge", "metro", "cloud")}
+        groups |= {f"{family}, 30 networks": networks(family)[:30] for family in SECOND_FAMILIES}
+        columns, rows = [("fair_profit", 1), *((reward, 2) for reward in (*REWARDS, "paper"))], []
         for name, scenarios in groups.items():
-            ratios = np.array([cost_ratios(scenario, rewards) for scenario in scenarios]).T
+            ratios = np.array([cost_ratios(scenario, columns) for scenario in scenarios]).T
             spread = len(scenarios) > 1
             rows.append([name, *(f"{np.median(r):.1f}" + f" (at most {r.max():.1f})" * spread for r in ratios)])
-        return Table(["scenario", *rewards], rows).markdown()
+        return Table(["scenario", *(f"{reward}, version {v}" for reward, v in columns)], rows).markdown()
 
 
-def cost_ratios(scenario: Scenario, rewards: tuple[str, ...], episodes: int = 8, rounds: int = 5) -> np.ndarray:
+def cost_ratios(scenario: Scenario, columns: list[tuple[str, int]], episodes: int = 2, rounds: int = 3) -> np.ndarray:
     """The generalist's time for whole episodes over PSACCF's, simulator included. They take turns."""
-    simulator = Simulator(scenario, episodes)
-    entrants = [baselines.PSACCF(scenario), *(agents.Generalist(scenario, reward) for reward in rewards)]
-    players = [Player(simulator, agent.known_network, agent.compiled_policy(episodes)) for agent in entrants]
+    entrants = [baselines.PSACCF(scenario), *(agents.Generalist(scenario, reward, version=v) for reward, v in columns)]
+    simulators = [Simulator(scenario, episodes, choosing=agent.gives_choices) for agent in entrants]
+    players = [
+        Player(simulator, agent.known_network, agent.compiled_policy(episodes))
+        for simulator, agent in zip(simulators, entrants, strict=True)
+    ]
     seconds = np.empty((rounds, len(players)))
     for turn, (i, player) in itertools.product(range(rounds), enumerate(players)):
-        simulator.reset(np.ones(episodes, bool), np.arange(episodes), scenario.load, 0)
+        simulators[i].reset(np.ones(episodes, bool), np.arange(episodes), scenario.load, 0)
         started = time.process_time()
         player.play(scenario.horizon)
         seconds[turn, i] = time.process_time() - started
@@ -142,14 +198,16 @@ def cost_ratios(scenario: Scenario, rewards: tuple[str, ...], episodes: int = 8,
 
 
 if __name__ == "__main__":
-    tables = ["networks", "presets", "ablation", "speed"]
+    tables = ["second", "logs", "networks", "presets", "ablation", "speed"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", help="all by default")
+    parser.add_argument("--untuned", action="store_true", help="leave the tuned heuristics out of `second`")
+    parser.add_argument("--trace", type=Path, help="the scenario of a further log, for `logs`")
     parser.add_argument("--folder", type=Path, default=Path("runs/generalist"))
     parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"choose from {', '.join(tables)}, not {', '.join(sorted(unknown))}")
-    measurements = Measurements(arguments.folder, arguments.jobs)
+    measurements = Measurements(arguments.folder, arguments.jobs, arguments.untuned, arguments.trace)
     for table in arguments.tables or tables:
         print(f"## {table}\n\n{getattr(measurements, table)()}\n", flush=True)

@@ -11,8 +11,10 @@ import baselines
 from agents.evolution import networks
 from agents.evolution.learner import EvolutionLearner
 from agents.evolution.networks import TrainingSet
-from agents.evolution.rollouts import Rollouts
+from agents.evolution.rollouts import Family, Rollouts
 from agents.evolution.validation import chances, overall
+from agents.evolution.widening import wider_network
+from agents.generalist.agent import read_generalist, shipped_folder
 from agents.runs.task import Case, Source, Task
 from agents.settings import EvolutionSettings
 from slice_env import InputError, benchmark, generate_scenario, load_scenario
@@ -21,7 +23,6 @@ from tests.helpers import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:Training ended below")
 SMALL = {"algorithm": "es", "reward": "fair_profit", "horizon": 60, "population": 16, "validation_seeds": 2}
-STORED = ROOT / "tests/formats/v2/generalist"
 
 
 def vector_in(folder):
@@ -48,16 +49,33 @@ def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
 @pytest.mark.parametrize("reward", ["paper", "profit", "fair_profit"])
 def test_rollouts_score_as_the_benchmark_does(reward):
     scenario = load_scenario("edge", horizon=10_007)  # past one stretch of slots
-    rollouts = Rollouts(Case.of(scenario, None, None), reward, 1)
-    played = rollouts.play_policy(
-        baselines.PSACCF(scenario).compiled_policy(1), [rollouts.draw(np.random.default_rng(0))]
-    )
+    rollouts = Rollouts(Case.of(scenario, None, None), Family(1, reward, True), 1)
+    played = rollouts.play_agent(baselines.PSACCF(scenario), [rollouts.draw(np.random.default_rng(0))])
     assert played == pytest.approx(benchmark([baselines.PSACCF], scenario, reward=reward, seeds=1).summary.reward)
 
 
-@pytest.mark.parametrize("focus", [False, True])
-def test_neither_threads_nor_an_interruption_change_the_result(focus, few_networks, tmp_path, monkeypatch):
-    settings = SMALL | {"generations": 4, "focus": focus}
+def test_version_2_trains_on_the_choices_that_the_benchmark_plays():
+    scenario = generate_scenario(0, kind="varied").replace(horizon=200)
+    rollouts = Rollouts(Case.of(scenario, None, None), Family(2, "profit", True), 1)
+    starts, vector = [rollouts.draw(np.random.default_rng(0))], read_generalist(shipped_folder("profit", 2)).vector
+    entrants = {f"v{version}": agents.Generalist(scenario, "profit", version=version) for version in (1, 2)}
+    rewards = benchmark(entrants, scenario, reward="profit", seeds=1).summary.set_index("agent").reward
+    assert rollouts.play_weights(vector[None], starts) == pytest.approx(rewards["v2"])
+    assert rollouts.play_agent(entrants["v1"], starts) == pytest.approx(rewards["v1"])
+
+
+def test_the_wider_networks_keep_their_kind_and_reach_the_extremes_of_logs():
+    drawn = {kind: [wider_network(seed, kind) for seed in range(60)] for kind in ("loglike", "varied")}
+    assert all(scenario.requests_differ == (kind == "varied") for kind in drawn for scenario in drawn[kind])
+    rooms = [1 / scenario.dominant_shares.max() for scenario in drawn["loglike"]]
+    assert min(rooms) < 2
+    assert max(rooms) > 300
+    assert min(scenario.arrival_rates.min() * scenario.horizon for scenario in drawn["loglike"]) < 2
+
+
+@pytest.mark.parametrize("choices", [{}, {"focus": True}, {"version": 2, "kinds": "varied,loglike"}])
+def test_neither_threads_nor_an_interruption_change_the_result(choices, few_networks, tmp_path, monkeypatch):
+    settings = SMALL | {"generations": 4} | choices
     agents.train(tmp_path / "whole", **settings)
     learn = EvolutionLearner.learn
 
@@ -80,7 +98,9 @@ def test_a_mirrored_pair_plays_the_same_requests(tmp_path, monkeypatch):
     """With one set of weights for all, only the requests can make two rewards differ."""
     compared, play = [], Rollouts.play_weights
     monkeypatch.setattr(Rollouts, "play_weights", lambda self, weights, starts: play(self, weights[:1], starts))
-    monkeypatch.setattr("agents.evolution.learner.advantages", lambda *pair: compared.append(pair) or 0 * pair[0])
+    monkeypatch.setattr(
+        "agents.evolution.learner.advantages", lambda *given: compared.append(given[:2]) or 0 * given[0]
+    )
     agents.train(tmp_path, "paper", generations=2, **SMALL)
     plus, minus = np.concatenate(compared, axis=1)
     assert plus.tolist() == minus.tolist()
@@ -96,6 +116,18 @@ def test_a_warm_start_begins_at_its_parent_and_records_it(tmp_path):
     assert child["generations"] == 2  # of 16 × 60 slots
 
 
+def test_version_2_starts_from_either_version(cli):
+    train = "train --algorithm es --scenario cloud --reward profit --horizon 40 --generations 0 --validation-seeds 1"
+    assert cli(f"{train} --warm-start generalist --version 2 --out upgraded").code == 0
+    assert cli(f"{train} --warm-start generalist-v2 --out same").code == 0
+    upgraded, same = (agents.load_agent("cloud", folder=name) for name in ("upgraded", "same"))
+    assert upgraded.gives_choices
+    assert upgraded.description["earlier_commands"][-1] == agents.Generalist(reward="profit").description["command"]
+    assert same.fingerprint == agents.Generalist(reward="profit", version=2).fingerprint
+    done = cli("bench --scenario cloud --agent upgraded --agent generalist-v2 --seeds 2 --horizon 20")
+    assert done.code == 0, done.err
+
+
 def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_result(cli, tmp_path):
     for kind in ("single", "many", "fees"):
         write_scenario(generate_scenario(0, kind=kind).replace(horizon=40), tmp_path / "mine" / f"{kind}.toml")
@@ -109,7 +141,11 @@ def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_r
 
 
 def test_it_trains_on_the_kinds_that_are_asked_for(few_networks):
-    training_set = TrainingSet(Task("es", [Source(None, None)], 10, {}), EvolutionSettings(kinds="single:2, pair+fees"))
+    training_set = TrainingSet(
+        Task("es", [Source(None, None)], 10, {}),
+        EvolutionSettings(kinds="single:2, pair+fees"),
+        Family(1, "paper", True),
+    )
     assert [training_set.rollouts(index).scenario.n_slices for index in range(4)] == [1, 1, 2, 1]
 
 
@@ -140,6 +176,8 @@ def test_focus_turns_to_the_networks_where_it_trails():
         ({"warm_start": "fluid"}, "starts from 'generalist'"),
         ({"warm_start": ROOT / "tests/formats/v1/agent"}, "not a generalist"),
         ({"warm_start": "generalist", "guided": False}, "keeps the setting guided"),
+        ({"version": 3}, "version must be"),
+        ({"warm_start": "generalist-v2", "version": 1}, "cannot go back"),
         ({"scenario": "edge", "focus": True}, "among many networks"),
     ],
 )
@@ -149,11 +187,12 @@ def test_bad_settings_are_refused_before_anything_is_written(settings, message, 
     assert not (tmp_path / "run").exists()
 
 
-def test_a_stored_run_plays_as_it_did_and_resumes(tmp_path):
-    scenario = ROOT / "tests/formats/v1/scenario.toml"
-    stored = agents.load_agent(scenario, folder=STORED)
-    settings = SMALL | {"generations": 2}
-    again = agents.train(tmp_path / "again", scenario, **settings | {"generations": 0, "warm_start": STORED})
+@pytest.mark.parametrize(("form", "choices"), [("v2", {}), ("v3", {"version": 2})])
+def test_a_stored_run_plays_as_it_did_and_resumes(form, choices, tmp_path):
+    scenario, sample = ROOT / "tests/formats/v1/scenario.toml", ROOT / f"tests/formats/{form}/generalist"
+    stored = agents.load_agent(scenario, folder=sample)
+    settings = SMALL | {"generations": 2} | choices
+    again = agents.train(tmp_path / "again", scenario, **settings | {"generations": 0, "warm_start": sample})
     assert again.description["validation"]["reward"] == pytest.approx(stored.description["validation"]["reward"])
-    folder = shutil.copytree(STORED, tmp_path / "resumed", ignore=shutil.ignore_patterns("agent.*"))
+    folder = shutil.copytree(sample, tmp_path / "resumed", ignore=shutil.ignore_patterns("agent.*"))
     assert agents.train(folder, scenario, **settings).fingerprint == stored.fingerprint

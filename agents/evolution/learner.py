@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from agents.evolution.networks import Map, TrainingSet
+from agents.evolution.rollouts import Family
 from agents.evolution.strategy import Adam, advantages
 from agents.evolution.validation import FixedEpisodes, overall
 from agents.generalist.agent import StoredGeneralist, read_generalist, save_generalist, shipped_folder
-from agents.generalist.weights import N_WEIGHTS, arrays_of, records_of, untrained, vector_of
+from agents.generalist.weights import arrays_of, hidden_weights, n_weights, untrained, vector_of, widened
 from agents.runs.learner import Learner
 from agents.runs.task import Task
 from agents.settings import PAIRS, EvolutionSettings
 from agents.stored import Arrays
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
-from slice_env.common.arrays import Floats, Records
+from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 
+_SHIPPED_VERSIONS = {"generalist": 1, "shipped": 1, "generalist-v2": 2}
 _CHECKPOINTS, _MOST_BETWEEN_CHECKPOINTS = 10, 250
 _LAST_STEP, _LAST_SIGMA = 0.1, 0.5  # the shares of the learning rate and of sigma that they fall to, evenly
 
@@ -33,9 +35,10 @@ class EvolutionLearner(Learner):
     def __init__(self, task: Task) -> None:
         settings = self._settings = task.settings(EvolutionSettings)
         self._threads = Sweep(settings.jobs).dispatcher.size
-        self._networks = TrainingSet(task, settings)
         self._parent = _warm_start(settings)
         self._guided = self._parent.description["guided"] if self._parent else settings.guided is not False
+        self._version = int(settings.version or (self._parent.version if self._parent else 1))
+        self._networks = TrainingSet(task, settings, Family(self._version, settings.reward, self._guided))
         self._sigma = settings.sigma or (0.05 if self._parent else 0.1)
         self._learning_rate = settings.learning_rate or (0.01 if self._parent else 0.03)
         self.reward = settings.reward
@@ -45,6 +48,7 @@ class EvolutionLearner(Learner):
             self.total = 100 if settings.generations is None else int(settings.generations)
         self._chosen = {
             "algorithm": "es",
+            **({"version": self._version} if self._version > 1 else {}),
             "reward": self.reward,
             "guided": self._guided,
             "focus": settings.focus,
@@ -81,20 +85,24 @@ class EvolutionLearner(Learner):
                 threads.shutdown(cancel_futures=True)
 
     def start(self, tell: Callable[[str], None]) -> None:
-        self._adam = Adam.at(self._parent.vector if self._parent else untrained(self._generator(), self._guided))
+        if self._parent is None:
+            self._adam = Adam.at(untrained(self._generator(), self._version, self._guided))
+        else:
+            upgraded = self._parent.version < self._version
+            self._adam = Adam.at(widened(self._parent.vector) if upgraded else self._parent.vector)
         self._set_heuristics(np.array(list(self._map(FixedEpisodes.heuristics, self._networks.validation))))
         tell(f"The best heuristic scores {self.landmarks['best heuristic']:.4f} on validation.")
 
     def restore(self, state: Arrays, done: int) -> None:
         self._adam = Adam(*(state[name] for name in Adam._fields))
         shapes = [array.shape for array in (*self._adam, state["heuristics"])]
-        if shapes != [(N_WEIGHTS,), (N_WEIGHTS,), (), (len(self._networks.validation), 2)]:
+        if shapes != [*[(n_weights(self._version),)] * 2, (), (len(self._networks.validation), 2)]:
             raise ValueError("the arrays have other shapes")
         self._set_heuristics(state["heuristics"])
 
     def learn(self, stage: int) -> None:
         networks = self._networks
-        chances = networks.chances(self._records(self._adam.vector[None]), self._map)
+        chances = networks.chances(self._adam.vector, self._map)
         between = min(math.ceil(self.total / _CHECKPOINTS), _MOST_BETWEEN_CHECKPOINTS)
         for _ in range(min(between, self.total - self.done)):
             generator = self._generator(self.done)
@@ -102,14 +110,14 @@ class EvolutionLearner(Learner):
             gradient = np.sum(list(self._map(self._slope, chosen, generator.spawn(len(chosen)))), axis=0)
             size = self._learning_rate * (1 - (1 - _LAST_STEP) * self.done / self.total)
             self.done += 1
-            self._adam = self._adam.stepped(gradient, size, self.done)
+            self._adam = self._adam.stepped(gradient, size, self.done, hidden_weights(self._version))
 
     def weights(self) -> Arrays:
-        return arrays_of(self._adam.vector.copy())
+        return arrays_of(self._adam.vector.copy(), self._version)
 
     def validate(self, weights: Arrays) -> float:
-        records = self._records(vector_of(weights)[None])
-        return self._overall(np.array(list(self._map(lambda each: each.score(records), self._networks.validation))))
+        vector = vector_of(weights, self._version)
+        return self._overall(np.array(list(self._map(lambda each: each.score(vector), self._networks.validation))))
 
     def state(self) -> Arrays:
         return {**self._adam._asdict(), "heuristics": self._heuristics}
@@ -129,15 +137,12 @@ class EvolutionLearner(Learner):
         """One network's part of the gradient."""
         rollouts = self._networks.rollouts(index)
         sigma = self._sigma * (1 - (1 - _LAST_SIGMA) * self.done / self.total)
-        directions = generator.standard_normal((PAIRS, N_WEIGHTS))
+        directions = generator.standard_normal((PAIRS, len(self._adam.vector)))
         vectors = self._adam.vector + sigma * np.vstack([directions, -directions])
         starts = [rollouts.draw(generator) for _ in range(PAIRS)]
-        rewards = rollouts.play_weights(self._records(vectors), 2 * starts)
-        slope: Floats = (advantages(rewards[:PAIRS], rewards[PAIRS:])[:, None] * directions).sum(axis=0)
+        rewards = rollouts.play_weights(vectors, 2 * starts)
+        slope: Floats = (advantages(rewards[:PAIRS], rewards[PAIRS:], self._version)[:, None] * directions).sum(axis=0)
         return slope
-
-    def _records(self, vectors: Floats) -> Records:
-        return records_of(vectors, self.reward, self._guided)
 
     def _overall(self, scores: Floats) -> float:
         return overall(scores, self._heuristics[:, 1], self._settings.focus)
@@ -151,11 +156,15 @@ def _warm_start(settings: EvolutionSettings) -> StoredGeneralist | None:
     start = settings.warm_start
     if start is None:
         return None
-    if start not in ("generalist", "shipped") and not Path(start).is_dir():
+    shipped = _SHIPPED_VERSIONS.get(start) if isinstance(start, str) else None
+    if not shipped and not Path(start).is_dir():
         raise InputError(
-            f"es starts from 'generalist', the shipped weights, or from a run's folder, not from {start!r}."
+            "es starts from 'generalist' or 'generalist-v2', the shipped weights, or from a run's folder, "
+            f"not from {start!r}."
         )
-    parent = read_generalist(shipped_folder(settings.reward) if start in ("generalist", "shipped") else Path(start))
+    parent = read_generalist(shipped_folder(settings.reward, shipped) if shipped else Path(start))
+    if (settings.version or parent.version) < parent.version:
+        raise InputError(f"{start} is of version {parent.version}, and cannot go back. Leave version out.")
     if settings.guided not in (None, parent.description["guided"]):
         raise InputError(f"A warm start keeps the setting guided of {start}. Leave it out, or train from nothing.")
     return parent

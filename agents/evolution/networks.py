@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from agents.evolution.rollouts import Rollouts
+from agents.evolution.rollouts import Family, Rollouts
 from agents.evolution.validation import FixedEpisodes, chances
+from agents.evolution.widening import wider_network
 from agents.runs.task import Case, Task
 from agents.settings import PAIRS, EvolutionSettings
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
-from slice_env.common.arrays import Floats, Records
+from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.scenario.generate import generate_scenario
 from slice_env.scenario.model import Scenario
 
 N_TRAINING, N_VALIDATION = 2000, 100
-USUAL_KINDS = "standard:7,mixed:6,many:2,rare:2,large:2,pair:2,light,slow,loss,loss+tiny"
+USUAL_KINDS = {  # for each version
+    1: "standard:7,mixed:6,many:2,rare:2,large:2,pair:2,light,slow,loss,loss+tiny",
+    2: "standard:5,mixed:5,many,rare,large,pair,light,loss+tiny,loglike:9,"
+    "varied:6,varied+fees:3,varied+mixed:2,varied+loglike:4",
+}
 Map = Callable[..., Iterator[Any]]  # `map`, or a thread pool's
 _AUDIT_SEEDS = 2
 
@@ -37,13 +42,16 @@ def kinds_in(text: str) -> list[str]:
     return kinds
 
 
-def validation_network(index: int, kinds: list[str]) -> Scenario:
-    return generate_scenario(FIRST_VALIDATION_SEED + index, kind=kinds[index % len(kinds)])
+def validation_network(index: int, kinds: list[str], version: int) -> Scenario:
+    seed, kind = FIRST_VALIDATION_SEED + index, kinds[index % len(kinds)]
+    return generate_scenario(seed, kind=kind) if version == 1 else wider_network(seed, kind)
 
 
-def training_network(index: int, kinds: list[str]) -> Scenario:
+def training_network(index: int, kinds: list[str], version: int) -> Scenario:
     """A generated network, now and then with other episodes or traffic than any kind has, as a log would bring."""
     seed = FIRST_TRAINING_SEED + index
+    if version > 1:
+        return wider_network(seed, kinds[index % len(kinds)])
     scenario, draw = generate_scenario(seed, kind=kinds[index % len(kinds)]), np.random.default_rng(seed)
     changes: dict[str, Any] = {"horizon": int(draw.choice([250, 1000, 2500], p=[0.2, 0.75, 0.05]))}
     if draw.random() < 0.25:
@@ -60,13 +68,13 @@ def training_network(index: int, kinds: list[str]) -> Scenario:
 class TrainingSet:
     """The task's scenarios, or generated networks if it names none. Each is built when it is first played."""
 
-    def __init__(self, task: Task, settings: EvolutionSettings) -> None:
+    def __init__(self, task: Task, settings: EvolutionSettings, family: Family) -> None:
         if not task.names_a_scenario and any(source.load is not None for source in task.sources):
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
         if task.names_a_scenario and settings.kinds is not None:
             raise InputError("kinds chooses generated networks. Leave it out, or name no scenario.")
-        self._settings, self._horizon = settings, task.horizon
-        self._kinds = kinds_in(USUAL_KINDS if settings.kinds is None else settings.kinds)
+        self._settings, self._horizon, self._family = settings, task.horizon, family
+        self._kinds = kinds_in(USUAL_KINDS[family.version] if settings.kinds is None else settings.kinds)
         cases = task.cases()  # of the default scenario too, which checks the horizon
         self.mean_horizon = float(np.mean([case.scenario.horizon for case in cases]))
         self._cases = cases if task.names_a_scenario else []
@@ -86,30 +94,26 @@ class TrainingSet:
 
     def rollouts(self, index: int) -> Rollouts:
         if index not in self._rollouts:
-            self._rollouts[index] = Rollouts(self._case(index), self._settings.reward, 2 * PAIRS)
+            self._rollouts[index] = Rollouts(self._case(index), self._family, 2 * PAIRS)
         return self._rollouts[index]
 
     @functools.cached_property
     def validation(self) -> list[FixedEpisodes]:
         scenarios = [scenario for case in self._cases for scenario in case.validation_scenarios()]
-        scenarios = scenarios or [validation_network(i, self._kinds) for i in range(N_VALIDATION)]
-        return [
-            FixedEpisodes(scenario, self._settings.reward, self._settings.validation_seeds) for scenario in scenarios
-        ]
+        scenarios = scenarios or [validation_network(i, self._kinds, self._family.version) for i in range(N_VALIDATION)]
+        return [FixedEpisodes(scenario, self._family, self._settings.validation_seeds) for scenario in scenarios]
 
-    def chances(self, weights: Records, each: Map) -> Floats | None:
+    def chances(self, vector: Floats, each: Map) -> Floats | None:
         """With focus, each network's chance to be played, from how these weights fare there on training seeds."""
         if not self._settings.focus:
             return None
         if not self._audits:
             scenarios = (self._case(index).scenario for index in range(self.size))
-            self._audits = [
-                FixedEpisodes(s, self._settings.reward, _AUDIT_SEEDS, FIRST_TRAINING_SEED) for s in scenarios
-            ]
+            self._audits = [FixedEpisodes(s, self._family, _AUDIT_SEEDS, FIRST_TRAINING_SEED) for s in scenarios]
             self._best = np.array([best for _, best in each(FixedEpisodes.heuristics, self._audits)])
-        return chances(list(each(lambda audit: audit.score(weights), self._audits)), self._best, self._settings.reward)
+        return chances(list(each(lambda audit: audit.score(vector), self._audits)), self._best, self._settings.reward)
 
     def _case(self, index: int) -> Case:
         if self._cases:
             return self._cases[index % len(self._cases)]
-        return Case.of(training_network(index, self._kinds), None, self._horizon)
+        return Case.of(training_network(index, self._kinds, self._family.version), None, self._horizon)

@@ -8,22 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.generalist.weights import SHAPES, vector_of
-from slice_env.common.arrays import Floats
+from slice_env.common.arrays import Floats, Mask
 
 _MOMENTUM, _MEMORY = 0.8, 0.95
 # The hidden layer's weights decay, or the noise of the steps would pile up in them.
-_DECAY = vector_of({name: np.full(shape, 0.15 * (name in ("slot", "slice"))) for name, shape in SHAPES.items()})
+_DECAY = 0.15
 
 
-def advantages(plus: Floats, minus: Floats) -> Floats:
+def advantages(plus: Floats, minus: Floats, version: int) -> Floats:
     """What the pairs of one network say of their directions.
 
     Differences over the mean reward follow the slope of its logarithm, which a geometric mean adds up. They are then
-    divided by the root of their size, or the noisiest networks would drown the rest.
+    divided by the root of their size, or the noisiest networks would drown the rest. Version 2 trains on some that
+    are far noisier, so it divides by the power 3/4.
     """
     differences = (plus - minus) / (np.abs([plus, minus]).mean() + 1e-4)
-    scaled: Floats = differences / np.sqrt(np.sqrt(np.mean(differences**2)) + 0.003)
+    root = np.sqrt(np.sqrt(np.mean(differences**2)) + 0.003)
+    scaled: Floats = differences / (root if version == 1 else root * np.sqrt(root))
     return scaled
 
 
@@ -38,9 +39,9 @@ class Adam(NamedTuple):
     def at(cls, vector: Floats) -> "Adam":
         return cls(vector, np.zeros_like(vector), np.zeros(()))
 
-    def stepped(self, gradient: Floats, size: float, number: int) -> "Adam":
+    def stepped(self, gradient: Floats, size: float, number: int, hidden: Mask) -> "Adam":
         """After the step with this `number`, counted from 1."""
         momentum = _MOMENTUM * self.momentum + (1 - _MOMENTUM) * gradient
         mean_square = _MEMORY * self.mean_square + (1 - _MEMORY) * np.mean(gradient**2)
         direction = momentum / (1 - _MOMENTUM**number) / (np.sqrt(mean_square / (1 - _MEMORY**number)) + 1e-12)
-        return Adam(self.vector + size * (direction - _DECAY * self.vector), momentum, np.asarray(mean_square))
+        return Adam(self.vector + size * (direction - _DECAY * hidden * self.vector), momentum, np.asarray(mean_square))

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.evolution.rollouts import Rollouts
+from agents.evolution.rollouts import Family, Rollouts
+from agents.generalist.agent import Generalist
 from agents.runs.task import Case
-from baselines import MHPF, PSACCF, Fluid, Greedy
+from baselines import MHPF, PSACCF, BidPrice, Fluid, Greedy
 from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
-from slice_env.common.arrays import Floats, Records
+from slice_env.common.arrays import Floats
 from slice_env.scenario.model import Scenario
 
 # PSACCF's settings, as the span ε·Σw from the lowest CSAR to the highest, and φ. A full search would cost far more.
@@ -23,24 +24,23 @@ _SHORTFALL_FOR_A_TURN = {"fair_profit": 0.01, "profit": 0.0025, "paper": 0.001} 
 class FixedEpisodes:
     """Fixed episodes of one network: those for validation, unless another `block` of seeds is given."""
 
-    def __init__(self, scenario: Scenario, reward: str, n_seeds: int, block: int = FIRST_VALIDATION_SEED) -> None:
-        self._rollouts, self._reward = Rollouts(Case(scenario, scenario.load, scenario.load), reward, n_seeds), reward
+    def __init__(self, scenario: Scenario, family: Family, n_seeds: int, block: int = FIRST_VALIDATION_SEED) -> None:
+        self._rollouts, self._family = Rollouts(Case(scenario, scenario.load, scenario.load), family, n_seeds), family
         seeds = seed_range(n_seeds, block=block)
         self._starts = [self._rollouts.draw(np.random.default_rng(seed)) for seed in seeds]
 
-    def score(self, weights: Records) -> float:
-        return float(self._rollouts.play_weights(weights, self._starts).mean())
+    def score(self, vector: Floats) -> float:
+        return float(self._rollouts.play_weights(vector[None], self._starts).mean())
 
     def heuristics(self) -> tuple[float, float]:
-        """The scores of default PSACCF and of the best heuristic."""
+        """The scores of default PSACCF and of the best heuristic. For version 2, version 1 counts as one."""
         scenario = self._rollouts.scenario
         total_weight = sum(scenario.gap_weights) or 1.0
-        agents = [PSACCF(scenario), Fluid(scenario, self._reward), Greedy(scenario), MHPF(scenario)]
+        agents = [PSACCF(scenario), Fluid(scenario, self._family.reward), Greedy(scenario), MHPF(scenario)]
         agents += [PSACCF(scenario, span / total_weight, phi) for span, phi in _PSACCF_GRID]
-        scores = [
-            self._rollouts.play_policy(agent.compiled_policy(len(self._starts)), self._starts).mean()
-            for agent in agents
-        ]
+        if self._family.version > 1:
+            agents += [BidPrice(scenario), Generalist(scenario, self._family.reward)]
+        scores = [self._rollouts.play_agent(agent, self._starts).mean() for agent in agents]
         return float(scores[0]), float(max(scores))
 
 

@@ -10,6 +10,7 @@ from slice_env.core.view import Seen
 
 # These keep every ratio finite for a slice that has had no arrival, or no admission.
 _LEAST_ARRIVALS, _LEAST_CSAR = 0.1, 0.01
+LEAST_COST = 0.02  # for each unit of dominant share. It ranks requests that do not use the bottleneck at all
 
 
 @compiled
@@ -26,6 +27,7 @@ def estimate_slices(scratch: Scratch, seen: Seen, b: int) -> None:
         slice_.step = 1 / (slice_.confirmed + 1)
         # Holding a request back only shows in the CSAR when it reneges. Counting it now avoids overshooting.
         slice_.csar = csar_of(slice_.admitted, slice_.confirmed + (slice_.queue > 0))
+        slice_.settled = csar_of(slice_.admitted, slice_.confirmed)
         slice_.variance = (1 + slice_.csar * slice_.rate) * slice_.step**2
         profit += spec.earnings * (slice_.csar + _LEAST_CSAR) * slice_.work
         work += slice_.work
@@ -62,6 +64,7 @@ def price_requests(scratch: Scratch) -> None:
     for n in range(len(resources)):
         resource = resources[n]
         resource.price = eighth_power(resource.used / site.most_used)  # a soft choice of the bottleneck
+        resource.price /= 1 + (scratch.knobs.sharpness - 1.0) * (1 - resource.price)
         resource.slack = eighth_power(site.least_used / resource.used)
         resource.scarcity = resource.used / (resource.idle + site.size) ** 2
         prices += resource.price
@@ -69,7 +72,9 @@ def price_requests(scratch: Scratch) -> None:
         slacks += resource.slack
     per_price, per_scarcity, per_slack = 1 / prices, 1 / scarcities, 1 / slacks
     per_profit, per_use = 1 / (site.profit + 1e-30), 1 / max(site.most_used, 1.0)
-    long_run = 1 / (1.0 + scratch.knobs.scarcity)
+    long_run, least_cost = 1 / (1.0 + scratch.knobs.scarcity), LEAST_COST * scratch.knobs.least_cost
+    for resource in resources:
+        resource.weight = long_run * resource.price * per_price + (1 - long_run) * resource.scarcity * per_scarcity
     for k in range(len(scratch.slices)):
         slice_, spec = scratch.slices[k], scratch.specs[k]
         price = scarcity = slack = 0.0
@@ -77,11 +82,11 @@ def price_requests(scratch: Scratch) -> None:
             price += scratch.shares[k, n] * resources[n].price
             scarcity += scratch.shares[k, n] * resources[n].scarcity
             slack += scratch.shares[k, n] * resources[n].slack
-        # The last term ranks slices that do not use the bottleneck at all.
-        slice_.cost = long_run * price * per_price + (1 - long_run) * scarcity * per_scarcity + 0.02 * spec.size
+        slice_.cost = long_run * price * per_price + (1 - long_run) * scarcity * per_scarcity + least_cost * spec.size
         slice_.leverage = 1 / (slice_.cost * slice_.work)
         slice_.per_cost = slice_.leverage * slice_.work
         slice_.scarcity = scarcity * per_scarcity * slice_.per_cost
+        slice_.slack = slack
         slice_.balance = slack * per_slack * slice_.per_cost
         if scratch.reward == PAPER:
             slice_.worth = slice_.balance * per_use + 0.01

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from agents.generalist.layout import PROFIT, Scratch
+from agents.generalist.later_inputs import describe_request_further
+from agents.generalist.layout import NOBODY, PROFIT, Scratch
 from slice_env.core.jit import compiled
 
 _LAST_SLOT = 2000  # later slots look alike, so a long episode stays within what was trained on
@@ -44,22 +45,23 @@ def describe_slot(scratch: Scratch, slot: int) -> None:
 
 @compiled
 def describe_request(scratch: Scratch, k: int) -> None:
-    """The inputs for the request at the head of slice k's queue."""
+    """The inputs for the request on offer, which is of slice k."""
     slice_, spec, site, inputs = scratch.slices[k], scratch.specs[k], scratch.site, scratch.inputs
-    tightest, squeeze = 0, 0.0
+    offer, tightest, squeeze = scratch.offer, 0, 0.0
     for n in range(len(scratch.resources)):
-        resource, share = scratch.resources[n], scratch.shares[k, n]
+        resource, share = scratch.resources[n], scratch.resources[n].asked
         resource.squeeze = 1 / (max(resource.idle - share, 0.0) + 1e-9) if share > 0 else 0.0
         if share * resource.squeeze > squeeze:
             tightest, squeeze = n, share * resource.squeeze
     resource, slice_.room = scratch.resources[tightest], 1 / squeeze
-    per_gain, per_share = 1 / (abs(slice_.gain) + 0.25 * slice_.worth + 0.05), 1 / scratch.shares[k, tightest]
-    inputs.gain, inputs.worth = slice_.gain, 4 * slice_.worth
-    inputs.premium = 4 * (slice_.gain - site.mean_gain) * per_gain
+    per_gain, per_share = 1 / (abs(offer.gain) + 0.25 * offer.worth + 0.05), 1 / resource.asked
+    inputs.gain, inputs.worth = offer.gain, 4 * offer.worth
+    inputs.premium = 4 * (offer.gain - site.mean_gain) * per_gain
     inputs.csar, inputs.lossless = slice_.csar, slice_.admitted == slice_.confirmed
     inputs.rank, inputs.highest, inputs.lowest = spec.rank, k == len(scratch.slices) - 1, k == 0
     inputs.confirmed, inputs.queue, inputs.wait = slice_.confirmed / 8, slice_.queue - 1, slice_.queue / slice_.rate
-    inputs.size, inputs.lifetime = 4 * spec.size / site.size, 4 * spec.lifetime / site.lifetime
+    inputs.size = 4 * spec.size * offer.size / site.size
+    inputs.lifetime = 4 * spec.lifetime * offer.lifetime / site.lifetime
     inputs.elastic, inputs.load = spec.elastic, 10 * slice_.work * slice_.cost
     inputs.held = 10 * slice_.ongoing * scratch.shares[k, tightest]
     inputs.room, inputs.scarcity, inputs.balance = 2 * slice_.room, 2 * slice_.scarcity, 2 * slice_.balance
@@ -67,19 +69,21 @@ def describe_request(scratch: Scratch, k: int) -> None:
     _describe_better(scratch, k, tightest, per_gain, per_share)
     if site.steering:
         _describe_fairness(scratch, k)
+    if scratch.version > 1:
+        describe_request_further(scratch, k, tightest, per_gain)
 
 
 @compiled
 def _describe_better(scratch: Scratch, k: int, tightest: int, per_gain: float, per_share: float) -> None:
-    """Sums over the slices that gain more than slice k: the case for holding capacity back."""
-    slice_, resources, inputs = scratch.slices[k], scratch.resources, scratch.inputs
+    """Sums over the slices that gain more than the offer: the case for holding capacity back."""
+    offer, resources, inputs = scratch.offer, scratch.resources, scratch.inputs
     load = recent = held = queued = arrivals = squeezed = at_risk = being_lost = shut_out = shut_out_size = lead = 0.0
-    rival, rival_stake, rival_need = k, 0.0, 1.0
+    rival, rival_stake, rival_need = NOBODY, 0.0, 1.0
     for j in range(len(scratch.slices)):
         other = scratch.slices[j]
-        if other.gain <= slice_.gain:
+        if other.gain <= offer.gain:
             continue
-        excess, need = (other.gain - slice_.gain) * per_gain, 0.0
+        excess, need = (other.gain - offer.gain) * per_gain, 0.0
         for n in range(len(resources)):
             need = max(need, scratch.shares[j, n] * resources[n].squeeze)  # its demand, over what would stay idle
         share, squeeze = min(2 * excess, 1.0) * scratch.shares[j, tightest], min(need, 1.0)
@@ -103,23 +107,23 @@ def _describe_better(scratch: Scratch, k: int, tightest: int, per_gain: float, p
     inputs.better_growth = (recent - held) / (resources[tightest].idle + scratch.site.size)
     inputs.better_squeeze = squeezed / (load + 1e-9)
     inputs.at_risk, inputs.being_lost = 20 * at_risk, 50 * being_lost
-    inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * slice_.per_cost
-    _describe_rival(scratch, k, rival, rival_need)
+    inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * offer.per_cost
+    _describe_rival(scratch, rival, rival_need)
 
 
 @compiled
-def _describe_rival(scratch: Scratch, k: int, rival: int, need: float) -> None:
+def _describe_rival(scratch: Scratch, rival: int, need: float) -> None:
     """A small request costs a large rival nothing while it fits in the remainder that the rival could not use."""
     inputs = scratch.inputs
     inputs.rival_size = inputs.rival_leftover = inputs.rival_displaced = 0.0
-    if rival == k:
+    if rival == NOBODY:
         return
     need_before = 0.0
     for n in range(len(scratch.resources)):
-        if scratch.shares[k, n] > 0:
+        if scratch.resources[n].asked > 0:
             need_before = max(need_before, scratch.shares[rival, n] / (scratch.resources[n].idle + 1e-9))
     before, after = 1 / need_before + 1e-6, 1 / need + 1e-6  # how many of its requests fit
-    size = scratch.slices[rival].cost * scratch.slices[k].per_cost
+    size = scratch.slices[rival].cost * scratch.offer.per_cost
     large = min(size, 4.0) / (1 + 0.25 * after)  # the remainder matters less as more fit
     inputs.rival_size = 2 * size
     inputs.rival_leftover = large * (after - np.floor(after))

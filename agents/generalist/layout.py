@@ -10,6 +10,7 @@ from slice_env.common.arrays import Floats, Records, record
 PAPER, PROFIT, FAIR_PROFIT = range(3)
 REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
 HIDDEN = 16
+NOBODY = -1
 
 # Each input's usual mean and spread once it is squashed. The stored weights apply to inputs standardized by these.
 SLOT_FAIRNESS_INPUTS = {
@@ -107,6 +108,72 @@ KNOBS = {
     "floor": 0.4,
     "ceiling": 0.5,
 }
+
+# Version 2 has these as well.
+LATER_SLOT_FAIRNESS_INPUTS = {"fairness": (1.8, 0.9)}
+LATER_SLOT_INPUTS = {
+    **LATER_SLOT_FAIRNESS_INPUTS,
+    "occupied": (1.7, 0.6),
+    "queued": (2.2, 1.3),
+    "patience": (2.3, 1.4),
+    "stay": (1.3, 0.4),
+    "losses": (4.5, 2.5),
+    "unseen": (0.1, 0.6),
+    "n_resources": (1.0, 0.8),
+    # These are 0 where requests are alike.
+    "announced": (0.0, 0.7),
+    "fees": (0.0, 0.7),
+    "size_spread": (0.0, 1.5),
+    "pay_spread": (0.0, 1.5),
+    "held_size": (0.0, 1.0),
+}
+LATER_FAIRNESS_INPUTS = {
+    "over_losing": (0.0, 1.2),
+    "over_waiting": (0.0, 1.0),
+    "steer": (0.0, 1.8),
+    "higher_load": (1.8, 1.5),
+    "higher_squeeze": (1.0, 1.0),
+    "higher_queue": (0.8, 1.3),
+    "fragile": (0.8, 1.3),
+}
+LATER_SLICE_INPUTS = {
+    **LATER_FAIRNESS_INPUTS,
+    "own_surge": (1.8, 0.7),
+    "outbid": (-0.3, 1.8),
+    "outbid_recent": (-0.3, 1.8),
+    "outbid_queue": (0.8, 1.2),
+    # The request against its slice's mean. These are 0 where requests are alike.
+    "density": (0.0, 1.0),
+    "bulk": (0.0, 1.3),
+    "own_size": (0.0, 1.0),
+    "own_lifetime": (0.0, 1.0),
+    "blocked": (0.0, 1.5),
+}
+LATER_KNOBS = {
+    "sharpness": 1.0,  # of the choice of the bottleneck
+    "least_cost": 1.0,  # scales what a request costs that does not use the bottleneck
+    "count": 1.0,  # the odds that a request's gain in fairness is spread over its own bulk, not the mean
+    "small": 1.0,  # above 1, small requests come sooner in their queue's order; below, large ones
+    "short": 1.0,  # the same for announced lifetimes
+    "density": 0.25,  # the weight in the score of paying well
+    "thrift": 1.0,  # above 1, bulk lowers the score
+}
+
+
+class Names(NamedTuple):
+    """What the rows and columns of one version's weights stand for."""
+
+    slot_inputs: dict[str, tuple[float, float]]
+    slice_inputs: dict[str, tuple[float, float]]
+    knobs: dict[str, float]
+
+
+VERSIONS = {
+    1: Names(SLOT_INPUTS, SLICE_INPUTS, KNOBS),
+    2: Names(SLOT_INPUTS | LATER_SLOT_INPUTS, SLICE_INPUTS | LATER_SLICE_INPUTS, KNOBS | LATER_KNOBS),
+}
+ALL = VERSIONS[2]
+N_FIRST_SLOT_INPUTS, N_FIRST_SLICE_INPUTS = len(SLOT_INPUTS), len(SLICE_INPUTS)
 LANES = 16  # vectors are padded to a multiple of this
 
 
@@ -117,14 +184,18 @@ def _vector(names: Collection[str]) -> np.dtype[Any]:
     return np.dtype({"names": ["values", *names], "formats": formats, "offsets": [0, *range(0, 4 * len(names), 4)]})
 
 
+# The later inputs are summed apart, so that version 1's sums keep their order.
 WEIGHTS = record(
     slot=(np.float32, (len(SLOT_INPUTS), HIDDEN)),
     slice=(np.float32, (len(SLICE_INPUTS), HIDDEN)),
     bias=(np.float32, HIDDEN),
     active=(np.float32, HIDDEN),  # the output's weight on a hidden unit that is above 0
     inactive=(np.float32, HIDDEN),  # and on one below
-    knob=(np.float32, (len(SLOT_INPUTS), LANES)),
-    knob_bias=(np.float32, LANES),
+    knob=(np.float32, (len(SLOT_INPUTS), 2 * LANES)),
+    knob_bias=(np.float32, 2 * LANES),
+    later_slot=(np.float32, (len(LATER_SLOT_INPUTS), HIDDEN)),
+    later_slice=(np.float32, (len(LATER_SLICE_INPUTS), HIDDEN)),
+    later_knob=(np.float32, (len(LATER_SLOT_INPUTS), 2 * LANES)),
     offset=np.float32,
 )
 SPEC = record(
@@ -136,6 +207,9 @@ SPEC = record(
     rank=float,  # 0 to 1
     rung=float,  # the sum of the gap weights below, which have a mean of 1
     per_weight=float,  # of the gap above
+    per_pay=float,  # over what a mean request pays in all, in the scenario's units; 0 if that is nothing
+    fees=float,  # their share of that pay
+    announced=float,
 )
 SLICE = record(
     queue=np.int64,
@@ -143,6 +217,7 @@ SLICE = record(
     confirmed=np.int64,
     ongoing=np.int64,
     csar=float,  # if the request at the head of the queue is lost
+    settled=float,  # the CSAR while it waits
     step=float,  # how far one request moves the CSAR
     variance=float,  # of how far one slot moves it
     rate=float,  # arrivals a slot so far
@@ -151,7 +226,8 @@ SLICE = record(
     cost=float,  # of a request, as a share of the resources that are short
     per_cost=float,
     scarcity=float,  # the same by what is idle now, over the cost
-    balance=float,  # its share of the least used resources, over the cost
+    slack=float,  # its share of the least used resources
+    balance=float,  # the same, over the cost
     worth=float,  # the gain in profit or utilization for each unit of cost
     leverage=float,  # the CSAR that a unit of cost buys
     gain=float,  # the worth, plus the gain in priority and fairness
@@ -174,6 +250,20 @@ SLICE = record(
     score=float,
     fresh=bool,  # scored since the last admission
     room=float,  # how many more would fit after it
+    place=np.int64,  # in the window, if the policy chooses
+    # The best of its waiting requests that did not fit when the slot opened.
+    blocked_gain=float,
+    blocked_cost=float,  # times the share of it that would fit
+)
+OFFER = record(  # the request being scored
+    gain=float,
+    worth=float,
+    per_cost=float,
+    # Over its slice's mean, so all 1 where requests are alike.
+    size=float,  # its cost
+    lifetime=float,
+    per_bulk=float,  # over the product of those two
+    density=float,  # its pay for its bulk
 )
 RESOURCE = record(  # as shares of the capacity
     idle=float,
@@ -184,6 +274,9 @@ RESOURCE = record(  # as shares of the capacity
     price=float,
     scarcity=float,
     slack=float,
+    weight=float,  # of price and scarcity together
+    per_capacity=float,
+    asked=float,  # by the request being scored
     squeeze=float,  # over what the request being scored would leave idle, or 0 if it takes none
 )
 SITE = record(
@@ -201,19 +294,22 @@ SITE = record(
     shared=(np.float32, HIDDEN),  # the slot inputs' part of the hidden layer
     hidden=(np.float32, HIDDEN),
 )
-SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = _vector(SLOT_INPUTS), _vector(SLICE_INPUTS), _vector(KNOBS)
+SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = map(_vector, ALL)
 
 
 class Scratch(NamedTuple):
     """What the policy works with in one episode. As a kernel's settings, each field from `weights` on has B rows."""
 
+    version: int
     reward: int
     specs: Records  # (K,) SPEC
     shares: Floats  # (K, N) demand over capacity
     weights: Any  # WEIGHTS
     slices: Records  # (K,) SLICE
     resources: Records  # (N,) RESOURCE
+    ranks: Floats  # (K, W) of the waiting requests, highest first. W is 0 unless the policy chooses among them
     site: Any  # SITE
+    offer: Any  # OFFER
     slot_inputs: Any  # SLOT_VECTOR
     inputs: Any  # SLICE_VECTOR
     knobs: Any  # KNOB_VECTOR

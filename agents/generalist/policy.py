@@ -10,14 +10,15 @@ from agents.generalist.arithmetic import layer, output, raise_two, squash
 from agents.generalist.estimates import average_gains, estimate_resources, estimate_slices, price_requests
 from agents.generalist.fairness import fit_line, measure_gaps, set_gains
 from agents.generalist.inputs import describe_request, describe_slot
-from agents.generalist.layout import PROFIT, REWARDS, Scratch
+from agents.generalist.later_inputs import describe_slot_further
+from agents.generalist.layout import N_FIRST_SLICE_INPUTS, N_FIRST_SLOT_INPUTS, NOBODY, PROFIT, REWARDS, Scratch
+from agents.generalist.offers import TAKEN, any_fits, chooses, find_best, offer_mean, offer_own, rank_waiting
 from slice_env.common.arrays import Floats, Records
 from slice_env.core.fitting import fits, take
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.model import Scenario
 
-_NOBODY = -1
 _UNSCORED = math.inf
 # To save time, one score admits several requests: up to these shares of the room, and of a gap between CSARs.
 _SHARE_OF_ROOM, _SHARE_OF_GAP = 1 / 4, 1 / 32
@@ -29,9 +30,11 @@ class Known(NamedTuple):
     reward: int
     specs: Records
     shares: Floats
+    version: int = 1
+    window: int = 0  # how many of each queue it chooses among, or 0 if it gives counts
 
     @classmethod
-    def of(cls, scenario: Scenario, reward: str) -> "Known":
+    def of(cls, scenario: Scenario, reward: str, version: int) -> "Known":
         gap_weights = np.array(scenario.gap_weights)
         gap_weights *= len(gap_weights) / (gap_weights.sum() or 1)
         specs = np.zeros(scenario.n_slices, layout.SPEC)
@@ -42,15 +45,20 @@ class Known(NamedTuple):
         specs["elastic"] = [slice_.elastic for slice_ in scenario.slices]
         specs["rank"] = np.linspace(1, 0, scenario.n_slices)[::-1]
         specs["rung"][1:], specs["per_weight"][:-1] = gap_weights.cumsum(), 1 / gap_weights
-        return cls(REWARDS[reward], specs, scenario.demand / scenario.capacity)
+        pay = scenario.earnings * scenario.mean_lifetimes
+        specs["per_pay"] = np.divide(1, pay, out=np.zeros_like(pay), where=pay > 0)
+        specs["fees"], specs["announced"] = scenario.fees * specs["per_pay"], scenario.announced
+        window = scenario.window if version > 1 and scenario.requests_differ else 0
+        return cls(REWARDS[reward], specs, scenario.demand / scenario.capacity, version, window)
 
 
 def policy_of(known: Known, weights: Records, size: int) -> Policy:
     """The policy for `size` episodes. `weights` has one row for all of them, or one for each."""
     n_slices, n_resources = known.shares.shape
     slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
-    kinds = (layout.SITE, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
-    return Policy(_decide, Scratch(*known, weights, slices, resources, *(np.zeros(size, kind) for kind in kinds)))
+    kinds = (layout.SITE, layout.OFFER, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
+    rows = (slices, resources, np.zeros((size, n_slices, known.window)), *(np.zeros(size, kind) for kind in kinds))
+    return Policy(_decide, Scratch(known.version, known.reward, known.specs, known.shares, weights, *rows))
 
 
 @compiled
@@ -60,7 +68,9 @@ def _mark_eligible(scratch: Scratch, network: Network, seen: Seen, b: int) -> bo
     for k in range(len(scratch.slices)):
         slice_, place = scratch.slices[k], seen.action[b, k]
         slice_.eligible, slice_.fresh = slice_.queue > 0, False
-        if not network.differs[k]:
+        if chooses(scratch):
+            slice_.eligible = find_best(scratch, network, seen, b, k)
+        elif not network.differs[k]:
             slice_.eligible &= fits(network.demand[k], idle, network.capacity)
         elif slice_.eligible:
             shown = place < seen.waiting.shape[2]
@@ -70,17 +80,22 @@ def _mark_eligible(scratch: Scratch, network: Network, seen: Seen, b: int) -> bo
 
 
 @compiled
-def _open_slot(scratch: Scratch, seen: Seen, b: int) -> None:
+def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
     """All that is worked out only once a slot, the slot inputs' part of the network included."""
     estimate_slices(scratch, seen, b)
     estimate_resources(scratch)
     if scratch.reward != PROFIT:
         fit_line(scratch)
     describe_slot(scratch, seen.slot[b])
+    if scratch.version > 1:
+        describe_slot_further(scratch, seen, b)
     weights, values = scratch.weights, scratch.slot_inputs.values
     squash(values)
     layer(values, weights.slot, weights.bias, scratch.site.shared)
     layer(values, weights.knob, weights.knob_bias, scratch.knobs.values)
+    if scratch.version > 1:
+        layer(values[N_FIRST_SLOT_INPUTS:], weights.later_slot, scratch.site.shared, scratch.site.shared)
+        layer(values[N_FIRST_SLOT_INPUTS:], weights.later_knob, scratch.knobs.values, scratch.knobs.values)
     raise_two(scratch.knobs.values)
     price_requests(scratch)
     if scratch.site.steering:
@@ -90,30 +105,40 @@ def _open_slot(scratch: Scratch, seen: Seen, b: int) -> None:
         for i in range(len(scratch.inputs.values)):  # those on fairness stay at 0
             scratch.inputs.values[i] = 0
     average_gains(scratch)
+    if chooses(scratch):
+        rank_waiting(scratch, network, seen, b)
+        _mark_eligible(scratch, network, seen, b)
 
 
 @compiled
-def _score(scratch: Scratch, k: int) -> float:
-    weights, hidden = scratch.weights, scratch.site.hidden
+def _score(scratch: Scratch, seen: Seen, b: int, k: int) -> float:
+    weights, hidden, knobs, inputs = scratch.weights, scratch.site.hidden, scratch.knobs, scratch.inputs
+    if chooses(scratch):
+        offer_own(scratch, seen, b, k, scratch.slices[k].place)
+    else:
+        offer_mean(scratch, k)
     describe_request(scratch, k)
-    squash(scratch.inputs.values)
-    layer(scratch.inputs.values, weights.slice, scratch.site.shared, hidden)
-    score = weights.offset + scratch.knobs.gain * scratch.inputs.gain
+    squash(inputs.values)
+    layer(inputs.values, weights.slice, scratch.site.shared, hidden)
+    score = weights.offset + knobs.gain * inputs.gain
+    if scratch.version > 1:
+        layer(inputs.values[N_FIRST_SLICE_INPUTS:], weights.later_slice, hidden, hidden)
+        score += knobs.density * inputs.density - (knobs.thrift - np.float32(1)) * inputs.bulk
     return score + output(hidden, weights.active, weights.inactive)
 
 
 @compiled
-def _choose(scratch: Scratch) -> int:
+def _choose(scratch: Scratch, seen: Seen, b: int) -> int:
     """The slice to admit from. To save time it ranks by scores from before the last admission, and checks the best."""
     while True:
-        chosen, best = _NOBODY, 0.0
+        chosen, best = NOBODY, 0.0
         for k in range(len(scratch.slices)):
             if scratch.slices[k].eligible & (scratch.slices[k].score > best):
                 chosen, best = k, scratch.slices[k].score
-        if chosen == _NOBODY or scratch.slices[chosen].fresh:
+        if chosen == NOBODY or scratch.slices[chosen].fresh:
             return chosen
         slice_ = scratch.slices[chosen]
-        slice_.score, slice_.fresh = _score(scratch, chosen), True
+        slice_.score, slice_.fresh = _score(scratch, seen, b, chosen), True
         if best != _UNSCORED and slice_.score > 0:
             return chosen
 
@@ -124,7 +149,10 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
     gap = min(scratch.site.even_gap, 0.125) if scratch.site.steering else 0.5
     count = 1 + int(min(slice_.queue - 1.0, _SHARE_OF_ROOM * slice_.room, _SHARE_OF_GAP * gap * slice_.confirmed))
     demand = network.demand[k]
-    if network.differs[k]:
+    if chooses(scratch):
+        count, demand = 1, seen.waiting_demand[b, k, slice_.place]
+        seen.chosen[b, k, slice_.place], scratch.ranks[k, slice_.place] = True, TAKEN
+    elif network.differs[k]:
         count, demand = 1, seen.waiting_demand[b, k, seen.action[b, k]]
     take(count, demand, seen.available_resources[b])
     seen.action[b, k] += count
@@ -133,6 +161,7 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
     slice_.confirmed += count
     slice_.ongoing += count
     slice_.csar = slice_.admitted / (slice_.confirmed + (slice_.queue > 0))
+    slice_.settled = slice_.admitted / slice_.confirmed
     for n in range(len(scratch.resources)):
         scratch.resources[n].idle -= count * (demand[n] / network.capacity[n])
     if scratch.site.steering:
@@ -145,27 +174,31 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
 def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) -> None:
     for b in range(first, end):
         scratch = Scratch(
+            batch.version,
             batch.reward,
             batch.specs,
             batch.shares,
             batch.weights[min(b, len(batch.weights) - 1)],
             batch.slices[b],
             batch.resources[b],
+            batch.ranks[b],
             batch.site[b],
+            batch.offer[b],
             batch.slot_inputs[b],
             batch.inputs[b],
             batch.knobs[b],
         )
         for n in range(len(scratch.resources)):
             scratch.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
+            scratch.resources[n].per_capacity = 1 / network.capacity[n]
         for k in range(len(scratch.slices)):
             scratch.slices[k].queue, scratch.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
-        if not _mark_eligible(scratch, network, seen, b):
+        if not (any_fits(scratch, network, seen, b) if chooses(scratch) else _mark_eligible(scratch, network, seen, b)):
             continue
-        _open_slot(scratch, seen, b)
+        _open_slot(scratch, network, seen, b)
         while True:
-            k = _choose(scratch)
-            if k == _NOBODY:
+            k = _choose(scratch, seen, b)
+            if k == NOBODY:
                 break
             _admit(scratch, network, seen, b, k)
             if not _mark_eligible(scratch, network, seen, b):

@@ -65,7 +65,9 @@ def train(
     action: Annotated[str | None, _setting("shares or counts.", "shares; counts if masked", _PPO)] = None,
     warm_start: Annotated[
         str | None,
-        _setting("First imitate psaccf, mhpf, greedy or fluid. es starts from generalist, or a run's folder.", "none"),
+        _setting(
+            "First imitate psaccf, mhpf, greedy or fluid. es starts from generalist, generalist-v2 or a folder.", "none"
+        ),
     ] = None,
     imitation_rounds: Annotated[int | None, _setting("Rounds of the warm start.", "8", _PPO)] = None,
     shaping: Annotated[
@@ -73,6 +75,9 @@ def train(
     ] = None,
     paper_unshaped: Annotated[
         bool | None, _setting("Skip the trial for shaping on the paper's network.", "paper-unshaped", _PPO)
+    ] = None,
+    version: Annotated[
+        int | None, _setting("Of the generalist: 2 chooses among requests.", "the warm start's, or 1", _ES)
     ] = None,
     kinds: Annotated[
         str | None, _setting("Of the generated networks, as in standard:2,rare.", "a wide mix", _ES)
