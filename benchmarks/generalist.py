@@ -85,8 +85,8 @@ def lead_with_interval(ratios: np.ndarray) -> str:
 
 
 class Measurements:
-    def __init__(self, folder: Path, jobs: int, untuned: bool, trace: Path | None) -> None:
-        self._folder, self._jobs, self._trace = folder, jobs, trace
+    def __init__(self, folder: Path, jobs: int, untuned: bool, traces: list[Path]) -> None:
+        self._folder, self._jobs, self._traces = folder, jobs, traces
         self._others = [name for name in OTHERS if not (untuned and name in TUNED)]
         self._parallel = joblib.Parallel(jobs, prefer="threads")
         self._other_reward = joblib.Memory(folder, verbose=0).cache(other_reward)
@@ -118,7 +118,10 @@ class Measurements:
     def logs(self) -> str:
         warnings.simplefilter("ignore")  # the notes on each log, which docs/logs.md explains
         scenarios = {name: scenario_from_log(EXAMPLES / name, show=False, **options) for name, options in LOGS.items()}
-        scenarios |= {self._trace.stem: load_scenario(self._trace)} if self._trace else {}
+        for name in (name for name in LOGS if "demand" in LOGS[name]):
+            own = scenario_from_log(EXAMPLES / name, show=False, own_demands=True, **LOGS[name])
+            scenarios[f"{name}, own demands"] = own
+        scenarios |= {path.stem: load_scenario(path) for path in self._traces}
         rows = []
         for (name, scenario), reward in itertools.product(scenarios.items(), REWARDS):
             entrants = {f"version {v}": agents.Generalist(scenario, reward, version=v) for v in (2, 1)}
@@ -202,7 +205,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", help="all by default")
     parser.add_argument("--untuned", action="store_true", help="leave the tuned heuristics out of `second`")
-    parser.add_argument("--trace", type=Path, help="the scenario of a further log, for `logs`")
+    parser.add_argument(
+        "--trace", type=Path, action="append", default=[], help="the scenario of a further log, for `logs`"
+    )
     parser.add_argument("--folder", type=Path, default=Path("runs/generalist"))
     parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
     arguments = parser.parse_args()

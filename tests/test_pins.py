@@ -82,10 +82,12 @@ AGENTS = {  # how each is built, and where it plays
     "bid-price": (baselines.BidPrice, (*ANY, "cloud")),
     "optimal": (baselines.Optimal, ("loss",)),
     **{f"generalist:{reward}": (built(agents.Generalist, reward), ANY) for reward in REWARDS},
+    **{f"generalist-v2:{r}": (built(agents.Generalist, r, version=2), (*ANY, "cloud")) for r in REWARDS},
     **{f"ppo:{reward}": (built(agents.load_agent, reward), ("paper", "diurnal")) for reward in REWARDS[::2]},
     "v1/agent": (trained("v1/agent"), ("markov", "log")),
     "v2/dqn": (trained("v2/dqn"), ("markov", "fees", "log", "loss")),
     "v2/generalist": (trained("v2/generalist"), ("markov", "fees")),
+    "v3/generalist": (trained("v3/generalist"), ("markov", "cloud")),
 }
 
 

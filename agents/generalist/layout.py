@@ -294,7 +294,7 @@ SITE = record(
     shared=(np.float32, HIDDEN),  # the slot inputs' part of the hidden layer
     hidden=(np.float32, HIDDEN),
 )
-SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = map(_vector, ALL)
+SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = (_vector(names) for names in (ALL.slot_inputs, ALL.slice_inputs, ALL.knobs))
 
 
 class Scratch(NamedTuple):

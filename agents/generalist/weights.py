@@ -24,7 +24,8 @@ _HIDDEN_LAYER = ("slot", "slice")
 
 @functools.cache
 def shapes_of(version: int) -> dict[str, tuple[int, ...]]:
-    n_slot, n_slice, n_knobs = map(len, VERSIONS[version])
+    names = VERSIONS[version]
+    n_slot, n_slice, n_knobs = len(names.slot_inputs), len(names.slice_inputs), len(names.knobs)
     return {
         "slot": (n_slot, HIDDEN),
         "slice": (n_slice, HIDDEN),
