@@ -50,7 +50,10 @@ def booked(folder, requests, *slices, horizon, **fields):
     path.write_text("\n".join(["time,slice,lifetime,patience,demand,price,fee", *rows]))
     columns = {"demand": ["demand"], "price": "price", "fee": "fee"}
     return scenario_of(
-        *slices, horizon=horizon, arrivals={"process": "log", "path": path, "columns": columns}, **fields
+        *slices,
+        horizon=horizon,
+        arrivals={"process": "log", "path": path, "columns": columns, "train_share": 0},
+        **fields,
     )
 
 

@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,6 +147,15 @@ def test_a_reward_that_falls_with_a_score_is_refused(monkeypatch):
     monkeypatch.setitem(SCALAR_FORMULAS, "thrift", lambda priority, fairness, utilization, profit: profit - utilization)
     with pytest.raises(InputError, match="never falls"):
         baselines.fluid_optimum("paper", "thrift")
+
+
+def test_it_says_that_it_uses_means_and_the_report_leaves_it_out(cli):
+    for call in (baselines.fluid_optimum, baselines.fluid_frontier):
+        with pytest.warns(UserWarning, match="slice's means"):
+            call("cloud")
+    done = cli("bench --scenario cloud --agent bid-price --seeds 2 --horizon 20 --out out")
+    assert (done.code, "fluid model" in done.err) == (0, False)
+    assert "fluid frontier" not in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_fees_count_in_the_long_run():

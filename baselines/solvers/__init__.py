@@ -1,1 +1,1 @@
-"""The fluid optimum, the profit bound, and the search for trunk reservation's thresholds."""
+"""The fluid optimum, and the search for trunk reservation's thresholds."""

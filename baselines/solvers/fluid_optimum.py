@@ -1,10 +1,12 @@
 """The fluid optimum: the best CSARs if requests were a steady fluid.
 
 Slice k then carries CSAR_k × arrival rate × mean lifetime requests. Capacity and priority are linear in the
-CSARs and a floor on fairness is a second-order cone, so each problem here is convex.
+CSARs and a floor on fairness is a second-order cone, so each problem here is convex. Every request is taken to be its
+slice's mean.
 """
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -125,6 +127,12 @@ def fluid_optimum(scenario: ScenarioLike = "paper", reward: str = "fair_profit")
 
 
 def _model_of(scenario: Scenario) -> FluidModel:
+    if scenario.requests_differ:
+        warnings.warn(
+            f"The requests of {scenario.name!r} differ, but the fluid model gives each its slice's means. An agent "
+            "that picks among them can do far better. For a figure that none can pass, use profit_bound.",
+            stacklevel=3,
+        )
     windows = scenario.traffic.windows("evaluation")
     work, rates = scenario.traffic.work_in(windows), scenario.traffic.rates_in(windows)
     usage = (work[:, None] * scenario.demand / np.array(scenario.capacity)).T

@@ -90,7 +90,8 @@ def bench(
         results = plan.run()
         _show(results)  # first, in case the files cannot be written
         if sweep.store:
-            results.write(sweep.store, baselines.fluid_frontier)
+            alike = isinstance(plan, ScenarioPlan) and not chosen.requests_differ  # as the fluid model assumes
+            results.write(sweep.store, baselines.fluid_frontier if alike else None)
     if out:
         say(f"Wrote {out / 'report.html'}, with the CSV files beside it.")
     if len(results.failures):
