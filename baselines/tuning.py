@@ -18,7 +18,8 @@ from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
 TUNING_SEEDS = 16
-NETWORK_AND_TRAFFIC = ("demand", "capacity", "gap_weights", "load", "arrivals", "slices")  # what a tuning rests on
+# What a tuning rests on.
+NETWORK_AND_TRAFFIC = ("demand", "capacity", "gap_weights", "load", "arrivals", "slices", "window")
 # ε is searched as the span ε·Σw from the lowest CSAR to the highest, so the grid suits any number of slices.
 _SPANS = (0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 0.45, 0.65, 0.85, 1.0)
 _PHIS = (0.9, 0.98, 1.0)

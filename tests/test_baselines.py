@@ -124,3 +124,12 @@ def test_a_tuned_instance_is_refused_on_other_traffic():
     for agent in (TunedPSACCF(), baselines.Reserve()):
         with pytest.raises(InputError, match="differs in: load"):
             benchmark([agent], load=5)
+    for agent in (TunedPSACCF("cloud"), baselines.Reserve("cloud"), baselines.BidPrice("cloud")):
+        with pytest.raises(InputError, match="differs in: window"):
+            benchmark([agent], load_scenario("cloud").replace(window=2))
+
+
+def test_a_tuning_is_not_reused_for_another_window():
+    wide = load_scenario("cloud", horizon=40, load=3)
+    narrow = wide.replace(window=1)
+    assert baselines.Reserve(wide).details() != baselines.Reserve(narrow).details()

@@ -129,6 +129,12 @@ def test_nothing_to_earn():
         (loss_system({"patience": fixed(2)}), "lets requests wait"),
         (loss_system({"lifetime": fixed(3)}), "fixed lifetimes"),
         (load_scenario("loss").replace(arrivals=load_scenario("bursty").arrivals), '"markov"'),
+        (loss_system({}, {"arrivals": load_scenario("bursty").arrivals}), "arrivals of slice 's1' are \"markov\""),
+        *(
+            (loss_system({factor: {"distribution": "uniform", "low": 0, "high": 1}}), "'s0' has requests that differ")
+            for factor in ("size", "shape", "pay")
+        ),
+        (loss_system({"announced": True}), "set announced = false"),
         (loss_system({}, capacity=[20_000]), "more than 20,000 states"),
         (loss_system(*[{}] * 200, capacity=[10**6]), "more than 20,000 states"),
     ],
@@ -138,6 +144,14 @@ def test_refusals(scenario, reason):
     for call in (exact_optimum, Optimal):
         with pytest.raises(InputError, match=reason):
             call(scenario)
+
+
+def test_keys_that_leave_requests_alike_are_solved():
+    bursty = load_scenario("bursty").arrivals
+    scaled = loss_system({"demand": [0.5], "size": 2, "pay": 3, "arrivals": {"process": "poisson"}}).replace(
+        arrivals=bursty
+    )
+    assert exact_optimum(scaled).profit == approx(6 * exact_optimum(loss_system({"demand": [1]})).profit)
 
 
 def test_an_answer_that_is_not_proved_is_not_given(monkeypatch):

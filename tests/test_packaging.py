@@ -89,13 +89,13 @@ def test_the_cache_is_used_notices_other_files_and_is_optional(tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     code = """
 import baselines
-from baselines.static_priority import admit_in_order as kernel
-action = baselines.MHPF().act({"queue_lengths": [0, 0, 0, 500], "available_resources": [2, 2]})
+from baselines.greedy import _decide as kernel
+action = baselines.Greedy().act({"queue_lengths": [0, 0, 0, 500], "available_resources": [2, 2]})
 print(action[3], len(kernel.stats.cache_hits))
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [run_python(code, cwd=tmp_path, env=environment).split() for _ in range(2)] == [["100", "0"], ["100", "1"]]
-    source = tmp_path / "slice_env/core/admission.py"
+    source = tmp_path / "slice_env/core/fitting.py"
     source.write_text(source.read_text().replace("int(room / demand)", "int(room / demand) - 1"))
     assert run_python(code, cwd=tmp_path, env=environment).split() == ["99", "0"]
     # Files stand where the folders would go, because permissions do not stop every user.

@@ -47,9 +47,10 @@ def exact_states(scenario: ScenarioLike = "loss") -> int | None:
 def loss_system(scenario: Scenario) -> LossSystem:
     """The scenario as a loss system. One that is none, or has too many states, is refused."""
     refusal = f"The exact optimum of {scenario.name!r} cannot be found"
-    for process in (scenario.arrivals, *(s.arrivals for s in scenario.slices if s.arrivals)):
-        if not isinstance(process, PoissonArrivals):
-            raise InputError(f'{refusal}: its arrivals are "{process.process}", and must be "poisson".')
+    for slice_ in scenario.slices:
+        if not isinstance(process := scenario.process_of(slice_), PoissonArrivals):
+            whose = "its arrivals" if process is scenario.arrivals else f"the arrivals of slice {slice_.name!r}"
+            raise InputError(f'{refusal}: {whose} are "{dict(process)["process"]}", and must be "poisson".')
     shares = scenario.demand / np.array(scenario.capacity)
     for slice_, share in zip(scenario.slices, shares, strict=True):
         if faults := _faults(slice_, share):

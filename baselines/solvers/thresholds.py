@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.greedy import best_payers_first
 from slice_env.common.arrays import Floats, Ints
+from slice_env.core.view import Network
 from slice_env.scenario.model import Scenario
 
 ORDERS = ("priority", "pay")
@@ -28,9 +30,7 @@ Score = Callable[[Scenario, Rule, int], float]  # a rule's mean reward on so man
 
 
 def serving_order(scenario: Scenario, order: str) -> Ints:
-    """The slices from the highest down, or by pay for each unit of dominant resource."""
-    merit = scenario.earnings / scenario.dominant_shares if order == "pay" else np.zeros(scenario.n_slices)
-    return np.argsort(merit, kind="stable")[::-1].copy()
+    return best_payers_first(Network.of(scenario)) if order == "pay" else np.arange(scenario.n_slices)[::-1].copy()
 
 
 def best_rule(scenario: Scenario, score: Score, seeds: int) -> Rule:
