@@ -24,6 +24,7 @@ class LearnedAgent(BatchedAgent):
     def __init__(self, scenario: ScenarioLike, arrays: Arrays, description: Mapping[str, Any]) -> None:
         super().__init__(scenario)
         self.description = dict(description)
+        self.plays_for = description.get("settings", {}).get("reward")
         self._arrays = dict(arrays)
         self._layers = layers_of(arrays)
         self._max_admissions = self.scenario.max_admissions

@@ -38,6 +38,7 @@ class BidPrice(CompiledAgent):
     """
 
     picks_requests = True
+    plays_for = "profit"
     rests_on = ("demand", "capacity", "earnings", "mean_lifetimes", "window")
     reads = ("queue_lengths", "available_resources", "recent_arrivals", "slot")
 

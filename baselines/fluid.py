@@ -35,7 +35,7 @@ class Fluid(CompiledAgent):
     def __init__(self, scenario: ScenarioLike = "paper", reward: str = "paper") -> None:
         super().__init__(scenario)
         check_choice("reward for the fluid heuristic", reward, _REWARDS)
-        self._reward = _REWARDS[reward]
+        self.plays_for, self._reward = reward, _REWARDS[reward]
 
     def compiled_policy(self, size: int) -> Policy:
         csar, *estimates = np.empty((1 + len(Estimates._fields), self.scenario.n_slices))

@@ -16,6 +16,7 @@ class Optimal(CompiledAgent):
     """Makes the most long-run profit, whatever the reward. It is solved for when it is first used."""
 
     rests_on = ("demand", "capacity", "arrival_rates", "mean_lifetimes", "prices", "fees", "arrivals", "slices")
+    plays_for = "profit"
     reads = ("queue_lengths", "ongoing")
 
     def __init__(self, scenario: ScenarioLike = "loss") -> None:

@@ -42,7 +42,7 @@ class Reserve(CompiledAgent):
         order: str | None = None,
     ) -> None:
         super().__init__(scenario)
-        self._reward = reward
+        self._reward, self.plays_for = reward, reward if thresholds is None else None
         if thresholds is not None:
             self.rule = _given_rule(self.scenario, thresholds, ORDERS[0] if order is None else order)
             vars(self)["rests_on"] = ("demand", "capacity", "earnings")  # given thresholds suit any traffic

@@ -98,7 +98,7 @@ class TunedPSACCF(CompiledAgent):
     def __init__(self, scenario: ScenarioLike = "paper", reward: RewardLike = "paper") -> None:
         super().__init__(scenario)
         check_tunable(self.scenario, reward)
-        self._reward = reward
+        self._reward = self.plays_for = reward
 
     @functools.cached_property
     def psaccf(self) -> PSACCF:

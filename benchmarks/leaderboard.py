@@ -136,7 +136,7 @@ class Board:
 def score_table(results: SuiteResults) -> str:
     leaders = ", ".join(f"`{name}`" for name in results.leaders())
     first = f"Tied for first: {leaders}." if len(results.leaders()) > 1 else f"First: {leaders}."
-    return f"{results.to_markdown()}\n{' '.join([first, *results.warnings()])}\n"
+    return f"{results.table()._replace(caption='').markdown()}\n{' '.join([first, *results.warnings()])}\n"
 
 
 def title(scenario: Scenario) -> str:

@@ -1,5 +1,6 @@
 # The public names. Editors read this file, and lazy_loader imports each name from it on first use.
-from .benchmarking.plan import benchmark as benchmark
+from .benchmarking.adapters.models import wrap_model as wrap_model
+from .benchmarking.benchmark import benchmark as benchmark
 from .benchmarking.results import Results as Results
 from .benchmarking.results import SuiteResults as SuiteResults
 from .benchmarking.results import load_results as load_results

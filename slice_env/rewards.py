@@ -45,3 +45,11 @@ def check_scalar_reward(reward: RewardLike) -> None:
     """Agents can only be ranked, tuned or trained on one number."""
     if not callable(reward):
         check_choice("reward", reward, SCALAR_FORMULAS)
+
+
+def reward_name(reward: RewardLike) -> str:
+    """As results state it. A function must not pass for the named reward that it is called after."""
+    if isinstance(reward, str):
+        return reward
+    name = getattr(reward, "__name__", "custom")
+    return f"custom {name}" if name in SCALAR_FORMULAS else name

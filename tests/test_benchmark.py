@@ -137,7 +137,7 @@ def test_saved_results_open_whole_and_are_never_overwritten(results, tmp_path):
     with pytest.raises(InputError, match="different results"):
         loaded.save(tmp_path)
     run = json.loads((tmp_path / "run.json").read_text())
-    (tmp_path / "run.json").write_text(json.dumps(run | {"format_version": 2}))
+    (tmp_path / "run.json").write_text(json.dumps(run | {"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade"):
         load_results(tmp_path)
 

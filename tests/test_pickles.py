@@ -90,4 +90,5 @@ def test_an_agent(name, build):
     scenario = network("fees")
     stored, today = unpickled(f"agent-{name}"), build(scenario)
     assert_same(*(play(SliceAdmissionEnv(scenario), agent) for agent in (stored, today)))
-    assert benchmark([stored], scenario, seeds=2).episodes.equals(benchmark([today], scenario, seeds=2).episodes)
+    played = [benchmark([agent], scenario, reward="fair_profit", seeds=2).episodes for agent in (stored, today)]
+    assert played[0].equals(played[1])

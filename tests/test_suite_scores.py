@@ -145,3 +145,13 @@ def test_ties():
     assert results.compare("close", "best") == pytest.approx((0.999, 0.999, 0.999))
     with pytest.raises(InputError, match="Did you mean 'best'"):
         results.compare("bset", "ref")
+
+
+def test_the_profiles_band_is_the_interval_of_each_ordered_ratio():
+    # The ratios are too far apart to change places, so each keeps its own interval.
+    results = scored({"ref": noisy(3, 30), "a": noisy(3, 30, seed=1) * [[4], [1], [2]]})
+    own = results.ratios.query("agent == 'a'").sort_values("ratio")
+    np.testing.assert_allclose(results.profile_band("a"), own[["low", "high"]].T)
+    (band,) = results.figures()["profile"].axes[0].collections
+    corners = band.get_paths()[0].vertices
+    assert set(corners[corners[:, 1] == 1, 0]) == {own["low"].iloc[0], own["high"].iloc[0]}

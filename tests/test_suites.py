@@ -65,7 +65,7 @@ def no_search(monkeypatch):
 def test_the_suites_are_frozen(name, count, digest):
     """Published scores rest on these. Never change a digest: give the changed suite a new name."""
     suite = load_suite(name)
-    assert (len(suite.scenarios), catalogue.digest_of(suite.scenarios), suite.edited) == (count, digest, False)
+    assert (len(suite.scenarios), catalogue.digest_of(suite.scenarios), len(suite.as_shipped)) == (count, digest, count)
     stored = json.loads(tuned.FILE.read_text(encoding="utf-8"))
     assert list(stored[f"{name} {suite.reward} psaccf-tuned"]) == [scenario.name for scenario in suite.scenarios]
 
@@ -271,7 +271,7 @@ def test_edited_results_are_refused(file, edit, message, tmp_path):
 
 
 def test_plain_bench_shows_the_share_of_the_optimum_where_it_applies(cli, monkeypatch):
-    monkeypatch.setattr("slice_env.cli.bench._STATES_SOLVED_AT_ONCE", 10)
+    monkeypatch.setattr("baselines.ceilings.STATES_SOLVED_AT_ONCE", 10)
     done = cli("bench --scenario loss --reward profit --agent mhpf --seeds 10")
     share = float(next(line for line in done.out.splitlines() if line.startswith("mhpf")).split()[-3])
     assert share == pytest.approx(100 * 0.42175 / 0.52100, abs=2)

@@ -2,10 +2,13 @@
 
 import os
 import subprocess
+import threading
+import time
 
 import pytest
 from distributed import LocalCluster
 
+from slice_env import benchmark
 from slice_env.benchmarking.running.cluster import Cluster
 from tests.helpers import COMMAND, wait_until
 
@@ -139,3 +142,26 @@ def test_a_cluster_that_is_gone_is_not_waited_for(tmp_path, monkeypatch, lost, c
         with pytest.raises(ConnectionError, match=complaint):
             cluster.run("a", b"", report)
         cluster.close()
+
+
+def test_a_worker_that_joins_after_the_start_gets_jobs(tmp_path):
+    class Waiting:
+        """Its first episode cannot end until another has begun beside it."""
+
+        def reset(self, seed):
+            (tmp_path / f"{seed}.begun").touch()
+            while not (tmp_path / "1.begun").exists():
+                time.sleep(0.05)
+
+        def act(self, obs, info):
+            return obs["queue_lengths"]
+
+    def join_late():
+        while not (tmp_path / "0.begun").exists() and cluster.status.name == "running":
+            time.sleep(0.05)
+        cluster.scale(2)
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as cluster:
+        threading.Thread(target=join_late, daemon=True).start()
+        assert not benchmark([Waiting], seeds=2, horizon=5, cluster=cluster.scheduler_address, timeout=20).failures

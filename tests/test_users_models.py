@@ -1,5 +1,6 @@
 """Stable-Baselines3 models in the benchmark, against the same models played by hand."""
 
+import functools
 import json
 
 import cloudpickle
@@ -15,9 +16,11 @@ from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMoni
 
 from agents import SliceVecEnv
 from baselines import MHPF
-from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark
+from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark, wrap_model
 from slice_env.benchmarking.adapters.models import portable
 from tests.helpers import assert_same
+
+pytestmark = pytest.mark.filterwarnings("ignore:a played for the paper reward", "ignore:A loaded model does not")
 
 HORIZON, SEEDS = 40, 2
 SHARES = {"action": "shares", "horizon": HORIZON}
@@ -206,3 +209,43 @@ def test_results_that_do_not_say_so_were_deterministic(tmp_path, monkeypatch):
     results.settings["deterministic"] = False
     with pytest.raises(InputError, match="differs in: deterministic"):
         results.save(tmp_path)
+
+
+def test_a_loaded_model_is_told_once_what_was_assumed_and_takes_a_transform(tmp_path):
+    env = gymnasium.wrappers.TransformObservation(SliceRequestEnv(reward="profit", load=2), np.negative, None)
+    model = DQN("MlpPolicy", env, seed=0, learning_starts=50, learning_rate=0.01).learn(200)
+    right = by_request(lambda obs, info: model.predict(-obs, deterministic=True)[0], "paper")
+    model.save(tmp_path / "model")
+    loaded = DQN.load(tmp_path / "model")
+    with pytest.warns(UserWarning, match="so a, bare played on the env's own observations.*wrap_model") as told:
+        results = benchmark({"a": [loaded, loaded], "bare": loaded.policy}, load=[5, 9], horizon=5, seeds=2)
+    assert (len(told), results.warnings()) == (1, [str(told[0].message)])
+    for each in (model, loaded):
+        results = results_of(cloudpickle.loads(cloudpickle.dumps(wrap_model(each, transform_observation=np.negative))))
+        assert (results.summary.reward[0], results.warnings()) == (approx(right), [])
+    loaded.ignore_wrappers = True
+    results = results_of(loaded)
+    assert (results.summary.reward[0] != approx(right), results.warnings()) == (True, [])
+
+
+def test_transforms_may_change_the_spaces_and_excuse_only_their_own_kind_of_wrapper():
+    env = SliceAdmissionEnv(observation="basic", **SHARES)
+    halve, flatten = lambda action: action / 2, functools.partial(gymnasium.spaces.flatten, env.observation_space)
+    wider = gymnasium.spaces.Box(-2, 2, (4,))
+    model = A2C(
+        "MlpPolicy",
+        gymnasium.wrappers.TransformAction(gymnasium.wrappers.FlattenObservation(env), halve, wider),
+        seed=0,
+    )
+    with pytest.raises(InputError, match="cannot be replayed: TransformAction"):
+        wrap_model(model, transform_observation=flatten, observation="basic")
+    transforms = {"transform_observation": flatten, "transform_action": halve}
+    with pytest.raises(InputError, match="If a wrapper changed the space"):
+        score(wrap_model(model, **transforms))
+
+    class ByHand:
+        observation, action = "basic", "shares"
+        act = staticmethod(lambda obs, info: halve(model.predict(flatten(obs), deterministic=True)[0]))
+
+    results = results_of(wrap_model(model, **transforms, observation="basic", action="shares"))
+    assert (results.summary.reward[0], results.played_for) == (approx(score(ByHand)), {"a": "paper"})

@@ -39,6 +39,7 @@ class DQNAgent(RequestAgent):
         self._q_network = QNetwork(arrays)
         super().__init__(scenario, self._q_network)
         self.description = dict(description)
+        self.plays_for = description.get("settings", {}).get("reward")
         self.fingerprint = fingerprint_of(arrays)
         values = self._q_network.values(np.ones(len(NAMES)))
         if description["features"] != list(NAMES) or values.shape != (2,) or not np.isfinite(values).all():

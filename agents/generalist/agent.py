@@ -89,6 +89,7 @@ class Generalist(CompiledAgent):
         super().__init__(scenario)
         self.description, self.fingerprint = stored.description, stored.fingerprint
         reward, guided = self.description["reward"], self.description["guided"]
+        self.plays_for = reward
         self._weights = records_of(stored.vector[None], stored.version, reward, guided)
         self._known = Known.of(self.scenario, reward, stored.version)
 

@@ -4,10 +4,12 @@ import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from baselines.ceilings import add_ceilings
 from baselines.names import HEURISTICS
 from baselines.suites.catalogue import SEEDS, Suite, SuiteLike, load_suite
 from baselines.suites.tuned import class_of, with_stored_settings
-from slice_env.benchmarking.plan import AgentFor, Conditions, SuitePlan, by_name
+from slice_env.benchmarking.adapters.runs import by_name
+from slice_env.benchmarking.plan import AgentFor, Conditions, SuitePlan
 from slice_env.benchmarking.results import SuiteResults
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import seed_range
@@ -38,9 +40,9 @@ def benchmark_suite(
         reward: The default is the suite's own, or "paper" for your scenarios.
         reference: The name of a heuristic or of one of `agents`. The default is the suite's own, or "psaccf-tuned".
 
-    The other arguments are those of `slice_env.benchmark`. Other seeds, another horizon or another reference mark
-    a shipped suite's results as modified. A scenario that an agent does not fit, or fails on, counts at the floor
-    of 0.01, with a warning.
+    The other arguments are those of `slice_env.benchmark`. Other scenarios, other seeds, another horizon or another
+    reference mark a shipped suite's results as modified. A scenario that an agent does not fit, or fails on, counts
+    at the floor of 0.01, with a warning.
     """
     chosen, sweep = load_suite(suite), Sweep(jobs, cluster, timeout)
     conditions = Conditions(chosen.reward if reward is None else reward, seed_range(seeds, first_seed), deterministic)
@@ -76,12 +78,12 @@ def plan_suite(
     def settled(own: AgentFor) -> AgentFor:
         return lambda scenario: with_stored_settings(own(scenario), suite, scenario.name, conditions.reward)
 
-    named, changes = (
-        {agent: settled(own) for agent, own in agents.items()},
-        suite.changes(conditions.seeds, horizon, name),
-    )
+    named = {agent: settled(own) for agent, own in agents.items()}
+    changes = suite.changes(conditions.seeds, horizon, name)
     scenarios = [load_scenario(each, horizon=horizon) for each in suite.scenarios]
-    return SuitePlan(named, (name, settled(reference_for)), suite.name, changes, scenarios, conditions, sweep)
+    plan = SuitePlan(named, (name, settled(reference_for)), suite.name, changes, scenarios, conditions, sweep)
+    add_ceilings(plan, solved=name == "optimal")
+    return plan
 
 
 def _always(agent: Any) -> AgentFor:

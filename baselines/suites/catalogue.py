@@ -7,7 +7,9 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.scenario.files import ScenarioLike, load_scenario
@@ -15,11 +17,18 @@ from slice_env.scenario.model import Scenario
 
 SEEDS = range(30)
 FOLDER = Path(__file__).parent
-# For each: its default reward, its reference, and the digest of its scenarios.
+
+
+class Shipped(NamedTuple):
+    reward: str  # the default
+    reference: str
+    digest: str  # of its scenarios
+
+
 SHIPPED = {
-    "networks-v1": ("fair_profit", "psaccf-tuned", "3881e3a63b027b13"),
-    "paper-v1": ("paper", "psaccf-tuned", "dde2f8295494c905"),
-    "loss-v1": ("profit", "optimal", "8332e80cd31042c0"),
+    "networks-v1": Shipped("fair_profit", "psaccf-tuned", "3881e3a63b027b13"),
+    "paper-v1": Shipped("paper", "psaccf-tuned", "dde2f8295494c905"),
+    "loss-v1": Shipped("profit", "optimal", "8332e80cd31042c0"),
 }
 _PAPER_LOADS = (5, 7, 9, 11, 13, 15)
 _PAPER_NETWORK_PRESETS = ("paper-no-balk", "light", "diurnal", "bursty")
@@ -33,16 +42,12 @@ class Suite:
         scenarios: Each has a name of its own.
         reward: The default.
         reference: The name of the agent whose reward the others' is divided by.
-        frozen: Whether it is a shipped one, whose scores compare across papers if nothing is changed.
-        edited: Whether a shipped one's files are no longer as they were shipped.
     """
 
     name: str
     scenarios: tuple[Scenario, ...] = field(repr=False)
     reward: str = "paper"
     reference: str = "psaccf-tuned"
-    frozen: bool = False
-    edited: bool = False
 
     def __post_init__(self) -> None:
         if not self.scenarios:
@@ -56,15 +61,36 @@ class Suite:
             )
 
     def changes(self, seeds: range, horizon: int | None, reference: str) -> list[str]:
-        """How a run departs from a frozen suite, so that its score is not that suite's."""
+        """How a run departs from the shipped suite whose name this one bears, so that its score is not that suite's."""
+        if self.name not in SHIPPED:
+            return []
         other_horizon = horizon is not None and any(scenario.horizon != horizon for scenario in self.scenarios)
+        kept, shipped = len(self.as_shipped), len(self._shipped_scenarios)
         departures = {
-            "edited files": self.edited,
+            "edited files": not shipped,
+            f"{kept} of its {shipped} scenarios": kept < shipped,
+            f"{len(self.scenarios) - kept} other scenario(s)": shipped and kept < len(self.scenarios),
             f"seeds {seeds[0]} to {seeds[-1]}": seeds != SEEDS,
             f"{horizon} slots": other_horizon,
-            f"against {reference}": reference != self.reference,
+            f"against {reference}": reference != SHIPPED[self.name].reference,
         }
-        return [text for text, departs in departures.items() if departs and self.frozen]
+        return [text for text, departs in departures.items() if departs]
+
+    @cached_property
+    def as_shipped(self) -> set[str]:
+        """The names of the scenarios that are as they were shipped. Only their content can tell: a copy may be cut."""
+        digests = {digest_of([scenario]) for scenario in self._shipped_scenarios}
+        return {scenario.name for scenario in self.scenarios if digest_of([scenario]) in digests}
+
+    @cached_property
+    def _shipped_scenarios(self) -> Sequence[Scenario]:
+        """None at all if no shipped suite has this name, or if its files were edited."""
+        if self.name not in SHIPPED:
+            return ()
+        if digest_of(self.scenarios) == SHIPPED[self.name].digest:
+            return self.scenarios
+        installed = _shipped(self.name).scenarios
+        return installed if digest_of(installed) == SHIPPED[self.name].digest else ()
 
 
 SuiteLike = str | os.PathLike[str] | Sequence[ScenarioLike] | Suite
@@ -98,8 +124,7 @@ def _shipped(name: str) -> Suite:
         scenarios = (*at_loads, *map(load_scenario, _PAPER_NETWORK_PRESETS))
     else:
         scenarios = scenarios_in(FOLDER / name)
-    reward, reference, digest = SHIPPED[name]
-    return Suite(name, scenarios, reward, reference, frozen=True, edited=digest_of(scenarios) != digest)
+    return Suite(name, scenarios, SHIPPED[name].reward, SHIPPED[name].reference)
 
 
 def digest_of(scenarios: Sequence[Scenario]) -> str:

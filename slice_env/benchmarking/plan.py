@@ -2,73 +2,31 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from slice_env.benchmarking.adapters.runs import Runs
 from slice_env.benchmarking.results import Results, StoredResults, SuiteResults
-from slice_env.benchmarking.running.episodes import Episodes
+from slice_env.benchmarking.running.episodes import Episodes, Played
 from slice_env.benchmarking.running.jobs import Job
-from slice_env.benchmarking.running.store import scenario_settings
+from slice_env.benchmarking.running.store import contents_of, scenario_settings
 from slice_env.benchmarking.running.sweep import Sweep, plan_jobs
-from slice_env.benchmarking.seeds import seed_range
-from slice_env.benchmarking.statistics.base import Findings
+from slice_env.benchmarking.statistics.base import PER_AGENT
+from slice_env.benchmarking.statistics.ceilings import Ceilings
 from slice_env.benchmarking.statistics.frames import SCORES, Columns, scenario_tables, suite_tables
+from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError
-from slice_env.rewards import RewardLike, check_scalar_reward
-from slice_env.scenario.files import ScenarioLike, load_scenario
+from slice_env.common.version import VERSION
+from slice_env.rewards import RewardLike, check_scalar_reward, reward_name
 from slice_env.scenario.model import Scenario
 
-Optimum = Callable[[Scenario], Any]  # such as baselines.exact_optimum
 AgentFor = Callable[[Scenario], Any]  # an agent, in any form, for a scenario. It raises InputError if none fits.
 R = TypeVar("R", bound=StoredResults)
-
-_FAILURE_FIELDS = ("seed", "slot", "error", "traceback")
-
-
-def benchmark(
-    agents: Mapping[str, Any] | Sequence[Any],
-    scenario: ScenarioLike = "paper",
-    *,
-    load: float | Iterable[float] | None = None,
-    reward: RewardLike = "paper",
-    seeds: int = 30,
-    first_seed: int = 0,
-    horizon: int | None = None,
-    jobs: int = 1,
-    cluster: str | None = None,
-    timeout: float | None = None,
-    deterministic: bool = True,
-    optimum: Optimum | None = None,
-) -> Results:
-    """Run every agent on the same seeds, at each load.
-
-    Args:
-        agents: By name, or a list named after their classes. Each is a class, a function of the scenario that
-            returns an agent, an agent (copied afresh for each episode or batch), or a Stable-Baselines3 model.
-        load: One load or several. The default is the scenario's own.
-        seeds: How many episodes, from `first_seed` up. Seed s is the episode of `env.reset(seed=s)`.
-        jobs: How many local cores to use; -1 is all of them.
-        cluster: The address of a Dask scheduler to use instead.
-        timeout: The seconds that one decision may take. Giving it puts your agents in a process of their own, as
-            more than one job or a cluster does, where the default is 60.
-        deterministic: Whether a model takes its likeliest action, or samples one.
-        optimum: `baselines.exact_optimum`, to show each agent's share of it.
-
-    An episode in which an agent fails is left out with a warning, and listed in `Results.failures`.
-    """
-    chosen, sweep = load_scenario(scenario, horizon=horizon), Sweep(jobs, cluster, timeout)
-    plan = ScenarioPlan(
-        by_name(agents), chosen, load, Conditions(reward, seed_range(seeds, first_seed), deterministic), sweep
-    )
-    plan.optima = [optimum(each).profit for each in plan.scenarios.values()] if optimum else []
-    results = plan.run()
-    results.warn()
-    if results.failures:
-        warnings.warn(f"{len(results.failures)} episode(s) failed. {results.failures[0]}", stacklevel=2)
-    return results
 
 
 @dataclass(frozen=True)
@@ -91,39 +49,113 @@ class Plan(ABC, Generic[R]):
     kind: type[R]
     settings: dict[str, Any]
     _grouped_by: str  # the attribute of a scenario that is its key in `scenarios`
-    _tables: Callable[[Episodes, Scenario], dict[str, Columns]]
+    _tables: Callable[[Episodes, Ints, Scenario], dict[str, Columns]]
 
     def __init__(self, scenarios: dict[Any, Scenario], conditions: Conditions, sweep: Sweep) -> None:
         self.scenarios, self.conditions, self.sweep = scenarios, conditions, sweep
         self.jobs: list[Job] = []
+        self.ceilings: dict[Any, Ceilings] = {}  # by the keys of `scenarios`
         self._contents: dict[str, str] = {}
+        self._runs: dict[str, int] = {}  # of the agents that have several
+        self._owners: dict[str, tuple[str, int]] = {}  # the agent and the run that each job's name stands for
+        self._frames: dict[str, list[pd.DataFrame]] = {name: [] for name in self.kind.recorded}
+        self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)  # the findings in PER_AGENT
+
+    def add_to_stored(self) -> None:
+        """If the sweep's folder holds finished results of other agents, keep those and play only what is new."""
+        if not self.sweep.store:
+            return
+        run, named = self.sweep.store.read_run(), self.settings["agents"]
+        if run["settings"]["agents"] == named:
+            return
+        stored = self.kind.load(self.sweep.store.folder, to_add_to=True)
+        contents = contents_of(stored.settings)
+        # With no new agent, those named are resumed as in any run, which tries their failed episodes again.
+        kept = contents.keys() - (set() if set(named) - set(stored.agents) else set(named))
+        self.jobs = [job for job in self.jobs if self._owners[job.name][0] not in kept]
+        for name, table in stored.tables.items():
+            self._frames[name].append(table[table["agent"].isin(kept)])
+        self.sweep.reused += len(self._frames["episodes"][0])
+        for name in PER_AGENT:
+            own = [row for row in self._rows[name] if row["agent"] not in kept]
+            self._rows[name] = [row for row in stored.findings.get(name, ()) if row["agent"] in kept] + own
+        if run.get("versions", {}).get("slice-env") != VERSION:
+            self._rows["added"] += [{"agent": name, "release": VERSION} for name in self._contents if name not in kept]
+        self._contents, self._runs = contents | self._contents, stored.runs | self._runs
+        self.settings = stored.settings | self.settings | self._agent_settings([*stored.agents, *named])
 
     def run(self) -> R:
-        parts: dict[str, list[pd.DataFrame]] = {name: [] for name in self.kind.recorded}
-        failures, details = [], []
-        for (agent, key), played in self.sweep.run(self.jobs, self._grouped_by).items():
-            case = {"agent": agent, self.kind.case: key}
-            if played.episodes:
-                for name, columns in self._tables(played.episodes, self.scenarios[key]).items():
-                    parts[name].append(pd.DataFrame(case | columns))
-            failures += [case | {field: getattr(each, field) for field in _FAILURE_FIELDS} for each in played.failures]
-            details += [case | dict(played.details)] if played.details else []
+        cases: dict[tuple[str, Any], dict[int, Played]] = defaultdict(dict)
+        for (name, key), played in self.sweep.run(self.jobs, self._grouped_by).items():
+            agent, run = self._owners[name]
+            cases[agent, key][run] = played
+        for (agent, key), runs in cases.items():
+            self._record(agent, key, runs)
         empty = pd.DataFrame(columns=["agent", self.kind.case, "seed", *SCORES])
-        tables = {name: pd.concat(frames or [empty], ignore_index=True) for name, frames in parts.items()}
-        return self.kind(self.settings, tables, self._findings(failures, details))
+        tables = {name: self._joined(frames or [empty]) for name, frames in self._frames.items()}
+        found = {name: rows for name, rows in self._rows.items() if rows}
+        return self.kind(self.settings, tables, self._findings() | found)
+
+    def _record(self, agent: str, key: Any, runs: Mapping[int, Played]) -> None:
+        case, scenario = {"agent": agent, self.kind.case: key}, self.scenarios[key]
+        for run, played in runs.items():
+            whose, prefix = (case | {"run": run}, f"Run {run}: ") if agent in self._runs else (case, "")
+            self._rows["details"] += [whose | dict(played.details)] if played.details else []
+            for each in played.failures:
+                failure = {"seed": each.seed, "slot": each.slot, "error": prefix + each.error}
+                self._rows["failures"].append(whose | failure | {"traceback": each.traceback})
+        if finished := {run: played.episodes for run, played in runs.items() if played.episodes}:
+            numbers = np.repeat(list(finished), [len(episodes.seed) for episodes in finished.values()])
+            for name, columns in self._tables(Episodes.join(list(finished.values())), numbers, scenario).items():
+                self._frames[name].append(pd.DataFrame(case | columns))
+            if above := self.ceilings.get(key, Ceilings()).exceeded_by(self._frames["episodes"][-1], scenario):
+                self._rows["above_ceiling"].append(case | above)
+
+    def _joined(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        """One table, in the order that a single command with all the agents gives."""
+        table = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+        runs = table.pop("run").fillna(1).astype(int) if "run" in table else 1
+        if self._runs and "seed" in table:
+            table.insert(2, "run", runs)
+        places = {case: place for place, case in enumerate(self.kind.planned(self.settings))}
+        order = [places[case] for case in zip(table["agent"], table[self.kind.case], strict=True)]
+        return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
 
     @abstractmethod
-    def _findings(self, failures: list[dict[str, Any]], details: list[dict[str, Any]]) -> Findings: ...
+    def _findings(self) -> dict[str, Any]:
+        """Those that are stored even if they are empty, and those of no one agent."""
+
+    def _agent_settings(self, agents: Iterable[str]) -> dict[str, Any]:
+        settings = {"agents": list(dict.fromkeys(agents)), "agent_contents": self._contents}
+        return settings | ({"runs": self._runs} if self._runs else {})
 
     def _add(self, name: str, agent: Any, scenario: Scenario) -> None:
+        """Plan an agent's jobs on a scenario: all of them, or none if it raises."""
+        runs = agent.agents if isinstance(agent, Runs) else (agent,)
+        named = {f"{name} (run {run})" if len(runs) > 1 else name: each for run, each in enumerate(runs, 1)}
+        for run, job_name in enumerate(named, 1):
+            if self._owners.setdefault(job_name, (name, run)) != (name, run):
+                raise InputError(f"{job_name!r} is the name of an agent, and of another's run. Rename one of them.")
         reward, seeds, deterministic = self.conditions.reward, self.conditions.seeds, self.conditions.deterministic
-        self.jobs += plan_jobs({name: agent}, scenario, reward, seeds, "evaluation", self.sweep, deterministic)
-        self._contents[name] = getattr(agent, "fingerprint", "")
+        jobs = plan_jobs(named, scenario, reward, seeds, "evaluation", self.sweep, deterministic)
+        self._contents[name] = contents = getattr(agent, "fingerprint", "")
+        self._runs |= {name: len(runs)} if len(runs) > 1 else {}
+        if contents and any(job.traits.predicts for job in jobs):
+            contents += f", deterministic={deterministic}"
+        self.jobs += [replace(job, contents=contents) for job in jobs]
+        for traits in dict.fromkeys(job.traits for job in jobs):
+            if traits.plays_for:
+                self._note("played_for", {"agent": name, "reward": traits.plays_for})
+            if not traits.wrappers_known:
+                self._note("wrappers_assumed", {"agent": name})
+
+    def _note(self, finding: str, row: dict[str, Any]) -> None:
+        if row not in self._rows[finding]:
+            self._rows[finding].append(row)
 
     def _stated_conditions(self) -> dict[str, Any]:
-        reward, seeds = self.conditions.reward, self.conditions.seeds
-        name = reward if isinstance(reward, str) else getattr(reward, "__name__", "custom")
-        settings: dict[str, Any] = {"reward": name, "seeds": len(seeds), "first_seed": seeds.start}
+        reward, seeds = reward_name(self.conditions.reward), self.conditions.seeds
+        settings: dict[str, Any] = {"reward": reward, "seeds": len(seeds), "first_seed": seeds.start}
         if any(job.traits.predicts for job in self.jobs):
             settings["deterministic"] = self.conditions.deterministic
         elif not self.conditions.deterministic:
@@ -156,7 +188,7 @@ class ScenarioPlan(Plan[Results]):
         for at_load in by_load.values():
             for name, agent in agents.items():
                 self._add(name, agent, at_load)
-        played = {"agents": list(agents), "agent_contents": list(self._contents.values()), "loads": list(by_load)}
+        played = self._agent_settings(agents) | {"loads": list(by_load)}
         self.settings = scenario_settings(scenario) | played | self._stated_conditions()
 
     def run(self) -> Results:
@@ -164,10 +196,13 @@ class ScenarioPlan(Plan[Results]):
         results.scenario = self._scenario  # which may hold requests that the settings cannot
         return results
 
-    def _findings(self, failures: list[dict[str, Any]], details: list[dict[str, Any]]) -> Findings:
+    def _findings(self) -> dict[str, Any]:
         windows = len(self._scenario.traffic.windows("evaluation"))
-        optional = {"details": details, "windows": windows > 1 and windows, "optima": all(self.optima) and self.optima}
-        return {name: finding for name, finding in optional.items() if finding} | {"failures": failures}
+        optional = {"windows": windows > 1 and windows, "optima": all(self.optima) and self.optima}
+        return {name: finding for name, finding in optional.items() if finding} | {"failures": []}
+
+    def _agent_settings(self, agents: Iterable[str]) -> dict[str, Any]:
+        return super()._agent_settings(agents) | {"agent_contents": list(self._contents.values())}
 
 
 class SuitePlan(Plan[SuiteResults]):
@@ -187,7 +222,6 @@ class SuitePlan(Plan[SuiteResults]):
     ) -> None:
         super().__init__({scenario.name: scenario for scenario in scenarios}, conditions, sweep)
         described = {name: _described(scenario) for name, scenario in self.scenarios.items()}
-        self._misfits: list[dict[str, str]] = []
         for misfit in self._add_everywhere(*reference):
             raise InputError(
                 f"The reference, {misfit['agent']}, cannot play {misfit['scenario']}: {misfit['reason']} "
@@ -197,8 +231,8 @@ class SuitePlan(Plan[SuiteResults]):
             misfits = [] if name == reference[0] else self._add_everywhere(name, agent_for)
             if len(misfits) == len(self.scenarios):
                 raise InputError(f"Agent {name!r} can play no scenario of {suite}. {misfits[0]['reason']}")
-            self._misfits += misfits
-        played = {"agents": list(agents), "agent_contents": self._contents, "reference": reference[0]}
+            self._rows["misfits"] += misfits
+        played = self._agent_settings(agents) | {"reference": reference[0]}
         self.settings = {
             "suite": suite,
             "changes": changes,
@@ -207,8 +241,8 @@ class SuitePlan(Plan[SuiteResults]):
             "scenarios": described,
         }
 
-    def _findings(self, failures: list[dict[str, Any]], details: list[dict[str, Any]]) -> Findings:
-        return {"misfits": self._misfits, "failures": failures, "details": details}
+    def _findings(self) -> dict[str, Any]:
+        return {"misfits": [], "failures": [], "details": []}
 
     def _add_everywhere(self, name: str, agent_for: AgentFor) -> list[dict[str, str]]:
         """Add an agent's jobs, and return the scenarios that it does not fit."""
@@ -229,15 +263,3 @@ def _described(scenario: Scenario) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"Scenario {scenario.name!r}: {error}") from None
     return scenario_settings(scenario) | ({"windows": windows} if windows > 1 else {})
-
-
-def by_name(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
-    if isinstance(agents, Mapping):
-        named = {str(name): agent for name, agent in agents.items()}
-    elif isinstance(agents, list | tuple):
-        named = {getattr(agent, "__name__", type(agent).__name__): agent for agent in agents}
-    else:
-        raise InputError('agents must be a list or a dict, such as {"psaccf": baselines.PSACCF}.')
-    if not named or len(named) < len(agents):
-        raise InputError('Give at least one agent, each with a name of its own: {"mine": MyAgent, ...}.')
-    return named

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,8 @@ class StoredResults(Statistics):
     table_file: ClassVar[str]  # the name of the Markdown and LaTeX files
 
     @classmethod
-    def load(cls, folder: Path) -> Self:
+    def load(cls, folder: Path, to_add_to: bool = False) -> Self:
+        """`to_add_to` passes over the rows of an agent that was being added when its command was killed."""
         run = read_json(folder / store.RUN_FILE, store.FORMAT_VERSION)
         if (command := str(run.get("command"))) != cls.command and command in _OPENED_WITH:
             raise InputError(f"{folder} holds {_OPENED_WITH[command]}.")
@@ -42,6 +43,9 @@ class StoredResults(Statistics):
             raise InputError(f"{folder} holds no finished benchmark. If one was interrupted, run its command again.")
         try:
             tables = {name: _read_table(folder / f"{name}.csv") for name in cls.recorded}
+            if to_add_to:
+                agents = [*run["settings"]["agents"], run["settings"].get("reference")]
+                tables = {name: table[table["agent"].isin(agents)] for name, table in tables.items()}
             results = cls(run["settings"], tables, {key: run[key] for key in run if key not in store.HEADER})
             results._check_complete()
             results.titled_tables()  # so that a missing column or setting shows now
@@ -57,7 +61,7 @@ class StoredResults(Statistics):
 
         for file, name in ({name: name for name in self.recorded} | self.derived).items():
             write_atomically(claimed.folder / f"{file}.csv", csv_text(getattr(self, name)))
-        claimed.note(**self.findings)
+        claimed.write_run(self.command, self.settings, claimed.read_run().get("versions", {}), self.findings)
         write_atomically(claimed.folder / f"{self.table_file}.md", self.to_markdown())
         write_atomically(claimed.folder / f"{self.table_file}.tex", self.to_latex())
         write_atomically(claimed.folder / "report.html", report_html(self, frontier))
@@ -72,10 +76,20 @@ class StoredResults(Statistics):
 
     def _check_complete(self) -> None:
         """A row that was added, lost, emptied or renamed would shift the scores in silence."""
-        rows: list[Any] = self.episodes[["agent", self.case, "seed"]].to_dict("records") + self.findings["failures"]
-        rows += [row | {"seed": seed} for row in self.findings.get("misfits", ()) for seed in self.seeds]
-        found = Counter((row["agent"], row[self.case], row["seed"]) for row in rows)
-        if found != Counter((*case, seed) for case in self.planned() for seed in self.seeds):
+
+        def runs(agent: str) -> range:
+            return range(1, self.runs.get(agent, 1) + 1)
+
+        rows = self.episodes.filter(["agent", self.case, "run", "seed"]).to_dict("records") + self.findings["failures"]
+        for row in self.findings.get("misfits", ()):
+            rows += [row | {"run": run, "seed": seed} for run in runs(row["agent"]) for seed in self.seeds]
+        found = Counter((row["agent"], row[self.case], row.get("run", 1), row["seed"]) for row in rows)
+        if found != Counter(
+            (agent, case, run, seed)
+            for agent, case in self.planned(self.settings)
+            for run in runs(agent)
+            for seed in self.seeds
+        ):
             raise ValueError(f"the rows of episodes.csv are not the agents, {self.case}s and seeds in run.json")
         if not np.isfinite(self.episodes["reward"]).all():
             raise ValueError("a reward in episodes.csv is not a finite number")
@@ -90,6 +104,7 @@ class Results(ScenarioStatistics, StoredResults):
         curves: For each agent and load, the scores and CSARs over time.
         failures: The episodes that an agent broke off.
         details: For an agent and a load, tuned parameters, or whether a model was deterministic.
+        played_for: For each agent, the reward that it played for, or None if it names none.
     """
 
     command, table_file = "bench", "ranking"
@@ -118,6 +133,7 @@ class SuiteResults(SuiteStatistics, StoredResults):
         misfits: The scenarios that an agent could not be built for, and why.
         failures: The episodes that an agent broke off.
         details: For an agent and a scenario, what it chose for itself, such as tuned parameters.
+        played_for: For each agent, the reward that it played for, or None if it names none.
         scenarios: The names of those that are scored.
         unscored: The names of those on which the reference has no positive reward.
     """
@@ -154,6 +170,6 @@ def _read_table(path: Path) -> pd.DataFrame:
         if name in ("agent", "scenario", "slice"):
             table[name] = texts.map(unguard_cell)
         else:
-            whole = name in ("seed", "sample", "window", "slot", "arrivals")
+            whole = name in ("run", "seed", "sample", "window", "slot", "arrivals")
             table[name] = np.array([text or "nan" for text in texts], np.float64).astype(np.int64 if whole else float)
     return table

@@ -1,6 +1,7 @@
 """What `--agent` accepts."""
 
 import ast
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,47 @@ if TYPE_CHECKING:
     from slice_env.scenario.model import Scenario
 
 AGENT_NAMES = (*HEURISTICS, *LEARNED)
+_FILE = re.compile(r"(.+?\.py)(?::(.*))?")
+_NAMED = re.compile(r"([^=:/\\]+)=(.*)", re.DOTALL)
+_COMMA = re.compile(r",(?![^\[(]*[\])])")  # but none within an option's brackets
+
+
+def name_of(text: str) -> str:
+    """The NAME of `NAME=run,run`. Any other agent is named as it was typed, and so is a path such as lr=0.1."""
+    named, file = _NAMED.fullmatch(text), _FILE.fullmatch(text)
+    return named[1] if named and not _is_folder(text) and not (file and os.path.isfile(file[1])) else text  # noqa: PTH113
+
+
+def named_as_typed(texts: list[str]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for text in texts:
+        if (other := named.setdefault(name_of(text), text)) != text:
+            raise InputError(
+                f"--agent {other} and --agent {text} have the same name. Rename one, or pool their runs with commas, "
+                "like --agent mine=runs/a,runs/b."
+            )
+    return named
 
 
 def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
+    """One agent, or with `NAME=` in front its training runs, between commas."""
+    from slice_env.benchmarking.adapters.runs import Runs
+
+    if (name := name_of(text)) == text:
+        return _parse_one(text, scenario, reward)
+    typed = text.removeprefix(f"{name}=")
+    runs = [typed] if _is_folder(typed) else [run.strip() for run in _COMMA.split(typed)]
+    if not all(runs):
+        raise InputError(f"--agent {text} has an empty run. Write it like --agent {name}=runs/a,runs/b.")
+    return Runs(tuple(_parse_one(run, scenario, reward) for run in runs), typed)
+
+
+def _is_folder(text: str) -> bool:
+    # Unlike Path.is_dir, it does not raise if a long list of runs is too long for a file's name.
+    return os.path.isdir(os.path.expanduser(text))  # noqa: PTH111, PTH112
+
+
+def _parse_one(text: str, scenario: "Scenario", reward: str) -> Any:
     """A name with `:key=value` options, `file.py:Class` with the same, or a folder that `train` wrote."""
     import agents
     import baselines
@@ -27,9 +66,9 @@ def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
         return Configured(getattr(baselines, HEURISTICS[name.lower()].class_name), _options(options, text))
     if text.lower() in LEARNED:
         return LEARNED[text.lower()](scenario, reward)
-    if Path(text).is_dir():
-        return agents.load_agent(scenario, folder=text)
-    if found := re.fullmatch(r"(.+?\.py)(?::(.*))?", text):
+    if _is_folder(text):
+        return agents.load_agent(scenario, folder=Path(text).expanduser())
+    if found := _FILE.fullmatch(text):
         if not found[2]:
             raise InputError(f"Say which class of {found[1]} to run, like --agent {found[1]}:MyAgent")
         name, *options = found[2].split(":")
@@ -41,6 +80,8 @@ def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
         )
     if name.lower() in LEARNED:
         raise InputError(f"The shipped agent takes no options. Write --agent {name}.")
+    if "," in text and all(map(_is_folder, text.split(","))):
+        raise InputError(f"To pool training runs, give them a name: --agent mine={text}")
     hint = suggest(name, AGENT_NAMES)
     raise InputError(f"Unknown agent {text!r}. {hint} Your own is file.py:Class, or a folder that `train` wrote.")
 

@@ -10,7 +10,7 @@ import typer
 import slice_env
 from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
-from slice_env.cli.agent_names import AGENT_NAMES, parse_agent
+from slice_env.cli.agent_names import AGENT_NAMES, name_of, named_as_typed, parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
 from slice_env.common.errors import InputError
 from slice_env.rewards import SCALAR_FORMULAS
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 EXAMPLE = "slice-env bench --load 5,9 --agent psaccf:epsilon=0.15 --agent mhpf --agent my_file.py:MyAgent --out results"
 _AGENT_HELP = (
     f"Repeat for each: {', '.join(AGENT_NAMES)}, a folder that train wrote, or file.py:Class. "
-    "Add options as :key=value."
+    "Add options as :key=value. NAME=a,b pools training runs as one agent. A finished --out folder takes new agents."
 )
 _ON_A_SUITE = ("generalist", "fluid", "psaccf", "mhpf", "ahpf")
 _DEFAULT_AGENTS = f"psaccf, mhpf, ahpf, ppo; on a suite {', '.join(_ON_A_SUITE)} and its reference"
@@ -36,7 +36,6 @@ _REWARD_HELP = f"One of {', '.join(SCALAR_FORMULAS)}."
 _TIMEOUT_HELP = "Seconds that one decision of your agent may take before it counts as hung; inf for no limit."
 _DETERMINISTIC_HELP = "Whether a Stable-Baselines3 model from your file takes its likeliest action, or samples one."
 _FAILURES_SHOWN = 5
-_STATES_SOLVED_AT_ONCE = 3000  # in about a second
 
 
 def bench(
@@ -71,6 +70,7 @@ def bench(
         )
     with resumable(None):
         import baselines
+        from baselines.ceilings import add_ceilings
         from slice_env.benchmarking.plan import Conditions, ScenarioPlan
         from slice_env.benchmarking.running.sweep import Sweep
 
@@ -83,10 +83,12 @@ def bench(
         else:
             plan = ScenarioPlan(_agents(agent, chosen, str(conditions.reward)), chosen, loads, conditions, sweep)
     with options.sweeping(plan.kind.command, plan.settings, out, sweep):
-        if not isinstance(plan, ScenarioPlan):
+        plan.add_to_stored()
+        if isinstance(plan, ScenarioPlan):
+            plan.optima = _optima(list(plan.scenarios.values())) if reward == "profit" else []
+            add_ceilings(plan, solved=bool(plan.optima))
+        else:
             _note_tuning(plan)
-        elif reward == "profit":
-            plan.optima = _optima(list(plan.scenarios.values()))
         results = plan.run()
         _show(results)  # first, in case the files cannot be written
         if sweep.store:
@@ -109,10 +111,11 @@ def _suite_plan(
     from baselines.suites.benchmark import plan_suite
 
     typed = agents or [*_ON_A_SUITE, reference or suite.reference]
-    if reference is not None and reference not in (*typed, suite.reference):
+    if reference is not None and reference not in (*named_as_typed(typed), suite.reference):
         typed = [*typed, reference]
-    named = {text: functools.partial(parse_agent, text, reward=str(conditions.reward)) for text in typed}
-    return plan_suite(named, suite, reference, horizon, conditions, sweep)
+    reward = str(conditions.reward)
+    named = {name: functools.partial(parse_agent, text, reward=reward) for name, text in named_as_typed(typed).items()}
+    return plan_suite(named, suite, reference and name_of(reference), horizon, conditions, sweep)
 
 
 def _note_tuning(plan: "Plan[Any]") -> None:
@@ -131,12 +134,13 @@ def _note_tuning(plan: "Plan[Any]") -> None:
 def _optima(scenarios: list["Scenario"]) -> list[float]:
     """The exact optimum's profits, if each of the scenarios has one."""
     import baselines
+    from baselines.ceilings import STATES_SOLVED_AT_ONCE
     from baselines.exact.system import exact_states
 
     states = [exact_states(scenario) or 0 for scenario in scenarios]
     if not all(states):
         return []
-    if sum(states) > _STATES_SOLVED_AT_ONCE:
+    if sum(states) > STATES_SOLVED_AT_ONCE:
         note = f"Solving {sum(states):,} states for the exact optimum first. It may take from seconds to minutes."
         warnings.warn(note, stacklevel=1)
     try:
@@ -147,7 +151,8 @@ def _optima(scenarios: list["Scenario"]) -> list[float]:
 
 
 def _agents(names: list[str] | None, scenario: "Scenario", reward: str) -> dict[str, Any]:
-    agents = {name: parse_agent(name, scenario, reward) for name in names or ("psaccf", "mhpf", "ahpf")}
+    typed = named_as_typed(names or ["psaccf", "mhpf", "ahpf"])
+    agents = {name: parse_agent(text, scenario, reward) for name, text in typed.items()}
     if not names:
         with contextlib.suppress(InputError):  # by default it joins only where it fits
             agents["ppo"] = parse_agent("ppo", scenario, reward)

@@ -33,12 +33,12 @@ def parse_loads(text: str | None, separator: str = ",") -> list[float] | None:
 
 @contextlib.contextmanager
 def sweeping(command: str, settings: Mapping[str, Any], out: Path | None, sweep: "Sweep") -> Iterator[None]:
-    """Give a sweep a progress bar, and have it save to `out` and resume from it."""
+    """Give a sweep a progress bar, and have it save to `out` and resume from it, or add its agents to it."""
     from slice_env.benchmarking.running import store
 
     with resumable(out), contextlib.ExitStack() as stack:
         if out is not None:
-            sweep.store = stack.enter_context(store.claim(out, command, settings))
+            sweep.store = stack.enter_context(store.claim(out, command, settings, may_add="agents" in settings))
         sweep.progress = stack.enter_context(progress_bar(command))
         yield
     if sweep.reused:

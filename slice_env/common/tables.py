@@ -29,6 +29,7 @@ class Table(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # these come first and align left; the rest are numbers
+    caption: str = ""  # what its figures are of
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -39,25 +40,33 @@ class Table(NamedTuple):
             return f"<tr>{''.join(parts)}</tr>"
 
         body = "\n".join(row(cells, "td") for cells in self.rows)
+        caption = self.caption and f'<caption style="text-align:left">{html.escape(self.caption)}</caption>'
         # The classes keep Jupyter from typesetting text between dollar signs.
         return (
-            f'<table class="tex2jax_ignore mathjax_ignore"><thead>{row(self.columns, "th")}</thead>\n'
+            f'<table class="tex2jax_ignore mathjax_ignore">{caption}<thead>{row(self.columns, "th")}</thead>\n'
             f"<tbody>{body}</tbody></table>"
         )
 
     def markdown(self) -> str:
-        def row(cells: Iterable[str]) -> str:
-            escaped = (re.sub(r"([\\`*\[\]<>|$&~]|\b_|_\b)", r"\\\1", one_line(cell)) for cell in cells)
-            return f"| {' | '.join(escaped)} |"
+        def escaped(text: str) -> str:
+            return re.sub(r"([\\`*\[\]<>|$&~]|\b_|_\b)", r"\\\1", one_line(text))
 
-        return "\n".join([row(self.columns), row(self._sides("---", "--:")), *map(row, self.rows)]) + "\n"
+        def row(cells: Iterable[str]) -> str:
+            return f"| {' | '.join(map(escaped, cells))} |"
+
+        lines = [row(self.columns), row(self._sides("---", "--:")), *map(row, self.rows)]
+        return "\n".join([*lines, *(["", escaped(self.caption)] if self.caption else [])]) + "\n"
 
     def latex(self) -> str:
+        def escaped(text: str) -> str:
+            return one_line(text).translate(str.maketrans(_LATEX))
+
         def row(cells: Sequence[str]) -> str:
-            return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+            return " & ".join(map(escaped, cells)) + r" \\"
 
         lines = [rf"\begin{{tabular}}{{{''.join(self._sides('l', 'r'))}}}", r"\hline", row(self.columns), r"\hline"]
-        return "\n".join([*lines, *map(row, self.rows), r"\hline", r"\end{tabular}"]) + "\n"
+        caption = [rf"\multicolumn{{{len(self.columns)}}}{{l}}{{{escaped(self.caption)}}} \\"] if self.caption else []
+        return "\n".join([*lines, *map(row, self.rows), r"\hline", *caption, r"\end{tabular}"]) + "\n"
 
     def _sides(self, left: str, right: str) -> list[str]:
         return [left if i < self.text_columns else right for i in range(len(self.columns))]

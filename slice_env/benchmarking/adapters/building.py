@@ -1,5 +1,6 @@
 """The forms in which an agent may be handed to the benchmark, and how each is built."""
 
+import contextlib
 import copy
 import functools
 import inspect
@@ -15,20 +16,35 @@ from slice_env.benchmarking.adapters.models import Predictor, portable
 from slice_env.benchmarking.adapters.per_request import AskedInTurn, answers_requests
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.installation import is_ours
-from slice_env.rewards import RewardLike
+from slice_env.rewards import RewardLike, reward_name
 from slice_env.scenario.model import Scenario
+
+_WRITE_A_CLASS = (
+    "Give benchmark a class whose method act(self, obs, info) returns an admission vector, or one that has "
+    'env = "request" and returns 0 or 1.'
+)
+
+
+@dataclass(frozen=True)
+class Configured:
+    """A class with some of its arguments fixed."""
+
+    factory: Callable[..., Any]
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
+        return construct(self.factory, scenario, reward, self.options)
 
 
 def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministic: bool = True) -> Any:
     """A fresh agent from a class, a factory, an instance, or a Stable-Baselines3 model."""
-    if not isinstance(given, type) and hasattr(given, "act"):
-        agent = copy.deepcopy(given)
-    elif not callable(given) or (not isinstance(given, type) and hasattr(given, "predict")):
-        agent = given
-    else:
+    if _is_factory(given):
         agent = construct(given, scenario, reward, {})
+    else:
+        agent = copy.deepcopy(given) if hasattr(given, "act") else given
     _check_built_for(agent, scenario)
     if not hasattr(agent, "act"):
+        _refuse_bare_network(agent)
         if not hasattr(agent, "predict"):
             raise InputError(f"{agent!r} is not an agent. Give it a method act(self, obs, info).")
         agent = portable(agent)
@@ -36,6 +52,18 @@ def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministi
     if answers_requests(agent):
         return AskedInTurn(agent, scenario, declared(agent, "observation", "features"))
     return agent
+
+
+def _is_factory(given: Any) -> bool:
+    return isinstance(given, type) or (callable(given) and not hasattr(given, "act") and not hasattr(given, "predict"))
+
+
+def _refuse_bare_network(given: Any) -> None:
+    if hasattr(given, "forward") and not hasattr(given, "act") and not hasattr(given, "predict"):
+        raise InputError(
+            "A bare torch.nn.Module does not say what it reads, or how its outputs become an action. "
+            f"{_WRITE_A_CLASS} For example: return network(torch.as_tensor(obs)).argmax().item()"
+        )
 
 
 def _check_built_for(agent: Any, scenario: Scenario) -> None:
@@ -51,9 +79,21 @@ def _check_built_for(agent: Any, scenario: Scenario) -> None:
         )
 
 
-def predicts(agent: Any) -> bool:
-    """Whether a built agent asks a model's `predict`."""
-    return isinstance(agent.policy if isinstance(agent, AskedInTurn) else agent, Predictor)
+def unwrapped(agent: Any) -> Any:
+    """A built agent, or the policy of the request env that it asks."""
+    return agent.policy if isinstance(agent, AskedInTurn) else agent
+
+
+def played_for(given: Any, agent: Any, reward: RewardLike) -> str | None:
+    """The name of the reward that a built agent says it plays for, or else of the one that it was built with."""
+    stated = None
+    if hasattr(unwrapped(agent), "plays_for"):
+        stated = unwrapped(agent).plays_for
+    elif _is_factory(given):
+        factory, options = (given.factory, given.options) if isinstance(given, Configured) else (given, {})
+        if "reward" in inspect.signature(factory).parameters:
+            stated = {"reward": reward, **_fixed_by_partial(factory), **options}["reward"]
+    return reward_name(stated) if isinstance(stated, str) or callable(stated) else None
 
 
 def declared(agent: Any, name: str, default: str) -> str:
@@ -72,16 +112,23 @@ def is_shipped(given: Any) -> bool:
 
 
 def construct(factory: Callable[..., Any], scenario: Scenario, reward: RewardLike, options: Mapping[str, Any]) -> Any:
-    """Call a class or factory with the options, and with the scenario and reward if it takes them."""
-    signature = inspect.signature(factory)
+    """Call a class or factory with the options, and with the scenario and reward if it takes them and lacks them."""
+    _refuse_bare_network(factory)
+    signature, fixed = inspect.signature(factory), {*_fixed_by_partial(factory), *options}
     parameters = signature.parameters
     first = next(iter(parameters.values()), None)
-    wants_scenario = first is not None and (
-        first.name == "scenario"
-        or (first.default is first.empty and first.name not in {"reward", *options} and first.kind < first.KEYWORD_ONLY)
+    if inspect.isroutine(factory) and first and first.name in ("obs", "observation"):
+        raise InputError(f"A function is called with the scenario, to build an agent. {_WRITE_A_CLASS}")
+    scenario_first = (
+        first is not None
+        and first.kind < first.KEYWORD_ONLY
+        and first.name not in {"reward", *fixed}
+        and (first.name == "scenario" or first.default is first.empty)
     )
-    arguments = (scenario,) if wants_scenario else ()
-    keywords = ({"reward": reward} if "reward" in parameters else {}) | dict(options)
+    arguments = (scenario,) if scenario_first else ()
+    offered = {"reward": reward} if scenario_first else {"scenario": scenario, "reward": reward}
+    offered = {name: value for name, value in offered.items() if name not in fixed}
+    keywords = {name: value for name, value in offered.items() if name in parameters} | dict(options)
     try:
         signature.bind(*arguments, **keywords)
     except TypeError as error:
@@ -89,15 +136,15 @@ def construct(factory: Callable[..., Any], scenario: Scenario, reward: RewardLik
         unknown = [name for name in options if name not in known]
         hint = "" if not unknown else suggest(unknown[0], known) if known else "It takes no options."
         raise InputError(f"{getattr(factory, '__name__', 'The agent')}: {error}. {hint}".strip()) from None
+    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
+        # What it passes its **options on to may take them or not, and only a call can tell.
+        unnamed = {name: value for name, value in offered.items() if name not in parameters}
+        while unnamed:
+            with contextlib.suppress(Exception):
+                return factory(*arguments, **keywords, **unnamed)
+            unnamed.popitem()
     return factory(*arguments, **keywords)
 
 
-@dataclass(frozen=True)
-class Configured:
-    """A class with some of its arguments fixed."""
-
-    factory: Callable[..., Any]
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
-        return construct(self.factory, scenario, reward, self.options)
+def _fixed_by_partial(factory: Callable[..., Any]) -> Mapping[str, Any]:
+    return factory.keywords if isinstance(factory, functools.partial) else {}

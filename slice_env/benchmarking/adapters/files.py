@@ -12,12 +12,10 @@ from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, Sour
 from pathlib import Path
 from typing import Any
 
-from slice_env.benchmarking.adapters.building import construct
+from slice_env.benchmarking.adapters.building import Configured
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import read_text
 from slice_env.common.installation import PACKAGES, is_ours
-from slice_env.rewards import RewardLike
-from slice_env.scenario.model import Scenario
 
 _MOST_BYTES = 2**24
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
@@ -43,7 +41,8 @@ class AgentFile:
         sources = [self._source, *(f"{name}\0{source}" for name, (_, source) in sorted(self._helpers.items()))]
         self.fingerprint = hashlib.sha256("\0".join(sources).encode()).hexdigest()
 
-    def __call__(self, scenario: Scenario, reward: RewardLike) -> Any:
+    def load(self) -> Configured:
+        """Run the file. Call it within `own_modules`."""
         module = types.ModuleType(f"_slice_env_agent_{self.fingerprint[:12]}")
         module.__file__ = str(self._path)
         sys.modules[module.__name__] = module  # dataclasses look their module up
@@ -52,7 +51,7 @@ class AgentFile:
             classes = [name for name, value in vars(module).items() if hasattr(value, "act")]
             hint = suggest(self._name, classes) if classes else "Define it, with a method act(self, obs, info)."
             raise InputError(f"{self._path.name} has no class {self._name!r}. {hint}")
-        return construct(getattr(module, self._name), scenario, reward, self._options)
+        return Configured(getattr(module, self._name), self._options)
 
     @contextlib.contextmanager
     def own_modules(self) -> Iterator[None]:
@@ -72,7 +71,7 @@ class AgentFile:
             sys.modules.update(hidden)
 
     def _gather(self, source: str, package: str) -> None:
-        for name in _imported_names(source, package):
+        for name in imported_names(source, package):
             if name in self._helpers or _top(name) in {*sys.stdlib_module_names, *PACKAGES}:
                 continue
             stem = self._path.parent.joinpath(*name.split("."))
@@ -87,7 +86,7 @@ def _top(name: str) -> str:
     return name.partition(".")[0]
 
 
-def _imported_names(source: str, package: str) -> Iterator[str]:
+def imported_names(source: str, package: str) -> Iterator[str]:
     """Every module that a statement anywhere in the source may load, with the packages above it."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
@@ -105,7 +104,7 @@ def _imported_names(source: str, package: str) -> Iterator[str]:
             yield from (".".join(parts[: length + 1]) for length in range(len(parts)))
 
 
-def _is_users(file: str | None) -> bool:
+def is_users(file: str | None) -> bool:
     if file is None or is_ours(file) or not Path(file).is_absolute():
         return False
     return not (_LIBRARY_FOLDERS & set(Path(file).parts) or Path(file).is_relative_to(sysconfig.get_path("stdlib")))
@@ -119,7 +118,7 @@ def _forget(names: Sequence[str], helpers: set[str]) -> None:
     }
     native = {_top(name) for name, file in files.items() if str(file).endswith(tuple(EXTENSION_SUFFIXES))}
     for name, file in files.items():
-        if _top(name) not in native and (_top(name) in helpers or _is_users(file)):  # native code loads only once
+        if _top(name) not in native and (_top(name) in helpers or is_users(file)):  # native code loads only once
             del sys.modules[name]
 
 
@@ -144,9 +143,9 @@ class _Finder:
             folder.submodule_search_locations = [str(file.parents[depth])]
             return folder
         spec = PathFinder.find_spec(name, path)
-        if path is None and spec and _is_users(spec.origin) and _in_working_folder(spec):
+        if path is None and spec and is_users(spec.origin) and _in_working_folder(spec):
             spec = PathFinder.find_spec(name, [str(self._folder)]) or spec
-        if spec and isinstance(spec.loader, SourceFileLoader) and _is_users(spec.origin):
+        if spec and isinstance(spec.loader, SourceFileLoader) and is_users(spec.origin):
             spec.loader = _Loader(name, spec.loader.path, read_text(Path(spec.loader.path), _MOST_BYTES).content)
             return spec
         return None

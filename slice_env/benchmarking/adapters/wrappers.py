@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvW
 from slice_env.common.errors import InputError
 from slice_env.envs.admission.single import SliceAdmissionEnv
 from slice_env.envs.request.single import SliceRequestEnv
+from slice_env.rewards import SCALAR_FORMULAS
 
 # These change neither what the model sees nor what its action does.
 _HARMLESS = {
@@ -23,18 +24,24 @@ _HARMLESS = {
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 _MASKS_COMPARED = 300
 _WAYS_OUT = (
-    "Give benchmark a class whose act(obs, info) does what they did and calls the model. If they change neither "
-    "observations, actions nor masks, set model.ignore_wrappers = True."
+    "Give what an ObservationWrapper or ActionWrapper did to slice_env.wrap_model, or give benchmark a class whose "
+    "act(obs, info) does it and calls the model. If the rest change neither observations, actions nor masks, set "
+    "model.ignore_wrappers = True."
 )
 
 
 class Surroundings(NamedTuple):
     normalizers: list[VecNormalize]  # innermost first
     preemption: bool
+    reward: str | None
 
 
-def surroundings_of(model: Any, masked: bool) -> Surroundings:
-    """What it takes to play the model as it was trained. Wrappers that cannot be replayed are refused."""
+def surroundings_of(model: Any, masked: bool, observation_given: bool, action_given: bool) -> Surroundings:
+    """What it takes to play the model as it was trained.
+
+    Wrappers that cannot be replayed are refused, unless the user has given the transform of their kind.
+    """
+    given = (gymnasium.ObservationWrapper,) * observation_given + (gymnasium.ActionWrapper,) * action_given
     envs, unknown = model.get_env(), []
     normalizers: list[Any] = []
     while isinstance(envs, VecEnvWrapper):
@@ -43,17 +50,21 @@ def surroundings_of(model: Any, masked: bool) -> Surroundings:
         elif not _is_harmless(envs):
             unknown.append(type(envs).__name__)
         envs = envs.venv
-    if not getattr(model, "ignore_wrappers", False):
-        if unknown := [*unknown, *_unknown_inside(envs, masked)]:
+    if not are_ignored(model):
+        if unknown := [*unknown, *_unknown_inside(envs, masked, given)]:
             names = ", ".join(dict.fromkeys(unknown))
             raise InputError(f"The model was trained under wrappers that cannot be replayed: {names}. {_WAYS_OUT}")
-        if not normalizers and _saw_normalized(model):
+        if not normalizers and not observation_given and _saw_normalized(model):
             raise InputError(
                 "The model was trained under VecNormalize, whose statistics are not saved with it. Load it with "
                 "them: load(path, env=VecNormalize.load(statistics, envs)). If only rewards were normalized, set "
                 "model.ignore_wrappers = True."
             )
-    return Surroundings(normalizers, _had_preemption(model, envs))
+    return Surroundings(normalizers, _had_preemption(model, envs), _reward_of(envs))
+
+
+def are_ignored(model: Any) -> bool:
+    return bool(getattr(model, "ignore_wrappers", False))
 
 
 def has_own_predict(model: Any) -> bool:
@@ -102,12 +113,13 @@ def _has_other_masks(wrapper: Any) -> bool:
     return False
 
 
-def _unknown_inside(envs: Any, masked: bool) -> list[str]:
+def _unknown_inside(envs: Any, masked: bool, given: tuple[type, ...]) -> list[str]:
     unknown = []
     if isinstance(envs, DummyVecEnv):
         for env in envs.envs:
             while isinstance(env, gymnasium.Wrapper):
-                if not _is_harmless(env) or (masked and type(env).__name__ not in unknown and _has_other_masks(env)):
+                known = _is_harmless(env) or isinstance(env, given)
+                if not known or (masked and type(env).__name__ not in unknown and _has_other_masks(env)):
                     unknown.append(type(env).__name__)
                 env = env.env
             methods = ("reset", "step", "action_masks") if masked else ("reset", "step")
@@ -142,3 +154,11 @@ def _had_preemption(model: Any, envs: Any) -> bool:
     if not getattr(envs, "closed", False) and envs.has_attr("preemption"):
         return any(envs.get_attr("preemption"))
     return any(info.get("preemption") for info in envs.reset_infos)
+
+
+def _reward_of(envs: Any) -> str | None:
+    # A subprocess would die of pickling a reward that is a local function, so it is not asked.
+    if envs is None or isinstance(envs, SubprocVecEnv) or not envs.has_attr("reward"):
+        return None
+    first, *others = envs.get_attr("reward")
+    return first if isinstance(first, str) and first in SCALAR_FORMULAS and all(r == first for r in others) else None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from slice_env.benchmarking.statistics.base import Statistics
-from slice_env.benchmarking.statistics.intervals import estimate
+from slice_env.benchmarking.statistics.intervals import estimate_of
 from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
 from slice_env.common.figures import Figure, band, colours, label, panels, side_legend
 
@@ -122,7 +122,7 @@ def _slices(results: ScenarioStatistics, slices: pd.DataFrame) -> Figure:
         by_slice = [own[own["slice"] == name] for name in names]
         y = np.arange(len(names)) + 0.4 - (i + 0.5) * thickness
         for axes, column in zip(grid, titles, strict=True):
-            means, ci95 = np.array([estimate(rows[column], rows.get("window")) for rows in by_slice]).T
+            means, ci95 = np.array([estimate_of(rows, rows[column]) for rows in by_slice]).T
             style = {"color": colour[agent], "label": label(agent), "error_kw": {"linewidth": 0.7}}
             axes.barh(y, means, thickness, xerr=ci95, **style)
     for axes, (column, title) in zip(grid, titles.items(), strict=True):

@@ -1,5 +1,6 @@
 """The figures of a run on a suite."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,19 @@ from slice_env.benchmarking.reports.scenario_plots import agent_colours
 from slice_env.benchmarking.statistics.bootstrap import FLOOR
 from slice_env.benchmarking.statistics.suite import PLAYED, SuiteStatistics
 from slice_env.common.figures import Figure, label, panels, side_legend
+from slice_env.common.tables import one_line
 
 _MOST_SCENARIOS = 80  # drawn; of more, those with the lowest ratios
+_LETTERS_AN_INCH = 12
 
 
 def figures_of(results: SuiteStatistics) -> dict[str, Any]:
-    return {"scores": _scores(results), "profile": _profile(results), "ratios": _ratios(results)}
+    figures = {"scores": _scores(results), "profile": _profile(results), "ratios": _ratios(results)}
+    for figure in figures.values():
+        lines = textwrap.wrap(one_line(results.caption), int(_LETTERS_AN_INCH * figure.get_figwidth()))
+        figure.suptitle("\n".join(lines), fontsize=10, parse_math=False)
+        figure.set_figheight(figure.get_figheight() + 0.2 * len(lines))
+    return figures
 
 
 def _rivals(results: SuiteStatistics) -> list[str]:
@@ -27,7 +35,7 @@ def _rivals(results: SuiteStatistics) -> list[str]:
 
 def _scores(results: SuiteStatistics) -> Figure:
     summary, colour = results.summary[::-1], agent_colours(results)
-    figure = Figure(8, 1 + 0.3 * len(summary))
+    figure = Figure(8, 0.8 + 0.3 * len(summary))
     axes = figure.subplots()
     for y, row in enumerate(summary.itertuples()):
         axes.plot([row.low, row.high], [y, y], marker="|", markersize=9, color=colour[row.agent])
@@ -35,7 +43,6 @@ def _scores(results: SuiteStatistics) -> Figure:
     axes.axvline(1, color="gray", linewidth=0.8)
     axes.set_yticks(range(len(summary)), map(label, summary["agent"]))
     axes.set(xlabel=f"score against {label(results.reference)}", ylim=(-0.6, len(summary) - 0.4))
-    axes.set_title(label(results.settings["suite"]) + (", modified" if results.modifications else ""), fontsize=9.5)
     axes.grid(alpha=0.25)
     return figure
 
@@ -47,7 +54,11 @@ def _profile(results: SuiteStatistics) -> Figure:
     for agent in _rivals(results):
         own = results.profile[results.profile["agent"] == agent]
         steps = [FLOOR / 2, *own["ratio"], 2 * limits[1]], [1, *own["share_above"], 0]
+        # Between two shares, the curve falls at one of the ordered ratios, so the band is that ratio's interval.
+        low, high = results.profile_band(agent).repeat(2, axis=1)
+        shares = np.linspace(1, 0, len(results.scenarios) + 1).repeat(2)[1:-1]
         for axes in (whole, near):
+            axes.fill_betweenx(shares, low, high, color=colour[agent], alpha=0.2, linewidth=0)
             axes.step(*steps, where="post", linewidth=1.4, color=colour[agent], label=label(agent))
     _ratio_axis(whole, limits)
     whole.set(ylabel="share of scenarios above the ratio", ylim=(-0.02, 1.02), title="all ratios")

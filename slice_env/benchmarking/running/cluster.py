@@ -5,6 +5,7 @@ that it has imported. So each of its threads hands calls to a process that serve
 """
 
 import contextlib
+import math
 import threading
 import time
 import uuid
@@ -40,11 +41,19 @@ class Cluster:
         except TimeoutError:
             self.close()
             raise InputError(f"The scheduler has no workers. Start some with `dask worker {address}`.") from None
-        self.threads = sum(self._client.nthreads().values())
+        self._threads, self._counted = 1, -math.inf
         self._address, self._timeout, self._had_workers = address, timeout, time.monotonic()
         self._topic = f"slice-env-{uuid.uuid4().hex}"
         self._slots: dict[str, int] = {}
         self._client.subscribe_topic(self._topic, lambda event: self._slots.update(event[1]))
+
+    def threads(self) -> int:
+        """The most that the workers have had together. Under a batch scheduler, most join after the start."""
+        if time.monotonic() - self._counted > _REPORT_SECONDS:
+            with contextlib.suppress(Exception):  # `run` tells of a scheduler that is lost
+                self._threads = max(self._threads, sum(self._client.nthreads().values()))
+            self._counted = time.monotonic()
+        return self._threads
 
     def run(self, name: str, pickled_call: bytes, report: Report) -> Any:
         try:

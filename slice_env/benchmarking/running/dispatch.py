@@ -7,14 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import cloudpickle
-
 from slice_env.benchmarking.adapters.building import is_shipped
 from slice_env.benchmarking.adapters.files import AgentFile
 from slice_env.benchmarking.running.cluster import Cluster
 from slice_env.benchmarking.running.episodes import Played
 from slice_env.benchmarking.running.jobs import Job, Traits
 from slice_env.benchmarking.running.progress import Report, ignore
+from slice_env.benchmarking.running.sending import Sender
 from slice_env.benchmarking.running.worker import Lost, Worker
 from slice_env.common.errors import InputError
 
@@ -35,22 +34,27 @@ class Dispatcher:
         self._timeout = DEFAULT_TIMEOUT if timeout is None else timeout
         self._cluster: Cluster | None = None
         self._workers: dict[threading.Thread, Worker] = {}  # on Linux, one dies with the thread that started it
+        self._sender = Sender()
         self._given_up: dict[str, str] = {}
         self._crashes: Counter[str] = Counter()
         self._finished: set[str] = set()
 
     @contextlib.contextmanager
-    def open(self, cluster: str | None) -> Iterator[int]:
-        """Yields how many threads should call `play`. No worker process outlasts this."""
+    def open(self, cluster: str | None) -> Iterator[None]:
+        """No worker process outlasts this."""
         try:
             self._cluster = Cluster(cluster, self._timeout) if cluster else None
-            yield self._cluster.threads if self._cluster else self.size
+            yield
         finally:
             while self._workers:
                 self._workers.popitem()[1].close()
             if self._cluster:
                 self._cluster.close()
                 self._cluster = None
+
+    def threads(self) -> int:
+        """How many should be calling `play` now."""
+        return self._cluster.threads() if self._cluster else self.size
 
     def probe(self, job: Job) -> Traits:
         if job.name in self._given_up:
@@ -88,11 +92,11 @@ class Dispatcher:
 
     def _builds_elsewhere(self, job: Job) -> bool:
         """Whether its jobs will run a user's constructor in other processes, which may crash or hang as well."""
-        return self.size > 1 and callable(job.agent) and not is_shipped(job.agent)
+        return self.size > 1 and (callable(job.agent) or isinstance(job.agent, AgentFile)) and not is_shipped(job.agent)
 
     def _elsewhere(self, job: Job, call: Callable[[Report], Any], report: Report) -> Any:
         try:
-            pickled = cloudpickle.dumps(call)
+            pickled = self._sender.pickled(call)
         except Exception as error:
             raise InputError(
                 f"Agent {job.name!r} cannot be sent to another process ({error}). Give its class in place of an "

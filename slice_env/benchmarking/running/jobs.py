@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from slice_env.agent import BatchedAgent
-from slice_env.benchmarking.adapters.building import build_agent, is_shipped, predicts
+from slice_env.benchmarking.adapters.building import build_agent, is_shipped, played_for, unwrapped
 from slice_env.benchmarking.adapters.files import AgentFile
 from slice_env.benchmarking.adapters.models import Predictor
 from slice_env.benchmarking.running.episodes import Failure, Played
@@ -19,6 +19,10 @@ from slice_env.common.errors import InputError
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
+# What reading the other env's observation, or giving its action, tends to raise.
+_MISREADINGS = (AttributeError, LookupError, RuntimeError, TypeError, ValueError)
+_REQUEST_HINT = 'If it answers one request at a time, as in SliceRequest-v0, give it env = "request".'
+
 
 class Traits(NamedTuple):
     """What building an agent once shows."""
@@ -26,6 +30,8 @@ class Traits(NamedTuple):
     batched: bool = False
     compiled: bool = False
     predicts: bool = False  # through SB3's `predict`, which may sample
+    wrappers_known: bool = True  # False for a model that came without its env
+    plays_for: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Job:
     seeds: range
     deterministic: bool = True
     traits: Traits = dataclasses.field(default_factory=Traits)
+    contents: str = ""  # tells apart agents that had the same name, such as a file before and after an edit
 
     @property
     def slots(self) -> int:
@@ -66,16 +73,23 @@ class Job:
     def probe(self, report: Report = ignore) -> Traits:
         """Build the agent, so that a mistake shows before any work."""
         try:
-            with self._agent(report) as agent:
-                batched = bool(getattr(agent, "batched", False))
-                return Traits(batched, runs_compiled(agent, self.reward), predicts(agent))
+            with self._surroundings(report) as given:
+                agent = build_agent(given, self.scenario, self.reward, self.deterministic)
+                predicts = isinstance(unwrapped(agent), Predictor)
+                return Traits(
+                    batched=bool(getattr(agent, "batched", False)),
+                    compiled=runs_compiled(agent, self.reward),
+                    predicts=predicts,
+                    wrappers_known=not predicts or unwrapped(agent).wrappers_known,
+                    plays_for=played_for(given, agent, self.reward),
+                )
         except InputError as error:
             raise InputError(f"Agent {self.name!r}: {error}") from None
         except (Exception, SystemExit) as error:
             raise InputError(f"Agent {self.name!r} could not be built: {type(error).__name__}: {error}") from error
 
     def _play(self, report: Report) -> Played:
-        done = 0
+        done, agent = 0, None
 
         def note(slots: int, stage: Stage) -> None:
             nonlocal done
@@ -83,16 +97,21 @@ class Job:
             report(slots, stage)
 
         try:
-            with self._agent(report) as agent:
+            with self._surroundings(report) as given:
+                agent = build_agent(given, self.scenario, self.reward, self.deterministic)
                 play = play_compiled if runs_compiled(agent, self.reward) else play_stepped
                 episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, note)
                 return Played(episodes, [], agent.details() if isinstance(agent, BatchedAgent | Predictor) else {})
         except (Exception, SystemExit) as error:
-            return self.failed(f"{type(error).__name__}: {error}", done, traceback.format_exc())
+            text = f"{type(error).__name__}: {error}"
+            says_no_env = hasattr(agent, "act") and not isinstance(agent, BatchedAgent)
+            if not done and says_no_env and isinstance(error, _MISREADINGS) and 'env = "request"' not in text:
+                text = f"{text.rstrip('.')}. {_REQUEST_HINT}"
+            return self.failed(text, done, traceback.format_exc())
 
     @contextlib.contextmanager
-    def _agent(self, report: Report) -> Iterator[Any]:
-        """A fresh agent, in surroundings that no earlier job has touched."""
+    def _surroundings(self, report: Report) -> Iterator[Any]:
+        """Yields what to build the agent from, in surroundings that no earlier job has touched."""
         with contextlib.ExitStack() as stack:
             # Ours draw from no global generator, and may share a process.
             if callable(self.reward) or not is_shipped(self.agent):
@@ -100,4 +119,4 @@ class Job:
             if isinstance(self.agent, AgentFile):
                 stack.enter_context(self.agent.own_modules())
             report(0, Stage.BUILDING)
-            yield build_agent(self.agent, self.scenario, self.reward, self.deterministic)
+            yield self.agent.load() if isinstance(self.agent, AgentFile) else self.agent

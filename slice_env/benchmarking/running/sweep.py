@@ -47,8 +47,9 @@ class Sweep:
         saved = [self.store.load(job) if self.store else None for job in jobs]
         self.reused += sum(len(job.seeds) for job, played in zip(jobs, saved, strict=True) if played)
         queue = JobQueue(jobs, saved, self._play_and_save, self.progress)
-        with self.dispatcher.open(None if all(saved) else self.cluster) as threads:
-            return queue.finish(threads)
+        with self.dispatcher.open(None if all(saved) else self.cluster):
+            alone = self.dispatcher.size == 1 and not self.cluster
+            return queue.finish(None if alone else self.dispatcher.threads)
 
     def run(self, jobs: Sequence[Job], by: str = "load") -> dict[tuple[str, Any], Played]:
         """Play all jobs, and join those of one agent whose scenarios have the same "load", or the same "name"."""

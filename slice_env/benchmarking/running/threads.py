@@ -37,15 +37,12 @@ class JobQueue:
         self._told = 0.0
         self._errors: list[BaseException] = []
 
-    def finish(self, threads: int) -> list[Played]:
+    def finish(self, threads: Callable[[], int] | None) -> list[Played]:
+        """Play on as many threads as `threads` asks for at any time, or without it in the caller's own."""
         self._tell()
-        # Daemons, so that one which is compiling cannot hold up Ctrl-C.
-        helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(min(threads, len(self._waiting)))]
+        helpers: list[threading.Thread] = []
         try:
-            if threads == 1:
-                self._work()
-            else:
-                self._oversee(helpers)
+            self._oversee(helpers, threads) if threads else self._work()
         except KeyboardInterrupt as interrupt:
             self._errors.append(interrupt)
             if names := dict.fromkeys(self._jobs[index].name for index in list(self._running)):
@@ -58,12 +55,16 @@ class JobQueue:
         self._tell()
         return [self._played[index] for index in range(len(self._jobs))]
 
-    def _oversee(self, helpers: Sequence[threading.Thread]) -> None:
-        for helper in helpers:
-            helper.start()
-        for helper in helpers:
-            while helper.is_alive() and not self._errors:
-                helper.join(_PROGRESS_SECONDS)
+    def _oversee(self, helpers: list[threading.Thread], threads: Callable[[], int]) -> None:
+        while not self._errors:
+            if self._waiting and len(helpers) < threads():
+                # A daemon, so that one which is compiling cannot hold up Ctrl-C.
+                helpers.append(threading.Thread(target=self._help, daemon=True))
+                helpers[-1].start()
+            elif working := next(filter(threading.Thread.is_alive, helpers), None):
+                working.join(_PROGRESS_SECONDS)
+            else:
+                break
         if self._errors:
             raise self._errors[0]
 

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 from slice_env.benchmarking.running.progress import Report, Stage
+from slice_env.benchmarking.running.sending import receive
 from slice_env.common.errors import InputError
 
 _TIMEOUTS = {Stage.SIMULATOR: math.inf, Stage.BUILDING: 5, Stage.DECIDING: 1}  # as multiples of `timeout`
@@ -85,7 +86,7 @@ class Worker:
     def _started(self) -> "subprocess.Popen[bytes]":
         if self._process is None or self._process.poll() is not None:
             self.close()
-            # Not multiprocessing, which a Dask worker's daemon process may not use.
+            # Not multiprocessing, or Pebble or loky on top of it, which a Dask worker's daemon process may not use.
             code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; import {__name__} as w; w.serve()"
             pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": _THREAD_LIMITS | os.environ}
             self._process = subprocess.Popen([sys.executable, "-c", code], start_new_session=True, **pipes)
@@ -174,7 +175,7 @@ def _outcome(pickled_call: bytes, send: Callable[[Any], None]) -> Any:
             send(_Beat(slots, stage))
 
     try:
-        call = pickle.loads(pickled_call)
+        call = receive(pickled_call)
     except Exception as error:
         return Lost(f"A worker could not load it ({type(error).__name__}: {error}). Install its modules there.")
     try:

@@ -10,6 +10,7 @@ from slice_env.common.arrays import Floats
 FLOOR = 0.01  # of a ratio, so that one zero does not erase the other scenarios
 RESAMPLES = 5000
 _MOST_DRAWS_AT_ONCE = 2**22
+_MOST_SHIFT = 20  # of a logarithm, so that the tails of two runs stay finite
 
 
 class Interval(NamedTuple):
@@ -34,6 +35,21 @@ class Means(NamedTuple):
             alike = np.flatnonzero(sizes == size).tolist()
             resampled[:, alike] = _resampled_means(np.array([samples[s] for s in alike]))
         return cls(np.array([rewards.mean() for rewards in samples]), resampled)
+
+    def over_runs(self, of_runs: Floats, stream: int) -> "Means":
+        """With R training runs resampled too, given each one's (R, S) means. Two agents need different streams.
+
+        A run is drawn for all scenarios at once, since one policy plays them all. A plain bootstrap of five runs
+        covers under nine times in ten, so each resample's shift is scaled to be Student's t in place of normal.
+        """
+        count = len(of_runs)
+        generator = np.random.default_rng([count, stream])
+        drawn = generator.multinomial(count, np.full(count, 1 / count), RESAMPLES) / count
+        widening = np.sqrt(count / generator.chisquare(count - 1, (RESAMPLES, 1)))
+        # The shift is in logarithms, as the score is. Added to the means, a wide one would only ever lower the score.
+        relative = np.divide(of_runs, self.observed, out=np.ones_like(of_runs), where=self.observed > 0) - 1
+        shifts = np.clip(widening * (drawn @ relative), -_MOST_SHIFT, _MOST_SHIFT)
+        return self._replace(resampled=self.resampled * np.exp(shifts))
 
 
 def _resampled_means(rewards: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Means with 95% intervals."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,18 @@ class Estimate(NamedTuple):
     ci95: Any  # half the interval's width; NaN with fewer than two independent samples
 
 
-def estimate(values: ArrayLike, groups: ArrayLike | None = None) -> Estimate:
+def estimate(values: ArrayLike, groups: ArrayLike | None = None, runs: ArrayLike | None = None) -> Estimate:
     """Student's t interval for the mean over the first axis. NaN values are left out.
 
-    Samples in one group, such as episodes on the same window of a log, count as a single sample.
+    Samples in one group, such as episodes on the same window of a log, count as a single sample. Values
+    from several training `runs` need their seeds or windows as `groups`.
     """
     from scipy.special import stdtrit
 
+    if runs is not None and len(np.unique(runs)) > 1:
+        # Seeds and runs are independent sources of error. Each half-width has the t of its own count (Banerjee, 1961).
+        mean, over_seeds = estimate(values, groups)
+        return Estimate(mean, np.hypot(over_seeds, estimate(values, runs).ci95))
     samples = np.asarray(values, np.float64)
     if groups is not None and len(np.unique(groups)) < len(samples):
         labels = np.asarray(groups)
@@ -27,6 +33,11 @@ def estimate(values: ArrayLike, groups: ArrayLike | None = None) -> Estimate:
         mean = np.nansum(samples, axis=0) / count
         variance = np.nansum((samples - mean) ** 2, axis=0) / (count - 1)
         return Estimate(mean, stdtrit(count - 1, 0.975) * np.sqrt(variance / count))
+
+
+def estimate_of(rows: Mapping[str, Any], values: ArrayLike) -> Estimate:
+    """For values that belong to episodes with these `seed`, and perhaps `window` and `run`, columns."""
+    return estimate(values, rows.get("window", rows["seed"]), rows.get("run"))
 
 
 def percent_gain(ours: ArrayLike, theirs: ArrayLike) -> Estimate:

@@ -10,7 +10,8 @@ import pandas as pd
 from slice_env.benchmarking.running.episodes import Failure
 from slice_env.benchmarking.statistics.base import Findings, Statistics, settings_text, unplayed_windows
 from slice_env.benchmarking.statistics.frames import SCORES
-from slice_env.benchmarking.statistics.intervals import Estimate, estimate
+from slice_env.benchmarking.statistics.intervals import Estimate, estimate, estimate_of
+from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table, plus_minus
 from slice_env.scenario.model import Scenario
 
@@ -27,14 +28,16 @@ class ScenarioStatistics(Statistics):
     def __init__(self, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
         super().__init__(settings, tables, findings)
         self.slices, self.curves = tables["slices"], tables["curves"]
-        self.failures = [Failure(**row) for row in findings["failures"]]
+        self.failures = [Failure(*(row[field] for field in Failure._fields)) for row in findings["failures"]]
         self._optima = findings.get("optima")
         self._scores = (*SCORES, _SHARE) if self._optima else SCORES
         estimated = (*SCORES, "difference", *self._scores[len(SCORES) :])
-        self._columns = ["episodes", "independent", *(name + end for name in estimated for end in ("", "_ci95"))]
+        counts = ["episodes", "independent", *["runs"] * bool(self.runs)]
+        self._columns = [*counts, *(name + end for name in estimated for end in ("", "_ci95"))]
 
-    def planned(self) -> list[tuple[str, Any]]:
-        return [(agent, load) for load in self.settings["loads"] for agent in self.agents]
+    @staticmethod
+    def planned(settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
+        return [(agent, load) for load in settings["loads"] for agent in settings["agents"]]
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -69,11 +72,11 @@ class ScenarioStatistics(Statistics):
     def table(self, summary: pd.DataFrame | None = None) -> Table:
         """Of the ranking, or of some rows of the summary."""
         summary = self.ranking if summary is None else summary
-        planned, rows = self.settings["seeds"], []
+        rows = []
         for row in summary.to_dict("records"):
             cells = {s: plus_minus(row[s], row[f"{s}_ci95"], _digits(s, row[s])) for s in SCORES}
             difference = plus_minus(row["difference"], row["difference_ci95"], 4, "+")
-            name = row["agent"] + (f" (only {row['episodes']} of {planned} seeds)" if row["episodes"] < planned else "")
+            name = row["agent"] + self._counts(row["agent"], row["episodes"])
             share = [plus_minus(100 * row[_SHARE], 100 * row[f"{_SHARE}_ci95"], 1)] if _SHARE in row else []
             against = "" if row["agent"] == self.reference else difference
             rows.append([name, cells.pop("reward"), against, *cells.values(), *share])
@@ -96,6 +99,10 @@ class ScenarioStatistics(Statistics):
             text += f" The intervals rest on {self.episodes['window'].nunique()} separate window(s) of the log."
         return text
 
+    def run_scores(self, agent: str) -> Floats:
+        own = self._over_loads[self._over_loads["agent"] == agent]
+        return np.array([rows["reward"].mean() for _, rows in own.groupby("run")])
+
     def notes(self) -> list[str]:
         notes = super().notes()
         if self._optima:
@@ -106,18 +113,25 @@ class ScenarioStatistics(Statistics):
             )
         for details in map(dict, self.findings.get("details", ())):
             agent, load = details.pop("agent"), details.pop("load")
+            run = f", run {details.pop('run')}," if "run" in details else ""
             if (deterministic := details.pop("deterministic", None)) is not None:
                 how = "deterministically, by its likeliest action" if deterministic else "stochastically, by sampling"
                 preemption = "with" if details.pop("preemption", False) else "without"
                 notes.append(f"{agent} was scored {how}, and {preemption} preemption.")
             if details:
-                notes.append(f"{agent} at load {load:g}: {settings_text(details)}.")
+                notes.append(f"{agent}{run} at load {load:g}: {settings_text(details)}.")
         return list(dict.fromkeys(notes))
 
     def warnings(self) -> list[str]:
         seeds, windows = len(self.seeds), self.findings.get("windows", 0)
         played = f"{seeds:,} of {windows:,} evaluation windows of the log"
-        return [unplayed_windows(played, windows)] if seeds < windows else []
+        return [*([unplayed_windows(played, windows)] if seeds < windows else []), *super().warnings()]
+
+    def _counts(self, agent: str, episodes: int) -> str:
+        runs = self.runs.get(agent, 1)
+        if episodes < (planned := runs * len(self.seeds)):
+            return f" (only {episodes} of {planned} {'episodes' if runs > 1 else 'seeds'})"
+        return f" ({runs} runs)" if runs > 1 else ""
 
     @property
     def _samples(self) -> pd.DataFrame:
@@ -128,7 +142,7 @@ class ScenarioStatistics(Statistics):
 
     @property
     def _over_loads(self) -> pd.DataFrame:
-        keys = [key for key in ("agent", "seed", "window") if key in self.episodes]
+        keys = [key for key in ("agent", "run", "seed", "window") if key in self.episodes]
         by_seed = self._samples.groupby(keys, sort=False)
         return by_seed[list(self._scores)].mean()[by_seed.size() == len(self.settings["loads"])].reset_index()
 
@@ -136,7 +150,8 @@ class ScenarioStatistics(Statistics):
         reference, rows = episodes[episodes["agent"] == self.reference], []
         for agent, own in episodes.groupby("agent", sort=False):
             row = {"agent": agent, "episodes": len(own), "independent": own.get("window", own["seed"]).nunique()}
-            estimates = {score: estimate(own[score], own.get("window")) for score in scores or self._scores}
+            row["runs"] = own["run"].nunique() if self.runs else 1
+            estimates = {score: estimate_of(own, own[score]) for score in scores or self._scores}
             for name, (mean, ci95) in (estimates | {"difference": _paired_difference(own, reference)}).items():
                 row[name], row[f"{name}_ci95"] = float(mean), float(ci95)
             rows.append(row)
@@ -149,8 +164,13 @@ def _best_first(summary: pd.DataFrame) -> pd.DataFrame:
 
 def _paired_difference(own: pd.DataFrame, other: pd.DataFrame) -> Estimate:
     """In reward, on the seeds that both finished."""
-    theirs = other.set_index("seed")["reward"].reindex(own["seed"]).to_numpy(np.float64)
-    return estimate(own["reward"].to_numpy() - theirs, own.get("window"))
+    if own["agent"].iloc[0] in set(other["agent"]):  # an agent does not differ from itself, however its runs vary
+        return estimate_of(own, np.zeros(len(own)))
+    theirs = other.groupby("seed")["reward"].mean().reindex(own["seed"]).to_numpy(np.float64)
+    mean, ci95 = estimate_of(own, own["reward"].to_numpy() - theirs)
+    if "run" in other and other["run"].nunique() > 1:  # two agents' runs are not paired
+        ci95 = np.hypot(ci95, estimate(other["reward"], other["run"]).ci95)
+    return Estimate(mean, ci95)
 
 
 def _digits(score: str, mean: float) -> int:

@@ -1,6 +1,5 @@
 """The numbers of a run on a suite, and their tables."""
 
-import html
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slice_env.benchmarking.statistics.base import Findings, Statistics, unplayed_windows
+from slice_env.benchmarking.statistics.base import Findings, Statistics, some, unplayed_windows
 from slice_env.benchmarking.statistics.bootstrap import FLOOR, Interval, Means, Ratios, interval
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.common.arrays import Floats
@@ -17,7 +16,7 @@ from slice_env.common.errors import InputError, check_choice
 from slice_env.common.tables import Table
 
 PLAYED, MISFIT, FAILED = "played", "does not fit", "failed"
-_MOST_NAMED = 5
+_OWN, _RIVALS, _REFERENCES = range(3)  # the streams that training runs are resampled from
 _OUTLYING_RATIO = 5  # and as many times the agent's median one
 _FEWEST_SAMPLES = 10  # with fewer, a bootstrap's interval is clearly too narrow
 
@@ -46,9 +45,10 @@ class SuiteStatistics(Statistics):
                 "there is nothing to divide by. Choose another reward or reference."
             )
 
-    def planned(self) -> list[tuple[str, Any]]:
-        agents = dict.fromkeys([self.reference, *self.agents])
-        return [(agent, scenario) for agent in agents for scenario in self.settings["scenarios"]]
+    @staticmethod
+    def planned(settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
+        agents = dict.fromkeys([settings["reference"], *settings["agents"]])
+        return [(agent, scenario) for agent in agents for scenario in settings["scenarios"]]
 
     @property
     def modifications(self) -> list[str]:
@@ -60,16 +60,22 @@ class SuiteStatistics(Statistics):
         modified = f" (modified: {', '.join(self.modifications)})" if self.modifications else ""
         return f"{self.settings['suite']}{modified}"
 
+    @property
+    def caption(self) -> str:
+        """What every table and figure carries, so that it goes wherever they are pasted."""
+        return f"{self.title}, {self.settings['reward']} reward"
+
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each agent, best first: the score with its interval, the wins and the worst ratio."""
         rows = []
         for agent, own in self.ratios.groupby("agent", sort=False):
-            score, low, high = self._interval(self._scores[agent])
+            score, low, high = self._interval(self._ratios(agent).scores())
             rows.append(
                 {"agent": agent, "score": score, "low": low, "high": high}
                 | {"wins": int((own["ratio"] > 1).sum()), "worst": own["ratio"].min()}
                 | {"scenarios": len(own), "unfinished": int((own["status"] != PLAYED).sum())}
+                | ({"runs": self.runs.get(agent, 1)} if self.runs else {})
                 | {"suite": self.title, "reward": self.settings["reward"], "reference": self.reference}
             )
         return pd.DataFrame(rows).sort_values("score", ascending=False, kind="stable", ignore_index=True)
@@ -79,12 +85,11 @@ class SuiteStatistics(Statistics):
         """A row for each agent and scenario: the ratio with its interval, and the two mean rewards."""
         parts = []
         for agent in self.agents:
-            means = self._means(agent)
-            ratios = Ratios.of(means, self._reference_means)
+            ratios, reference = self._ratios(agent), self._means[self.reference]
             ends = [interval(*pair)[1:] for pair in zip(ratios.observed, ratios.resampled.T, strict=True)]
             low, high = np.where(self.sample_counts.to_numpy() > 1, np.transpose(ends), np.nan)
             columns = {"agent": agent, "scenario": self.scenarios, "ratio": ratios.observed, "low": low, "high": high}
-            columns |= {"reward": means.observed, "reference_reward": self._reference_means.observed}
+            columns |= {"reward": self._means[agent].observed, "reference_reward": reference.observed}
             parts.append(
                 pd.DataFrame(columns | {"status": [self._status.get((agent, s), PLAYED) for s in self.scenarios]})
             )
@@ -100,7 +105,12 @@ class SuiteStatistics(Statistics):
         ]
         return pd.DataFrame(rows, columns=["agent", "ratio", "share_above"])
 
-    @property
+    def profile_band(self, agent: str) -> Floats:
+        """(2, S): the ends of the 95% interval of its lowest ratio, of its second lowest, and so on."""
+        ends = np.quantile(np.sort(self._ratios(agent).resampled), [0.025, 0.975], axis=0)
+        return ends if self.sample_counts.max() > 1 else ends * np.nan
+
+    @cached_property
     def sample_counts(self) -> pd.Series:
         """For each scored scenario, how many seeds or separate windows of a log were played."""
         return pd.Series({name: len(self._samples[self.reference, name]) for name in self.scenarios})
@@ -108,28 +118,37 @@ class SuiteStatistics(Statistics):
     def compare(self, agent: str, other: str) -> Interval:
         """One agent's score over another's, with its paired 95% interval."""
         for name in (agent, other):
-            check_choice("agent", name, self._scores)
-        return self._interval(self._scores[agent] / self._scores[other])
+            check_choice("agent", name, self._means)
+        scores = {
+            name: self._ratios(name, stream).scores()
+            for name, stream in zip(sorted({agent, other}), (_OWN, _RIVALS), strict=False)
+        }
+        return self._interval(scores[agent] / scores[other])
 
     def leaders(self) -> list[str]:
         agents = list(self.summary["agent"])
         return [agent for agent in agents if not self.compare(agent, agents[0]).high < 1]
 
+    def run_scores(self, agent: str) -> Floats:
+        ratios = np.fmax(self._run_means(agent) / self._means[self.reference].observed, FLOOR)
+        scores: Floats = np.exp(np.log(ratios).mean(axis=1))
+        return scores
+
     def table(self) -> Table:
         rows = []
         for row in self.summary.itertuples():
-            name = row.agent + (f" (floor on {row.unfinished})" if row.unfinished else "")
+            name = row.agent + (f" ({self.runs[row.agent]} runs)" if row.agent in self.runs else "")
+            name += f" (floor on {row.unfinished})" if row.unfinished else ""
             if row.agent == self.reference:
                 rows.append([name, f"{row.score:.4f}", "reference", "", ""])
             else:
                 wins = f"{row.wins} of {row.scenarios}"
                 rows.append([name, f"{row.score:.4f}", span(row.low, row.high), wins, f"{row.worst:.3f}"])
-        # In the table itself, so that it goes wherever the table is pasted.
         heading = "score (modified suite)" if self.modifications else "score"
-        return Table(["agent", heading, "95% interval", "wins", "worst"], rows)
+        return Table(["agent", heading, "95% interval", "wins", "worst"], rows, caption=self.caption)
 
     def titled_tables(self) -> list[tuple[Table, str]]:
-        return [(self.table(), f"{self.title}, {self.settings['reward']} reward")]
+        return [(self.table(), self.caption)]
 
     def method(self) -> str:
         return (
@@ -147,7 +166,8 @@ class SuiteStatistics(Statistics):
         return notes
 
     def warnings(self) -> list[str]:
-        return [*self._about_the_run(), *self._about_the_agents(), *self._about_outliers(), *self._about_the_samples()]
+        of_agents = [*self._about_the_agents(), *super().warnings(), *self._about_outliers()]
+        return [*self._about_the_run(), *of_agents, *self._about_the_samples()]
 
     def _about_the_run(self) -> Iterable[str]:
         settings = self.settings
@@ -158,13 +178,13 @@ class SuiteStatistics(Statistics):
             )
         if self.unscored:
             yield (
-                f"{self.reference} has no positive reward to divide by on {_some(self.unscored)}, which is left out "
+                f"{self.reference} has no positive reward to divide by on {some(self.unscored)}, which is left out "
                 "of every agent's score. Choose another reward or reference to score it."
             )
         estimates = {name: estimate(self._samples[self.reference, name]) for name in self.scenarios}
         if shaky := [name for name, (mean, ci95) in estimates.items() if mean <= ci95]:
             yield (
-                f"The reward of {self.reference} cannot be told from zero on {_some(shaky)}, so the ratios there may "
+                f"The reward of {self.reference} cannot be told from zero on {some(shaky)}, so the ratios there may "
                 "be far off. Play more seeds, or choose another reference."
             )
 
@@ -191,7 +211,7 @@ class SuiteStatistics(Statistics):
             if outlying.any():
                 rest = np.exp(np.log(own["ratio"][~outlying]).mean())
                 yield (
-                    f"The score of {agent} leans on {_some(list(own['scenario'][outlying]))}, where its ratio reaches "
+                    f"The score of {agent} leans on {some(list(own['scenario'][outlying]))}, where its ratio reaches "
                     f"{own['ratio'].max():.3g}. On the other scenarios it scores {rest:.4f}."
                 )
 
@@ -201,12 +221,12 @@ class SuiteStatistics(Statistics):
             yield "There is no interval, because each scenario was played on one seed, or one window of its log."
         elif few := list(counts.index[counts < _FEWEST_SAMPLES]):
             yield (
-                f"The intervals are too narrow: {_some(few)} had fewer than {_FEWEST_SAMPLES} seeds, or separate "
+                f"The intervals are too narrow: {some(few)} had fewer than {_FEWEST_SAMPLES} seeds, or separate "
                 "windows of a log, to resample."
             )
         windows = {name: own.get("windows", 0) for name, own in self.settings["scenarios"].items()}
         if unplayed := [name for name, count in windows.items() if count > self.settings["seeds"]]:
-            yield unplayed_windows(f"only some of the log's windows on {_some(unplayed)}", max(windows.values()))
+            yield unplayed_windows(f"only some of the log's windows on {some(unplayed)}", max(windows.values()))
 
     def _check_reference(self) -> None:
         for row in self.failures[self.failures["agent"] == self.reference].itertuples():
@@ -216,37 +236,36 @@ class SuiteStatistics(Statistics):
             )
 
     @cached_property
-    def _reference_means(self) -> Means:
-        return self._means(self.reference)
+    def _means(self) -> dict[str, Means]:
+        """Each agent's, with the seeds resampled."""
 
-    def _means(self, agent: str) -> Means:
-        # The episodes that a failing agent did finish may be the easy ones, so none of that scenario's count.
-        samples = [
-            np.full(count, np.nan) if (agent, name) in self._status else self._samples[agent, name]
-            for name, count in self.sample_counts.items()
-        ]
-        return Means.of(samples)
+        def samples(agent: str, name: str, count: int) -> Floats:
+            # The episodes that a failing agent did finish may be the easy ones, so none of that scenario's count.
+            return np.full(count, np.nan) if (agent, name) in self._status else self._samples[agent, name]
 
-    @cached_property
-    def _scores(self) -> dict[str, Floats]:
         agents = dict.fromkeys([*self.agents, self.reference])
-        return {agent: Ratios.of(self._means(agent), self._reference_means).scores() for agent in agents}
+        return {agent: Means.of([samples(agent, *each) for each in self.sample_counts.items()]) for agent in agents}
+
+    def _run_means(self, agent: str) -> Floats:
+        """(R, S): each training run's mean reward on each scenario, or NaN where the agent counts at the floor."""
+        own = self.episodes[self.episodes["agent"] == agent]
+        means = own.groupby(["run", "scenario", "sample"])["reward"].mean().groupby(["run", "scenario"]).mean()
+        table = means.unstack().reindex(index=range(1, self.runs[agent] + 1), columns=self.scenarios)
+        return np.where(np.isnan(self._means[agent].observed), np.nan, table.to_numpy(np.float64))
+
+    def _ratios(self, agent: str, stream: int = _OWN) -> Ratios:
+        def means(name: str) -> Means:
+            if name not in self.runs:
+                return self._means[name]
+            return self._means[name].over_runs(self._run_means(name), _REFERENCES if name == self.reference else stream)
+
+        return Ratios.of(means(agent), means(self.reference))
 
     def _interval(self, scores: Floats) -> Interval:
         if self.sample_counts.max() < 2:
             return Interval(float(scores[0]), math.nan, math.nan)
         return interval(scores[0], scores[1:])
 
-    def __repr__(self) -> str:
-        return f"{self.title}\n{super().__repr__()}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.title)}</p>{super()._repr_html_()}"
-
 
 def span(low: float, high: float, digits: int = 4) -> str:
     return "n/a" if math.isnan(low) else f"{low:.{digits}f} to {high:.{digits}f}"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")
