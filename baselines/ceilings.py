@@ -15,9 +15,9 @@ def add_ceilings(plan: Plan[Any], solved: bool) -> None:
     """The profit bound, and the exact optimum where it is quick to find or is `solved` anyway."""
     if all(is_shipped(job.agent) for job in plan.jobs):  # these see only what any agent may, so spare the solvers
         return
+    from baselines.bound.profit import profit_bound
     from baselines.exact.solver import exact_optimum
     from baselines.exact.system import exact_states
-    from baselines.solvers.profit_bound import profit_bound
 
     seeds = plan.conditions.seeds
     for key, scenario in plan.scenarios.items():
