@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from slice_env.common.arrays import Floats, Ints
 from slice_env.core.fitting import fits, take
-from slice_env.core.jit import compiled, returns_view
+from slice_env.core.jit import compiled, inlined
 from slice_env.core.scores import csar_of
 from slice_env.core.view import Network, Seen
 
@@ -34,7 +34,7 @@ def open_ledger(seen: Seen, b: int, csar: Floats) -> Ledger:
     return Ledger(seen.queue_lengths[b], admitted, confirmed, csar, idle, seen.action[b], waiting_demand)
 
 
-@returns_view
+@inlined
 def head_demand(network: Network, ledger: Ledger, k: int) -> Floats:
     """Of the oldest request that slice k still has waiting."""
     return ledger.waiting_demand[k, ledger.action[k]] if network.differs[k] else network.demand[k]  # type: ignore[no-any-return]

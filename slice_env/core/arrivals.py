@@ -7,9 +7,9 @@ import numpy as np
 
 from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import PROCESSES
-from slice_env.common.arrays import Floats, Record, record
+from slice_env.common.arrays import Floats, Record, Records, record
 from slice_env.core import draws
-from slice_env.core.jit import compiled
+from slice_env.core.jit import compiled, inlined
 from slice_env.core.state import REMEMBERED_SLOTS, Model, State
 
 
@@ -47,19 +47,19 @@ _level = _level_among(0)
 
 
 @compiled
-def first_row_from(model: Model, k: int, log_slot: int) -> int:
-    """The first of slice k's logged requests that arrives in `log_slot` or later."""
-    low, high = model.slices[k].first_row, model.slices[k].end_row
+def first_row_from(log: Records, spec: Record, log_slot: int) -> int:
+    """The first of a slice's logged requests that arrives in `log_slot` or later."""
+    low, high = spec.first_row, spec.end_row
     while low < high:
         middle = (low + high) // 2
-        if model.log[middle].slot < log_slot:
+        if log[middle].slot < log_slot:
             low = middle + 1
         else:
             high = middle
     return low
 
 
-@compiled
+@inlined
 def count_incoming(model: Model, state: State, b: int) -> None:
     """Count the arrivals of the slot after episode b's present one."""
     episode, processes = state.episodes[b], state.processes[b]
@@ -74,7 +74,7 @@ def count_incoming(model: Model, state: State, b: int) -> None:
         process = processes[spec.process]
         if len(model.log):
             next_row = slice_.first_row + slice_.arrivals_total
-            slice_.incoming = first_row_from(model, k, episode.log_start + slot + 1) - next_row
+            slice_.incoming = first_row_from(model.log, spec, episode.log_start + slot + 1) - next_row
         else:
             slice_.incoming = draws.poisson(slice_.stream, slot, episode.load * process.level * spec.rate)
         process.arrivals[slot % REMEMBERED_SLOTS] += slice_.incoming

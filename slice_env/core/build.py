@@ -12,17 +12,19 @@ from slice_env.arrivals.registry import PROCESSES
 from slice_env.common.arrays import Floats, Record
 from slice_env.core import state
 from slice_env.core.arrivals import CONSTANTS
+from slice_env.core.draws import LARGEST_NORMAL
 from slice_env.core.state import Model
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.factors import Factor
 from slice_env.scenario.model import Scenario
+from slice_env.scenario.slices import Slice
 
 _DISTRIBUTIONS = {"exponential": state.EXPONENTIAL, "fixed": state.FIXED, "lognormal": state.LOGNORMAL}
 _CELLS = 2**state.TABLE_BITS
 _LOGS_OF_EDGES = np.log(np.linspace(0, 1, _CELLS + 1).clip(min=1e-300))
 
 
-def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
+def build_model(scenario: Scenario, preemption: bool, window: int, choosing: bool, runs_only: bool) -> Model:
     traffic, slices, numbers = scenario.traffic, np.zeros(scenario.n_slices, state.SLICE_SPEC), _Numbers()
     for field in ("elastic", "announced", "rate", "balking"):
         slices[field] = [getattr(s, field) or 0 for s in scenario.slices]
@@ -32,6 +34,7 @@ def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
         scenario.mean_lifetimes,
         (scenario.demand / scenario.capacity).argmax(1),
     )
+    capacity = np.array(scenario.capacity)
     log, bounds = traffic.logged()
     slices["first_row"], slices["end_row"] = bounds[:-1], bounds[1:]
     processes, slices["process"] = processes_of(scenario)
@@ -41,6 +44,8 @@ def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
         for name in ("size", "shape", "pay"):
             _fill_factor(spec[name], getattr(slice_, name), traffic.draws_factors, numbers)
         spec["base_price"], spec["base_fee"], spec["base_demand"] = slice_.price, slice_.fee, numbers.add(slice_.demand)
+        if spec["differs"] and not len(log):
+            spec["doubtful_size"] = _doubtful_size(slice_, capacity)
     constants = np.zeros(len(processes), CONSTANTS)
     for row, process in zip(constants, processes, strict=True):
         levels = getattr(process, "levels", ())
@@ -50,7 +55,7 @@ def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
     return Model(
         slices,
         scenario.demand,
-        np.array(scenario.capacity),
+        capacity,
         np.array(scenario.gap_weights),
         constants,
         np.concatenate(numbers.parts),
@@ -59,7 +64,9 @@ def build_model(scenario: Scenario, preemption: bool, choosing: bool) -> Model:
         *traffic.logged_terms(),
         scenario.penalty_ratio,
         preemption,
+        window or None,
         choosing,
+        runs_only,
     )
 
 
@@ -85,6 +92,12 @@ class _Numbers:
         return first
 
 
+def _doubtful_size(slice_: Slice, capacity: Floats) -> float:
+    sigma = slice_.shape.sigma
+    largest_shape = np.exp(sigma * (LARGEST_NORMAL - sigma / 2)) if sigma else slice_.shape.bounds[1]
+    return float(1 / (largest_shape * (slice_.demand / capacity).max()))
+
+
 def _fill_duration(spec: Record, duration: Duration) -> None:
     spec["distribution"] = _DISTRIBUTIONS[duration.distribution]
     spec["scale"], spec["sigma"], spec["extra_slots"] = duration.scale, duration.sigma or 0, duration.extra_slots
@@ -92,6 +105,8 @@ def _fill_duration(spec: Record, duration: Duration) -> None:
         slots = -duration.scale * _LOGS_OF_EDGES
         longest, shortest = np.ceil(slots[:-1] + 1e-6), np.maximum(np.ceil(slots[1:] - 1e-6), 1)
         spec["table"] = np.where((longest == shortest) & (longest < 2**15), longest, 0)
+    elif duration.distribution == "fixed" and duration.mean < 2**15:
+        spec["table"] = duration.mean
 
 
 def _fill_factor(spec: Record, factor: Factor, drawn: bool, numbers: _Numbers) -> None:

@@ -7,13 +7,14 @@ import numpy as np
 
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Record
-from slice_env.core.jit import compiled
+from slice_env.core.jit import compiled, out_of_line
 from slice_env.core.state import CHOICE, EXPONENTIAL, FIXED, LOGNORMAL, TABLE_BITS
 
 # What a draw is for. A lognormal duration also takes the purpose after its own.
 BALK, PATIENCE, LIFETIME, ARRIVALS, LEVEL, STREAM = 0, 1, 3, 5, 6, 7
 SIZE, SHAPE, PAY = 0, 1, 2  # these have a key of their own
 _PURPOSES = 8
+LARGEST_NORMAL = 9.0  # that a factor can draw, since no uniform draw is below 2**-53
 _TAIL_CELLS = 8  # at each end of a lognormal's table, where a straight line would not do
 _TAIL_START = -NormalDist().inv_cdf(_TAIL_CELLS / 2**TABLE_BITS)
 _POISSON_CHUNK = 200.0  # exp(-mean) must not underflow
@@ -64,7 +65,12 @@ def duration(spec: Record, key: int, request: int, purpose: int) -> int:
     """A lifetime or patience in whole slots, at least 1."""
     tabled = spec.table[random_bits(key, request, purpose) >> np.uint64(64 - TABLE_BITS)]
     if tabled:
-        return tabled
+        return tabled  # type: ignore[no-any-return]
+    return _untabled_duration(spec, key, request, purpose)
+
+
+@out_of_line
+def _untabled_duration(spec: Record, key: int, request: int, purpose: int) -> int:
     if spec.distribution == FIXED:
         slots = spec.scale
     elif spec.distribution == EXPONENTIAL:
@@ -90,18 +96,17 @@ def factor(spec: Record, numbers: Floats, key: int, counter: int, purpose: int) 
         return numbers[low]  # type: ignore[no-any-return]
     cell = int(draw * spec.count)
     if spec.distribution == LOGNORMAL and (cell < _TAIL_CELLS) | (cell >= spec.count - _TAIL_CELLS):
-        normal = math.copysign(_normal_tail(derive_key(key, counter, purpose)), draw - 0.5)
-        return math.exp(spec.sigma * (normal - spec.sigma / 2))
+        return _lognormal_tail(derive_key(key, counter, purpose), spec.sigma, draw - 0.5)
     lower, upper = numbers[np.uint64(spec.first + cell)], numbers[np.uint64(spec.first + cell + 1)]
     return lower + (draw * spec.count - cell) * (upper - lower)  # type: ignore[no-any-return]
 
 
-@compiled
-def _normal_tail(key: int) -> float:
-    """A normal draw beyond _TAIL_START, by Marsaglia's rejection method."""
+@out_of_line
+def _lognormal_tail(key: int, sigma: float, side: float) -> float:
+    """From a normal draw beyond _TAIL_START, by Marsaglia's rejection method."""
     attempt = 0
     while True:
         normal = math.sqrt(_TAIL_START**2 - 2 * math.log(uniform(key, attempt, SIZE)))
         if normal * uniform(key, attempt, SHAPE) < _TAIL_START:
-            return normal
+            return math.exp(sigma * (math.copysign(normal, side) - sigma / 2))
         attempt += 1

@@ -24,8 +24,13 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS))
 
 
-def returns_view(function: F) -> F:
-    """As `compiled`, for a function that returns part of an array, which numba allows only if it is pasted in."""
+def out_of_line(function: F) -> F:
+    """As `compiled`, for a rare case that would only swell the loops around it."""
+    return cast(F, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS))
+
+
+def inlined(function: F) -> F:
+    """As `compiled`, but pasted into its caller. Only then may it return part of an array, and it is compiled once."""
     return cast(F, numba.njit(function, inline="always", **_OPTIONS))
 
 

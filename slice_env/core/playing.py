@@ -15,6 +15,8 @@ from slice_env.core.simulator import Simulator
 from slice_env.core.state import EPISODE, Model, State
 from slice_env.core.view import SLOT_KEYS, Network, Policy, Seen, seen_in
 
+# Episodes that are played side by side: enough to share the cost of each call, and few enough to stay in the cache.
+_GROUP = 8
 SCORES = record(priority=float, fairness=float, min_utilization=float, profit=float)
 
 
@@ -92,41 +94,47 @@ def _play(
 ) -> int:
     """Play each episode up to slot `until`, or stop where the queues must grow. Returns the room needed."""
     most_needed, first_slot = 0, until - scores.shape[1]
-    for b in range(len(state.episodes)):  # one at a time, so that its requests stay in the processor's cache
-        episode, needed, stretch = state.episodes[b], slot.room_needed(state, b), 0
-        while stretch < len(marks.ends) and marks.ends[stretch] <= episode.slot:
+    for first in range(0, len(state.episodes), _GROUP):
+        end, now, needed, stretch = min(first + _GROUP, len(state.episodes)), state.episodes[first].slot, 0, 0
+        for b in range(first, end):
+            needed = max(needed, slot.room_needed(state.slices[b]))
+        while stretch < len(marks.ends) and marks.ends[stretch] <= now:
             stretch += 1
-        while episode.slot < until:
+        while now < until:
             if needed > state.queues.shape[2]:
                 return needed
-            score = scores[b, episode.slot - first_slot]
-            _observe(model, state, b, seen)
-            decide(network, seen, settings, b, b + 1)
-            needed = advance(model, state, b, b + 1)
-            score.priority, score.fairness = episode.priority, episode.fairness
-            score.min_utilization, score.profit = episode.min_utilization, episode.profit
-            if stretch < len(marks.ends) and marks.ends[stretch] == episode.slot:
-                _mark(state, b, marks, stretch)
-                stretch += 1
+            for b in range(first, end):
+                _observe(state.slices[b], state.resources[b], now, seen, b, model.choosing)
+            decide(network, seen, settings, first, end)
+            needed = advance(model, state, first, end)
+            now += 1
+            marked = stretch < len(marks.ends) and marks.ends[stretch] == now
+            for b in range(first, end):
+                episode, score = state.episodes[b], scores[b, now - 1 - first_slot]
+                score.priority, score.fairness = episode.priority, episode.fairness
+                score.min_utilization, score.profit = episode.min_utilization, episode.profit
+                if marked:
+                    _mark(state, b, marks, stretch)
+            stretch += marked
         most_needed = max(most_needed, needed)
     return most_needed
 
 
 @compiled
-def _observe(model: Model, state: State, b: int, seen: Seen) -> None:
-    for k in range(state.slices.shape[1]):
-        slice_ = state.slices[b, k]
+def _observe(slices: Records, resources: Records, now: int, seen: Seen, b: int, choosing: bool) -> None:
+    for k in range(len(slices)):
+        slice_ = slices[k]
         seen.queue_lengths[b, k] = slice_.queue_length
         seen.admitted_total[b, k] = slice_.admitted_total
         seen.confirmed_total[b, k] = slice_.confirmed_total
         seen.ongoing[b, k] = slice_.ongoing
         seen.recent_arrivals[b, k] = slice_.recent_arrivals
         seen.action[b, k] = 0
-        for i in range(slice_.shown if model.choosing else 0):
+        for i in range(slice_.shown if choosing else 0):
             seen.chosen[b, k, i] = False
-    for n in range(state.resources.shape[1]):
-        seen.available_resources[b, n] = state.resources[b, n].available
-    seen.slot[b] = state.episodes[b].slot
+    for n in range(len(resources)):
+        seen.available_resources[b, n] = resources[n].available
+    seen.slot[b] = now
 
 
 @compiled

@@ -4,43 +4,41 @@ import math
 
 import numpy as np
 
-from slice_env.core.calendar import day_of
-from slice_env.core.fitting import fits
-from slice_env.core.jit import compiled
-from slice_env.core.requests import balk_draw_of, demand_of, lifetime_of, patience_of, size_class, terms_of
-from slice_env.core.state import Model, State
+from slice_env.common.arrays import Floats, Record
+from slice_env.core import draws
+from slice_env.core.calendar import book_deadlines, day_of
+from slice_env.core.fitting import fits, room_in
+from slice_env.core.jit import compiled, out_of_line
+from slice_env.core.requests import balk_draw_of, demand_of, describe, lifetime_of, patience_of, size_class, size_of
+from slice_env.core.state import Model, Part
 
 RECENT_SLOTS = 10  # the memory of `recent_arrivals`
 
 
 @compiled
-def renege(state: State, b: int, k: int) -> None:
-    slice_ = state.slices[b, k]
-    slice_.reneged = state.calendar[b, k, day_of(slice_, state.episodes[b].slot)].reneging
-    slice_.queue_length -= slice_.reneged
-
-
-@compiled
-def arrive(model: Model, state: State, b: int, k: int) -> None:
+def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
     """Let each of the slot's arrivals join the queue or balk. One that would not fit an empty network balks."""
-    slice_, spec, slot = state.slices[b, k], model.slices[k], state.episodes[b].slot
-    queue, calendar, demand = state.queues[b, k], state.calendar[b, k], state.scratch[b]
+    slice_, spec, slot, queue = part.slice, part.spec, part.slot, part.queue
+    slice_.reneged = part.calendar[day_of(slice_, slot)].reneging
+    slice_.queue_length -= slice_.reneged
     first = tail = np.uint64(slice_.queue_tail)
-    join_probability = math.exp(-spec.balking * slice_.queue_length) if slice_.incoming else 0.0
-    decay, differs = spec.join_decay, spec.differs
-    for request in range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming):
-        joins = balk_draw_of(model, slice_, request) < join_probability
-        if differs:
-            demand_of(model, slice_, k, request, demand)
-            joins &= fits(demand, model.capacity, model.capacity)
-            slice_.arrivals_by_size[size_class(model, k, demand)] += 1
+    join_probability, decay = 1.0, spec.join_decay
+    if slice_.incoming and spec.balking:
+        join_probability = math.exp(-spec.balking * slice_.queue_length)
+    arrivals, stream = range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming), slice_.stream
+    looks_closer = (part.differs and _count_sizes(model, spec, slice_) >= spec.doubtful_size) or len(model.log) > 0
+    for request in arrivals:
+        if looks_closer:
+            joins = balk_draw_of(model.log, slice_, request) < join_probability
+            joins = joins and not (part.differs and _is_too_large(model, spec, slice_, request, scratch))
+        else:
+            joins = draws.uniform(stream, request, draws.BALK) < join_probability
         queue[tail].request = request  # overwritten by the next arrival if this one balks
         tail += np.uint64(joins)
         join_probability *= decay if joins else 1.0
     for i in range(first, tail):
-        deadline = slot + patience_of(model, slice_, k, queue[i].request)
-        queue[i].joined, queue[i].deadline = slot, deadline
-        calendar[day_of(slice_, deadline)].reneging += 1
+        queue[i].joined, queue[i].deadline = slot, slot + patience_of(model.log, spec, slice_, queue[i].request)
+    book_deadlines(part, first, tail)
     joined = np.int64(tail - first)
     slice_.queue_tail = tail
     slice_.queue_length += joined
@@ -51,36 +49,65 @@ def arrive(model: Model, state: State, b: int, k: int) -> None:
 
 
 @compiled
-def show(model: Model, state: State, b: int, k: int) -> None:
-    """Describe the oldest requests in the window, and make them the first of the queue's list, with no gaps."""
-    slice_, spec, slot = state.slices[b, k], model.slices[k], state.episodes[b].slot
-    queue, shown, demand = state.queues[b, k, slice_.queue_head :], state.shown[b, k], state.shown_demand[b, k]
-    before, count = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, len(shown)))
-    n_resources, kept = np.uint64(len(model.capacity)), np.uint64(0)
+def _count_sizes(model: Model, spec: Record, slice_: Record) -> float:
+    """Count the slot's arrivals by size, and return the largest."""
+    largest, small, middling, large = 0.0, 0, 0, 0  # how many are past each edge
+    for request in range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming):
+        size = size_of(model, spec, slice_, request)
+        largest, above = max(largest, size), size_class(spec, size)
+        small, middling, large = small + (above > 0), middling + (above > 1), large + (above > 2)
+    for size_, count in enumerate((slice_.incoming - small, small - middling, middling - large, large)):
+        slice_.arrivals_total_by_size[size_] += slice_.arrivals_by_size[size_]
+        slice_.arrivals_by_size[size_] = count
+    return largest
+
+
+@out_of_line
+def _is_too_large(model: Model, spec: Record, slice_: Record, request: int, demand: Floats) -> bool:
+    demand_of(model, spec, slice_, request, size_of(model, spec, slice_, request), demand)
+    return not fits(demand, model.capacity, model.capacity)
+
+
+@compiled
+def show(model: Model, part: Part, available: float) -> None:
+    """Describe the oldest requests in the window, and make them the first of the queue's list, with no gaps.
+
+    With `runs_only` it stops past the first that would not fit in what is `available` of the dominant resource.
+    """
+    slice_, spec, slot, shown, demand = part.slice, part.spec, part.slot, part.shown, part.shown_demand
+    queue, n_resources = part.queue[slice_.queue_head :], np.uint64(len(part.held))
+    before, most = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, len(shown)))
+    count, dominant = np.uint64(0), np.uint64(spec.dominant)
+    room = room_in(available, 2 * model.capacity[dominant]) if model.runs_only else math.inf
     for i in range(before):
-        stays = queue[i].deadline > slot
-        queue[kept], shown[kept] = queue[i], shown[i]
-        shown[kept].waited += 1
+        stays, waited = queue[i].deadline > slot, slot - queue[i].joined
+        room -= stays * demand[i, dominant]
+        queue[count], shown[count] = queue[i], shown[i]
+        shown[count].waited = waited
         for n in range(n_resources):
-            demand[kept, n] = demand[i, n]
-        kept += np.uint64(stays)
-    described, passed = kept, before
-    while kept < count:
-        stays = queue[passed].deadline > slot
-        queue[kept] = queue[passed]
-        kept += np.uint64(stays)
+            demand[count, n] = demand[i, n]
+        count += np.uint64(stays)
+    passed = before
+    while count < most and room >= 0:
+        waiting = queue[passed]
         passed += np.uint64(1)
-    for i in range(described, count):
-        request = queue[i].request
-        shown[i].price, shown[i].fee = terms_of(model, slice_, k, request, demand[i])
-        shown[i].lifetime = lifetime_of(model, slice_, k, request) if spec.announced else spec.mean_lifetime
-        shown[i].waited = slot - queue[i].joined
+        if waiting.deadline > slot:
+            row = shown[count]
+            describe(model, spec, slice_, waiting.request, row, demand[count])
+            row.lifetime = (
+                lifetime_of(model.log, spec, slice_, waiting.request) if spec.announced else spec.mean_lifetime
+            )
+            row.waited = slot - waiting.joined
+            room -= demand[count, dominant]
+            queue[count] = waiting
+            count += np.uint64(1)
     for i in range(count, before):
         shown[i].price = shown[i].fee = shown[i].lifetime = shown[i].waited = 0.0
         for n in range(n_resources):
             demand[i, n] = 0.0
-    gap = np.int64(passed - count)
-    for place in range(np.int64(count) - 1 if gap else -1, -1, -1):  # up against those that are not shown
+    gap = passed - count
+    for i in range(count if gap else gap):  # up against those that are not shown
+        place = count - np.uint64(1) - i
         queue[place + gap] = queue[place]
-    slice_.queue_head += gap
+    slice_.queue_head += np.int64(gap)
     slice_.shown = count

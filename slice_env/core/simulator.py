@@ -16,7 +16,7 @@ from slice_env.core.state import State
 from slice_env.core.threads import run_split
 from slice_env.scenario.model import Scenario
 
-_FIRST_ROOM = 48
+_FIRST_ROOM = 112
 _GROWING = ("queues", "ongoing", "ongoing_terms", "ongoing_demand", "calendar", "calendar_demand")
 
 
@@ -40,6 +40,7 @@ class Simulator:
 
     Of the arrays in `state`, only those with room for requests are ever replaced, so views of the rest stay valid.
     It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
+    `runs_only` promises that the window is read only as far as counts could admit.
     """
 
     def __init__(
@@ -51,11 +52,12 @@ class Simulator:
         *,
         choosing: bool = False,
         show: bool = False,
+        runs_only: bool = False,
     ) -> None:
         self.size = size
         self.threads = threads
-        self.model = build_model(scenario, preemption, choosing)
         self.window = scenario.window if choosing or show or scenario.requests_differ else 0
+        self.model = build_model(scenario, preemption, self.window, choosing, runs_only and not choosing)
         self._room = self._needed = _FIRST_ROOM
         _check_memory(self._layout(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices))))
         self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())

@@ -4,67 +4,93 @@ A kernel that changes the state returns the room that each slice's lists need fo
 never allocates.
 """
 
+import numpy as np
+
+from slice_env.common.arrays import Floats, Records
 from slice_env.core import draws
 from slice_env.core.admission import admit, evict, how_many_wanted, plan
 from slice_env.core.arrivals import count_incoming, first_row_from
 from slice_env.core.calendar import days_for, sweep, sweep_is_due
-from slice_env.core.jit import compiled, kernel
-from slice_env.core.queues import arrive, renege, show
+from slice_env.core.fitting import without_rounding
+from slice_env.core.jit import compiled, inlined, kernel
+from slice_env.core.queues import renege_and_arrive, show
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
-from slice_env.core.service import release, serve, unallocated
-from slice_env.core.state import Model, State
+from slice_env.core.service import extra_rate, release, release_elastic, serve_elastic
+from slice_env.core.state import Model, Part, State, part_of
 
 
-@compiled
+@inlined
 def _open_slot(model: Model, state: State, b: int) -> None:
     """Release, renege, arrive and balk, observe."""
-    episode = state.episodes[b]
-    episode.slot += 1
+    state.episodes[b].slot += 1
     for k in range(len(model.slices)):
-        slice_ = state.slices[b, k]
-        release(model, state, b, k)
-        renege(state, b, k)
-        arrive(model, state, b, k)
-        if state.shown.shape[2]:
-            show(model, state, b, k)
-        if sweep_is_due(slice_, episode.slot):
-            sweep(model, state, b, k)
-        slice_.confirmed_total += slice_.reneged + slice_.balked
-        slice_.initial_csar = csar_of(slice_.admitted_total, slice_.confirmed_total)
-    for n in range(len(model.capacity)):
-        state.resources[b, n].available = unallocated(model, state, b, n)
+        part = part_of(model, state, b, k)
+        if part.spec.elastic:
+            release_elastic(part)
+        else:
+            release(part)
+        renege_and_arrive(model, part, state.scratch[b])
+        part.slice.confirmed_total += part.slice.reneged + part.slice.balked
+        part.slice.initial_csar = csar_of(part.slice.admitted_total, part.slice.confirmed_total)
+    _count_available(model.capacity, state.held[b], state.resources[b])
+    for k in range(len(model.slices)):
+        part = part_of(model, state, b, k)
+        if part.window:
+            show(model, part, state.resources[b, part.spec.dominant].available)
+        if sweep_is_due(part.slice, part.slot):
+            sweep(part)
     count_incoming(model, state, b)
 
 
-@compiled
+@inlined
 def _close_slot(model: Model, state: State, b: int) -> None:
     """Admit, share, score."""
-    if state.shown.shape[2]:
-        _keep_records(model, state, b)
     plan(model, state, b)
-    penalty = fees = 0.0
+    penalty = fees = revenue = 0.0
+    window_binds = shared = False
     for k in range(len(model.slices)):
-        penalty += evict(model, state, b, k)
-        fees += admit(model, state, b, k)
-    _score(model, state, b, serve(model, state, b) - penalty + fees)
+        part, outcome = part_of(model, state, b, k), state.outcomes[b, k]
+        if part.window:
+            window_binds |= _window_binds(part, state.requested[b, k])
+        if outcome.preempted:
+            penalty += model.penalty_ratio * evict(part, outcome)
+        if outcome.admitted:
+            fees += admit(model.log, part, outcome.admitted)
+    for k in range(len(model.slices) - 1, -1, -1):
+        part = part_of(model, state, b, k)
+        if part.spec.elastic and part.slice.ongoing:
+            extra = 0.0
+            if not shared:
+                _count_available(model.capacity, state.held[b], state.resources[b])
+                extra, shared = extra_rate(part, state.resources[b]), True
+            serve_elastic(part, extra)
+        revenue += max(part.slice.income, 0.0)
+    _count_available(model.capacity, state.held[b], state.resources[b])
+    state.episodes[b].window_binds_total += window_binds
+    _score(model, state, b, revenue - penalty + fees)
 
 
 @compiled
-def _keep_records(model: Model, state: State, b: int) -> None:
-    """Count the slot's arrivals by size, and whether the window may have cost the agent something."""
-    binds = False
-    for k in range(len(model.slices)):
-        slice_, spec = state.slices[b, k], model.slices[k]
-        for size in range(len(slice_.arrivals_by_size)):
-            slice_.arrivals_total_by_size[size] += slice_.arrivals_by_size[size]
-            slice_.arrivals_by_size[size] = 0
-        if slice_.queue_length > slice_.shown and (model.choosing or spec.differs):
-            picks_among_them = model.choosing and (spec.differs or spec.announced)
-            binds |= picks_among_them or how_many_wanted(model, state, b, k) == slice_.shown
-    state.episodes[b].window_binds_total += binds
+def _count_available(capacity: Floats, held: Floats, resources: Records) -> None:
+    """From the capacity each time, so rounding never builds up."""
+    for n in range(np.uint64(len(capacity))):
+        left = capacity[n]
+        for k in range(np.uint64(len(held))):
+            left -= held[k, n]
+        resources[n].available = without_rounding(min(left, capacity[n]), capacity[n])
 
 
 @compiled
+def _window_binds(part: Part, requested: int) -> bool:
+    """Whether the window hid a request that the agent might have taken."""
+    slice_, spec, window = part.slice, part.spec, part.window
+    if slice_.queue_length <= window or not (part.choosing or part.differs):
+        return False
+    picks_among_them = part.choosing and (part.differs or spec.announced)
+    return picks_among_them or how_many_wanted(part, requested) == window
+
+
+@inlined
 def _score(model: Model, state: State, b: int, profit: float) -> None:
     episode, slices, outcomes = state.episodes[b], state.slices[b], state.outcomes[b, : len(model.slices)]
     for k in range(len(outcomes)):
@@ -76,7 +102,7 @@ def _score(model: Model, state: State, b: int, profit: float) -> None:
     episode.min_utilization = 1.0
     for n in range(len(model.capacity)):
         resource = state.resources[b, n]
-        resource.utilization = 1 - unallocated(model, state, b, n) / model.capacity[n]
+        resource.utilization = 1 - resource.available / model.capacity[n]
         resource.utilization_total += resource.utilization
         episode.min_utilization = min(episode.min_utilization, resource.utilization)
     episode.priority = priority_holds(outcomes["csar"])
@@ -89,10 +115,10 @@ def _score(model: Model, state: State, b: int, profit: float) -> None:
 
 
 @compiled
-def room_needed(state: State, b: int) -> int:
+def room_needed(slices: Records) -> int:
     room = 0
-    for k in range(state.slices.shape[1]):
-        slice_ = state.slices[b, k]
+    for k in range(len(slices)):
+        slice_ = slices[k]
         days = days_for(slice_.queue_length + slice_.ongoing + slice_.incoming) + 1
         room = max(room, slice_.queue_tail + slice_.incoming, slice_.ongoing_tail + slice_.queue_length, days)
     return room
@@ -110,11 +136,11 @@ def prepare(model: Model, state: State, first: int, end: int) -> int:
                 slice_, process = state.slices[b, k], model.slices[k].process
                 slice_.stream = draws.derive_key(episode.key, k, draws.STREAM)
                 slice_.terms_stream = draws.derive_key(slice_.stream, 0, draws.STREAM)
-                slice_.first_row = first_row_from(model, k, episode.log_start)
+                slice_.first_row = first_row_from(model.log, model.slices[k], episode.log_start)
                 if process:
                     state.processes[b, process].key = slice_.stream
             count_incoming(model, state, b)
-            room = max(room, room_needed(state, b))
+            room = max(room, room_needed(state.slices[b]))
     return room
 
 
@@ -127,7 +153,7 @@ def advance(model: Model, state: State, first: int, end: int) -> int:
             if state.episodes[b].slot >= 0:
                 _close_slot(model, state, b)
             _open_slot(model, state, b)
-            room = max(room, room_needed(state, b))
+            room = max(room, room_needed(state.slices[b]))
     return room
 
 

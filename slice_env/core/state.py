@@ -1,10 +1,11 @@
 """The data that the compiled code reads and writes. B episodes, K slices, N resources, and W places in the window."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env.common.arrays import Floats, Ints, Mask, Records, record
+from slice_env.common.arrays import Floats, Ints, Mask, Record, Records, record
+from slice_env.core.jit import compiled, inlined
 
 EXPONENTIAL, FIXED, LOGNORMAL, UNIFORM, CHOICE = range(5)
 
@@ -40,6 +41,7 @@ SLICE_SPEC = record(
     base_price=float,  # before the factors
     base_fee=float,
     base_demand=np.int64,  # where it starts in `Model.numbers`
+    doubtful_size=float,  # below it, a request fits the empty network whatever its shape
     first_row=np.int64,  # this slice's rows of the log
     end_row=np.int64,
     size=FACTOR,
@@ -64,7 +66,9 @@ class Model(NamedTuple):
     log_demand: Floats  # (rows, N) likewise
     penalty_ratio: float
     preemption: bool
+    window: int | None  # W. Without one, the kernels are compiled anew, without all that it needs, and run faster
     choosing: bool  # the action is `State.chosen`, not `State.requested`
+    runs_only: bool  # nobody looks at the window beyond the runs that fit, so the rest need not be drawn
 
 
 EPISODE = record(
@@ -101,7 +105,7 @@ SLICE = record(
     queue_length=np.int64,
     ongoing=np.int64,
     total_rate=float,  # of the ongoing requests, each at its minimum
-    income=float,  # what they pay in a slot, if they differ
+    income=float,  # what they pay in a slot
     initial_csar=float,
     recent_arrivals=float,
     # Its lists, in which the requests that have left stay until the next sweep. See calendar.py.
@@ -140,16 +144,15 @@ OUTCOME = record(  # of the slot just decided
 RESOURCE = record(available=float, evicted=float, utilization=float, utilization_total=float)
 GONE = 0  # the deadline of a request that has been admitted, and the end of one that has left early
 WAITING = record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
-SHOWN = record(price=float, fee=float, lifetime=float, waited=float)  # the lifetime is the mean unless announced
+SHOWN = record(price=float, fee=float, lifetime=float, waited=float, size=float)  # the mean lifetime unless announced
 ONGOING = record(
     work=float,  # that is left, if it is elastic
     whole_work=float,
     rate=float,
     start=np.int32,
     end=np.int32,
-    place=np.int64,  # in its queue, between the plan and its start
 )
-TERMS = record(price=float, fee=float)
+TERMS = record(price=float, fee=float, size=float, place=np.int64)  # place: in its queue's list, until it starts
 DAY = record(reneging=np.int32, ending=np.int32, income=float)  # what leaves in one slot
 
 
@@ -161,7 +164,7 @@ class State(NamedTuple):
     slices: Records  # (B, K) SLICE
     outcomes: Records  # (B, K) OUTCOME
     resources: Records  # (B, N) RESOURCE
-    held: Floats  # (B, K, N) by the ongoing requests, if they differ
+    held: Floats  # (B, K, N) by the ongoing requests
     scratch: Floats  # (B, N) what is idle during a plan, or the demand of an arrival
     requested: Ints  # (B, K) the admission vectors
     chosen: Mask  # (B, K, W) the choices
@@ -174,3 +177,53 @@ class State(NamedTuple):
     ongoing_demand: Floats  # (B, K, room, N)
     calendar: Records  # (B, K, room) DAY
     calendar_demand: Floats  # (B, K, room, N) what is released in each slot
+
+
+class Part(NamedTuple):
+    """One slice's part of the model, and of one episode's state. The arrays are those above, less their first axes."""
+
+    spec: Record
+    slice: Record
+    window: int
+    choosing: bool
+    differs: bool
+    slot: int
+    demand: Floats
+    held: Floats
+    chosen: Mask
+    shown: Records
+    shown_demand: Floats
+    queue: Records
+    ongoing: Records
+    ongoing_terms: Records
+    ongoing_demand: Floats
+    calendar: Records
+    calendar_demand: Floats
+
+
+@inlined
+def part_of(model: Model, state: State, b: int, k: int) -> Part:
+    return Part(model.slices[k], state.slices[b, k], *_rest_of_part(model, state, np.uint64(b), np.uint64(k)))
+
+
+@compiled
+def _rest_of_part(model: Model, state: State, b: np.uint64, k: np.uint64) -> tuple[Any, ...]:
+    """Apart, to be compiled only once. numba cannot return the records with them."""
+    has_window = model.window is not None
+    return (
+        has_window * state.shown.shape[2],
+        has_window & model.choosing,
+        has_window & model.slices[k].differs,
+        state.episodes[b].slot,
+        model.demand[k],
+        state.held[b, k, : len(model.capacity)],
+        state.chosen[b, k],
+        state.shown[b, k],
+        state.shown_demand[b, k],
+        state.queues[b, k],
+        state.ongoing[b, k],
+        state.ongoing_terms[b, k],
+        state.ongoing_demand[b, k],
+        state.calendar[b, k],
+        state.calendar_demand[b, k],
+    )

@@ -12,7 +12,7 @@ from slice_env.common.errors import InputError
 from slice_env.core.state import SHOWN, State
 from slice_env.scenario.model import Scenario
 
-# The observation's keys for the fields of SHOWN.
+# The observation's keys for the fields of SHOWN that policies may read.
 WAITING_KEYS = {
     "fee": "waiting_fee",
     "lifetime": "waiting_lifetime",
@@ -141,7 +141,7 @@ class Visible:
                 'info of an env of the same scenario, or make the env with observation="requests" to use predict.'
             )
         (n_slices, n_resources), window = self.network.demand.shape, np.shape(self._values["waiting_demand"])[-2]
-        waiting = np.empty((self.size, n_slices, window), SHOWN)
+        waiting = np.zeros((self.size, n_slices, window), SHOWN)
         for field, key in WAITING_KEYS.items():
             waiting[field] = self.read(key, np.float64, n_slices * window).reshape(waiting.shape)
         demand = self.read("waiting_demand", np.float64, n_slices * window * n_resources)

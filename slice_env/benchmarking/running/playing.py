@@ -22,7 +22,7 @@ from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 # A compiled call is kept short, because progress and Ctrl-C wait for it, and small, because it lists every slot.
-_SECONDS_A_CALL, _MOST_SLOTS_A_CALL, _MOST_GROWTH = 0.1, 8192, 32
+_SECONDS_A_CALL, _MOST_SLOTS_A_CALL, _MOST_GROWTH = 0.1, 32768, 64
 
 
 def runs_compiled(agent: Any, reward: RewardLike) -> bool:
@@ -39,7 +39,7 @@ def play_compiled(
     scoring = Reward(reward, scenario, agent.needs_preemption)
     reset_agent(agent, list(seeds))
     report(0, Stage.SIMULATOR)
-    simulator = Simulator(scenario, size, bool(agent.needs_preemption), choosing=agent.gives_choices)
+    simulator = Simulator(scenario, size, bool(agent.needs_preemption), choosing=agent.gives_choices, runs_only=True)
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
     simulator.reset(np.ones(size, bool), *zip(*drawn, strict=True))
     ends = stretch_ends(scenario.horizon)

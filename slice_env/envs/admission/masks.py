@@ -6,7 +6,6 @@ from slice_env.common.arrays import Ints, Mask
 from slice_env.core.admission import plan
 from slice_env.core.fitting import fits
 from slice_env.core.jit import kernel
-from slice_env.core.service import held_by
 from slice_env.core.simulator import Simulator
 from slice_env.core.state import Model, State
 
@@ -50,4 +49,4 @@ def _mark_those_that_fit(model: Model, state: State, allowed: Mask) -> None:
             for i in range(state.slices[b, k].shown):
                 allowed[b, k, i] = fits(state.shown_demand[b, k, i], room, model.capacity)
             for n in range(len(room) if model.preemption else 0):  # the higher slices may evict this one
-                room[n] += held_by(model, state, b, k, n)
+                room[n] += state.held[b, k, n]

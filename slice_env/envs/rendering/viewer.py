@@ -71,8 +71,8 @@ class Viewer:
         # Within a slot of SliceRequest-v0, the action holds the admissions so far.
         admitted, chosen = state.requested[self._row] * bool(offer), state.chosen[self._row] & bool(offer)
         demand = state.shown_demand[self._row]
-        own = state.held[self._row] + (demand * chosen[:, :, None]).sum(axis=1)
-        held = np.where(self._differs[:, None], own, (slices["total_rate"] + admitted)[:, None] * self._demand)
+        started = (demand * chosen[:, :, None]).sum(axis=1) if chosen.size else admitted[:, None] * self._demand
+        held = state.held[self._row] + started
         sizes = (demand / self._capacity).max(axis=2)
         waiting = ~chosen & (np.arange(chosen.shape[1]) < slices["shown"][:, None])
         differ = self._differs.any()

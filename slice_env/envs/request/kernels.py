@@ -42,7 +42,7 @@ def play_to_offers(
                 turn.stage = OFFERED
                 describe(network, terms, seen, offers, b)
                 break
-            room = slot.room_needed(state, b)
+            room = slot.room_needed(state.slices[b])
             if room > state.queues.shape[2] or count == len(scored) or (one_slot and count > first):
                 needed = max(needed, room, 1)
                 break
