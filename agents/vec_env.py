@@ -1,6 +1,6 @@
 """A Stable-Baselines3 VecEnv over the batched simulator."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -12,11 +12,10 @@ from slice_env.common.arrays import Floats
 from slice_env.common.errors import check_choice
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import DEFAULTS, admission_batch
-from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, row_of
+from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES, row_of
 from slice_env.envs.base.settings import HasSettings, Setting, check_arguments, fixed_error, is_setting
-from slice_env.envs.base.starts import LoadLike
+from slice_env.envs.base.starts import NetworksLike
 from slice_env.rewards import check_scalar_reward
-from slice_env.scenario.files import ScenarioLike
 
 _SETTINGS = DEFAULTS | {"threads": 1}
 
@@ -30,12 +29,12 @@ class SliceVecEnv(HasSettings, VecEnv):
 
     action, on_infeasible = Setting(), Setting()
 
-    def __init__(self, num_envs: int = 1, scenario: ScenarioLike = "paper", **settings: Any) -> None:
+    def __init__(self, num_envs: int = 1, scenario: NetworksLike = "paper", **settings: Any) -> None:
         check_arguments(settings, _SETTINGS)
         check_scalar_reward(settings.get("reward", "paper"))
-        self.adopt([admission_batch(num_envs, scenario=scenario, **settings)], settings.get("render_mode"))
-        for attributes in self._attributes:
-            attributes |= {name: value for name, value in (_SETTINGS | settings).items() if name not in attributes}
+        self.adopt(
+            [admission_batch(num_envs, scenario=scenario, **{"threads": 1} | settings)], settings.get("render_mode")
+        )
 
     def adopt(self, batches: list[AdmissionBatch], render_mode: str | None) -> None:
         """Lay equally large batches with the same spaces end to end."""
@@ -43,8 +42,6 @@ class SliceVecEnv(HasSettings, VecEnv):
         self.batch_size = batches[0].simulator.size
         self._attributes: list[dict[str, Any]] = [
             {
-                **batch.starts.settings,
-                "preemption": batch.simulator.model.preemption,
                 "observation_space": batch.observation_space,
                 "action_space": batch.action_space,
                 "render_mode": render_mode,
@@ -54,7 +51,7 @@ class SliceVecEnv(HasSettings, VecEnv):
             for batch in batches
             for _ in range(self.batch_size)
         ]
-        self.last_slots = np.array([attributes["scenario"].horizon for attributes in self._attributes])
+        self.last_slots = np.concatenate([batch.horizons for batch in batches])
         super().__init__(len(self._attributes), batches[0].observation_space, batches[0].action_space)
         self.metadata = self._attributes[0]["metadata"]
         self.start_taking_settings()
@@ -64,17 +61,17 @@ class SliceVecEnv(HasSettings, VecEnv):
         return self.get_attr(name, 0)[0]
 
     def assign(self, name: str, value: Any) -> None:
-        if name == "load" or value != self._attributes[0].get(name):
+        if name in OPTIONS or value != self.setting(name):
             self.set_attr(name, value)
 
     def reset(self) -> Any:
         options = self._options
         self._reset_options()
         for name in {name for each in options for name in each}:
-            check_choice("option", name, ["load"])
+            check_choice("option", name, OPTIONS)
         for i, each in enumerate(options):
-            if each:
-                self._set_load(each["load"], [i])
+            for name in (name for name in OPTIONS if name in each):
+                self.set_attr(name, each[name], i)
         self.restart(np.ones(self.num_envs, bool), self._seeds)
         self._reset_seeds()
         return self._observe()
@@ -109,13 +106,21 @@ class SliceVecEnv(HasSettings, VecEnv):
         chosen = list(self._get_indices(indices))
         if attr_name == "action_masks":
             return [lambda i=i: self.env_method("action_masks", indices=i)[0] for i in chosen]
+        if attr_name in _SETTINGS and not any(attr_name in self._attributes[i] for i in chosen):
+            return [batch.setting(attr_name, b) for batch, b in map(self._place, chosen)]
         if any(attr_name not in self._attributes[i] for i in chosen):
             raise AttributeError(f"The envs have no attribute {attr_name!r}.")
         return [self._attributes[i][attr_name] for i in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name == "load":
-            self._set_load(value, self._get_indices(indices))
+        if attr_name in OPTIONS:  # from each env's next episode on
+            places = list(map(self._place, self._get_indices(indices)))
+            for batch in self.batches:
+                rows = [b for owner, b in places if owner is batch]
+                if attr_name == "load":
+                    batch.set_load(value, rows)
+                else:
+                    batch.set_scenario(value, None, rows)
             return
         if attr_name in _SETTINGS and is_setting(attr_name, value):
             raise fixed_error(attr_name)
@@ -147,6 +152,7 @@ class SliceVecEnv(HasSettings, VecEnv):
             part = slice(first, first + self.batch_size)
             if rows[part].any():
                 batch.reset(rows[part], seeds[part])
+                self.last_slots[part][rows[part]] = batch.horizons[rows[part]]
                 infos = _one_each(batch.info())
                 for b in np.flatnonzero(rows[part]):
                     self.reset_infos[first + b] = infos[b]
@@ -157,13 +163,9 @@ class SliceVecEnv(HasSettings, VecEnv):
             infos += _one_each(batch.info() | {"TimeLimit.truncated": np.zeros(self.batch_size, bool)})
         return infos
 
-    def _set_load(self, load: LoadLike, indices: Iterable[int]) -> None:
-        """From each env's next episode on."""
-        places = [divmod(range(self.num_envs)[i], self.batch_size) for i in indices]
-        for number, batch in enumerate(self.batches):
-            batch.set_load(load, [b for owner, b in places if owner == number])
-        for number, b in places:
-            self._attributes[number * self.batch_size + b] |= self.batches[number].row_starts[b].settings
+    def _place(self, index: int) -> tuple[AdmissionBatch, int]:
+        number, b = divmod(range(self.num_envs)[index], self.batch_size)
+        return self.batches[number], b
 
     def _observe(self) -> Any:
         parts = [batch.observe() for batch in self.batches]

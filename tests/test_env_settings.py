@@ -162,7 +162,7 @@ def test_loads_change_in_slice_vec_env_as_in_sb3s_own():
     assert_same(*runs)
 
 
-@pytest.mark.parametrize(("name", "value"), [("scenario", LIGHT), ("horizon", 5), ("preemption", True)])
+@pytest.mark.parametrize(("name", "value"), [("horizon", 5), ("preemption", True)])
 def test_native_vector_envs_refuse_other_changes(name, value):
     for envs in (gymnasium.make_vec(ID, 2), gymnasium.make_vec(REQUEST_ID, 2), SliceVecEnv(2)):
         with pytest.raises(InputError, match=f"{name} is fixed"):

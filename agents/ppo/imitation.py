@@ -77,7 +77,7 @@ def _collect(
             else:
                 batch.request(_greedy_action(model, _outputs(model, inputs), settings))
         if slot % -(-batch.scenario.horizon // _MOST_SLOTS) == 0:
-            admissible = longest_runs(batch.network, batch.seen(), counts)
+            admissible = longest_runs(batch.simulator.network, batch.seen(), counts)
             examples.append(Examples(inputs, torch.tensor(counts), torch.tensor(admissible)))
         batch.simulator.step()
     return examples

@@ -90,4 +90,6 @@ class Shaping:
 
     def _closeness(self) -> Closeness:
         slices = self._batch.simulator.state.slices
-        return Closeness.of(slices["initial_csar"], slices["confirmed_total"], self._batch.network.gap_weights)
+        return Closeness.of(
+            slices["initial_csar"], slices["confirmed_total"], self._batch.simulator.network.gap_weights
+        )

@@ -72,10 +72,6 @@ class TrainingEnv(SliceVecEnv):
         self.last_slots = np.ceil(self._horizons * share).astype(np.int64)
         return observations
 
-    def restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
-        super().restart(rows, seeds)
-        self.last_slots[rows] = self._horizons[rows]
-
     def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
         if self._shapings:
             return self._shapings[batch].step(actions)

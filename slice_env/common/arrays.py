@@ -20,5 +20,14 @@ def as_array(value: Any) -> NDArray[Any]:
         return np.asarray(None)
 
 
+def padded(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """The array itself if it is at least this large along each axis, or else a copy with zeros added."""
+    if all(now >= wanted for now, wanted in zip(array.shape, shape, strict=True)):
+        return array
+    larger = np.zeros(tuple(map(max, array.shape, shape)), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
 def record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)

@@ -28,6 +28,7 @@ def build_model(scenario: Scenario, preemption: bool, window: int, choosing: boo
     traffic, slices, numbers = scenario.traffic, np.zeros(scenario.n_slices, state.SLICE_SPEC), _Numbers()
     for field in ("elastic", "announced", "rate", "balking"):
         slices[field] = [getattr(s, field) or 0 for s in scenario.slices]
+    slices["window"] = window
     slices["join_decay"] = np.exp(-slices["balking"])
     slices["differs"], slices["price"], slices["fee"] = scenario.differs, scenario.prices, scenario.fees
     slices["mean_lifetime"], slices["dominant"] = (
@@ -64,7 +65,7 @@ def build_model(scenario: Scenario, preemption: bool, window: int, choosing: boo
         *traffic.logged_terms(),
         scenario.penalty_ratio,
         preemption,
-        window or None,
+        True if window else None,
         choosing,
         runs_only,
     )

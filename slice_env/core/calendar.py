@@ -10,6 +10,8 @@ Loops here and elsewhere count with unsigned numbers, which spares numba's test 
 count by multiplying where a branch would often be mispredicted.
 """
 
+from typing import Any
+
 import numpy as np
 
 from slice_env.common.arrays import Record
@@ -47,7 +49,7 @@ def book_ends(part: Part, first: np.uint64, end: np.uint64) -> None:
 
 
 @compiled
-def book_own_terms(part: Part, place: np.uint64, rate: float) -> None:
+def book_own_terms(part: Part, place: Any, rate: float) -> None:
     """Count what an ongoing request holds and pays at this rate, and when that ends. A negative rate undoes it."""
     day, price = day_of(part.slice, part.ongoing[place].end), rate * part.ongoing_terms[place].price
     part.slice.income += price

@@ -16,6 +16,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Reference counting is off, because it would take longer than the simulation itself. So compiled code cannot
 # allocate: Python passes in every array, outputs and scratch space too.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+INLINED_OVERLOAD = {
+    **_OPTIONS,
+    "forceinline": True,
+}  # the `jit_options` that make an overload like a `compiled` function
 _bound: dict[Hashable, Any] = {}
 
 

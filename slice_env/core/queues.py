@@ -30,7 +30,7 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
     for request in arrivals:
         if looks_closer:
             joins = balk_draw_of(model.log, slice_, request) < join_probability
-            joins = joins and not (part.differs and _is_too_large(model, spec, slice_, request, scratch))
+            joins = joins and not (part.differs and is_too_large(model, spec, slice_, request, scratch))
         else:
             joins = draws.uniform(stream, request, draws.BALK) < join_probability
         queue[tail].request = request  # overwritten by the next arrival if this one balks
@@ -63,7 +63,7 @@ def _count_sizes(model: Model, spec: Record, slice_: Record) -> float:
 
 
 @out_of_line
-def _is_too_large(model: Model, spec: Record, slice_: Record, request: int, demand: Floats) -> bool:
+def is_too_large(model: Model, spec: Record, slice_: Record, request: int, demand: Floats) -> bool:
     demand_of(model, spec, slice_, request, size_of(model, spec, slice_, request), demand)
     return not fits(demand, model.capacity, model.capacity)
 
@@ -76,7 +76,7 @@ def show(model: Model, part: Part, available: float) -> None:
     """
     slice_, spec, slot, shown, demand = part.slice, part.spec, part.slot, part.shown, part.shown_demand
     queue, n_resources = part.queue[slice_.queue_head :], np.uint64(len(part.held))
-    before, most = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, len(shown)))
+    before, most = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, part.window))
     count, dominant = np.uint64(0), np.uint64(spec.dominant)
     room = room_in(available, 2 * model.capacity[dominant]) if model.runs_only else math.inf
     for i in range(before):

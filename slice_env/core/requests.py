@@ -1,6 +1,7 @@
 """What each request is like, as drawn or as logged. None of it depends on what the agent does."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def size_of(model: Model, spec: Record, slice_: Record, request: int) -> float:
 
 
 @compiled
-def size_class(spec: Record, size: float) -> np.uint64:
+def size_class(spec: Record, size: float) -> Any:
     above = 0
     for edge in SIZE_EDGES:
         above += size >= edge * (1 - 1e-9) * spec.size.mean

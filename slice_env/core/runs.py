@@ -5,6 +5,7 @@ import numpy as np
 from slice_env.common.arrays import Floats, Ints
 from slice_env.core.fitting import limit_by, take
 from slice_env.core.jit import compiled, kernel
+from slice_env.core.stacks import Stack, network_for
 from slice_env.core.view import Network, Seen
 
 
@@ -13,7 +14,7 @@ def limit_run(network: Network, seen: Seen, b: int, k: int, count: int, n: int, 
     """`count`, or as many of slice k's oldest as fit in what is idle of resource n if that is fewer."""
     if not network.differs[k]:
         return limit_by(count, network.demand[k, n], idle, network.capacity[n])
-    count = min(count, seen.waiting.shape[2])
+    count = min(count, seen.waiting.shape[2], network.window)
     for i in range(count):
         demand = seen.waiting_demand[b, k, i, n]
         if not limit_by(1, demand, idle, network.capacity[n]):
@@ -50,11 +51,11 @@ def admit_share(network: Network, seen: Seen, b: int, k: int, share: float) -> N
 
 
 @kernel
-def admit_shares(network: Network, seen: Seen, shares: Floats) -> None:
+def admit_shares(networks: Network | Stack, seen: Seen, shares: Floats) -> None:
     """The `shares` action, from the highest slice down."""
     for b in range(len(shares)):
         for k in range(shares.shape[1] - 1, -1, -1):
-            admit_share(network, seen, b, k, shares[b, k])
+            admit_share(network_for(networks, b), seen, b, k, shares[b, k])
 
 
 def longest_runs(network: Network, seen: Seen, counts: Ints) -> Ints:

@@ -1,19 +1,21 @@
 """The owner of a batch's state. Every env and command runs through this class."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.common import limits
-from slice_env.common.arrays import Ints, Mask
+from slice_env.common.arrays import Ints, Mask, padded
 from slice_env.common.errors import InputError
 from slice_env.core import slot, state
 from slice_env.core.build import build_model
 from slice_env.core.jit import bind
-from slice_env.core.state import State
+from slice_env.core.stacks import Stack, stack_of, with_entry
+from slice_env.core.state import Model, State
 from slice_env.core.threads import run_split
+from slice_env.core.view import Network
 from slice_env.scenario.model import Scenario
 
 _FIRST_ROOM = 112
@@ -21,6 +23,21 @@ _GROWING = ("queues", "ongoing", "ongoing_terms", "ongoing_demand", "calendar", 
 
 
 Layout = dict[str, tuple[tuple[int, ...], Any]]  # the shape and the type of each array of a State, in order
+
+
+class _Widths(NamedTuple):
+    """What the state must have room for, beside the requests."""
+
+    n_slices: int
+    n_resources: int
+    n_processes: int
+    window: int
+    differs: bool
+
+    @classmethod
+    def of(cls, model: Model) -> "_Widths":
+        window, differs = int(model.slices["window"][0]), bool(model.slices["differs"].any())
+        return cls(len(model.slices), len(model.capacity), len(model.processes), window, differs)
 
 
 def _check_memory(layout: Layout) -> None:
@@ -36,10 +53,10 @@ def _check_memory(layout: Layout) -> None:
 
 
 class Simulator:
-    """A batch of episodes of one scenario.
+    """A batch of episodes, all of one scenario until some are moved to others.
 
-    Of the arrays in `state`, only those with room for requests are ever replaced, so views of the rest stay valid.
-    It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
+    Of the arrays in `state`, only those with room for requests are replaced between moves, so views of the rest stay
+    valid. It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
     `runs_only` promises that the window is read only as far as counts could admit.
     """
 
@@ -54,32 +71,71 @@ class Simulator:
         show: bool = False,
         runs_only: bool = False,
     ) -> None:
-        self.size = size
-        self.threads = threads
-        self.window = scenario.window if choosing or show or scenario.requests_differ else 0
-        self.model = build_model(scenario, preemption, self.window, choosing, runs_only and not choosing)
+        self.size, self.threads, self.preemption = size, threads, preemption
+        self._show, self._runs_only = show, runs_only
+        self._scenarios = [scenario]  # of the stacks' entries
+        model, network = self._build(scenario, choosing)
+        self.model: Any = model  # or a Stack
+        self.network: Any = network
         self._room = self._needed = _FIRST_ROOM
-        _check_memory(self._layout(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices))))
+        self._widths = _Widths.of(model)
+        self._check_queues(scenario)
         self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())
         self.state.episodes["active"] = True
         self._advance = bind(slot.advance, self.model, self.state, 0, 0)
 
+    @property
+    def window(self) -> int:
+        return self._widths.window
+
+    @property
+    def constants(self) -> tuple[Any, ...]:
+        """What is never written to, so that a copy may share it."""
+        return (*self._scenarios, *(() if isinstance(self.model, Stack) else (*self.model, *self.network)))
+
+    def move(self, b: int, scenario: Scenario, choosing: bool) -> None:
+        """Give row b another network. It must be reset before the next step."""
+        if not isinstance(self.model, Stack):
+            model = self.model._replace(windowed=True)
+            self.model = stack_of(model, model, self.size)
+            self.network = stack_of(model, self.network, self.size)._replace(entry=self.model.entry)
+            self._advance = bind(slot.advance, self.model, self.state, 0, 0)
+        number = next((i for i, known in enumerate(self._scenarios) if known is scenario), None)
+        if number is None:
+            model, network = self._build(scenario, choosing)
+            self._widths = _Widths._make(map(max, self._widths, _Widths.of(model)))
+            self._check_queues(scenario)
+            self._resize(self._room)
+            played = np.bincount(np.delete(self.model.entry, b), minlength=len(self._scenarios) + 1)
+            number = int(played.argmin())  # an entry that no other row plays, or else a new one
+            self._scenarios[number : number + 1] = [scenario]
+            self.model = with_entry(self.model, number, model, model._replace(windowed=True))
+            self.network = with_entry(self.network, number, model, network)
+        self.model.entry[b] = number
+
+    def _build(self, scenario: Scenario, choosing: bool) -> tuple[Model, Network]:
+        window = scenario.window if choosing or self._show or scenario.requests_differ else 0
+        model = build_model(scenario, self.preemption, window, choosing, self._runs_only and not choosing)
+        return model, Network.of(scenario)._replace(window=window)
+
+    def _check_queues(self, scenario: Scenario) -> None:
+        _check_memory(self._layout(max(self._room, *(round(scenario.likely_queue(s)) for s in scenario.slices))))
+
     def _layout(self, room: int) -> Layout:
-        model, size = self.model, self.size
-        n_slices, n_resources = model.demand.shape
-        slices, own_room = (size, n_slices), room if model.slices["differs"].any() else 0
+        size, (n_slices, n_resources, n_processes, window, differs) = self.size, self._widths
+        slices, own_room = (size, n_slices), room * differs
         return {
             "episodes": ((size,), state.EPISODE),
-            "processes": ((size, len(model.processes)), state.PROCESS),
+            "processes": ((size, n_processes), state.PROCESS),
             "slices": (slices, state.SLICE),
             "outcomes": (slices, state.OUTCOME),
             "resources": ((size, n_resources), state.RESOURCE),
             "held": ((*slices, n_resources), float),
             "scratch": ((size, n_resources), float),
             "requested": (slices, np.int64),
-            "chosen": ((*slices, self.window), bool),
-            "shown": ((*slices, self.window), state.SHOWN),
-            "shown_demand": ((*slices, self.window, n_resources), float),
+            "chosen": ((*slices, window), bool),
+            "shown": ((*slices, window), state.SHOWN),
+            "shown_demand": ((*slices, window, n_resources), float),
             "queues": ((*slices, room), state.WAITING),
             "ongoing": ((*slices, room), state.ONGOING),
             "ongoing_terms": ((*slices, own_room), state.TERMS),
@@ -140,13 +196,15 @@ class Simulator:
             self._grow()
 
     def _grow(self) -> None:
-        room = self._needed + self._needed // 2
+        self._resize(self._needed + self._needed // 2)
+
+    def _resize(self, room: int) -> None:
         layout = self._layout(room)
         _check_memory(layout)
-        grown: dict[str, Any] = {name: np.zeros(*layout[name]) for name in _GROWING}
-        for name, array in grown.items():
-            array[:, :, : self._room] = getattr(self.state, name)
-        self.state, self._room = self.state._replace(**grown), room
+        self.state = State._make(
+            padded(array, shape) for array, (shape, _) in zip(self.state, layout.values(), strict=True)
+        )
+        self._room = room
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_advance"}

@@ -16,6 +16,7 @@ from slice_env.core.jit import compiled, inlined, kernel
 from slice_env.core.queues import renege_and_arrive, show
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
 from slice_env.core.service import extra_rate, release, release_elastic, serve_elastic
+from slice_env.core.stacks import Stack, model_for
 from slice_env.core.state import Model, Part, State, part_of
 
 
@@ -125,11 +126,11 @@ def room_needed(slices: Records) -> int:
 
 
 @kernel
-def prepare(model: Model, state: State, first: int, end: int) -> int:
+def prepare(models: Model | Stack, state: State, first: int, end: int) -> int:
     """Key the draws of the active episodes, and count the arrivals of their next slot."""
     room = 0
     for b in range(first, end):
-        episode = state.episodes[b]
+        model, episode = model_for(models, b), state.episodes[b]
         if episode.active:
             state.processes[b, 0].key = episode.key
             for k in range(len(model.slices)):
@@ -145,11 +146,12 @@ def prepare(model: Model, state: State, first: int, end: int) -> int:
 
 
 @kernel
-def advance(model: Model, state: State, first: int, end: int) -> int:
+def advance(models: Model | Stack, state: State, first: int, end: int) -> int:
     """Decide the open slot of episodes `first` to `end` - 1 by their actions, and open the next."""
     room = 0
     for b in range(first, end):
         if state.episodes[b].active:
+            model = model_for(models, b)
             if state.episodes[b].slot >= 0:
                 _close_slot(model, state, b)
             _open_slot(model, state, b)
@@ -158,7 +160,7 @@ def advance(model: Model, state: State, first: int, end: int) -> int:
 
 
 @kernel
-def rehearse(model: Model, state: State) -> None:
+def rehearse(models: Model | Stack, state: State) -> None:
     """Plan every episode's action, and change nothing else."""
     for b in range(len(state.episodes)):
-        plan(model, state, b)
+        plan(model_for(models, b), state, b)

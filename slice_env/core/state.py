@@ -30,6 +30,7 @@ SLICE_SPEC = record(
     elastic=bool,
     differs=bool,  # its requests have demands, prices or fees of their own
     announced=bool,
+    window=np.int64,
     process=np.int64,
     dominant=np.int64,  # the resource of which it takes the largest share
     rate=float,
@@ -66,13 +67,14 @@ class Model(NamedTuple):
     log_demand: Floats  # (rows, N) likewise
     penalty_ratio: float
     preemption: bool
-    window: int | None  # W. Without one, the kernels are compiled anew, without all that it needs, and run faster
+    windowed: bool | None  # None for no window: a type of its own, so kernels are compiled without all that one needs
     choosing: bool  # the action is `State.chosen`, not `State.requested`
     runs_only: bool  # nobody looks at the window beyond the runs that fit, so the rest need not be drawn
 
 
 EPISODE = record(
     active=bool,  # kernels pass over the others
+    forked=bool,  # its past was drawn with another key
     key=np.int64,  # of every random draw
     load=float,
     log_start=np.int64,  # the log's slot that is this episode's slot 0
@@ -209,9 +211,9 @@ def part_of(model: Model, state: State, b: int, k: int) -> Part:
 @compiled
 def _rest_of_part(model: Model, state: State, b: np.uint64, k: np.uint64) -> tuple[Any, ...]:
     """Apart, to be compiled only once. numba cannot return the records with them."""
-    has_window = model.window is not None
+    has_window = model.windowed is not None
     return (
-        has_window * state.shown.shape[2],
+        has_window * model.slices[k].window,
         has_window & model.choosing,
         has_window & model.slices[k].differs,
         state.episodes[b].slot,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Mask, Records
 from slice_env.common.errors import InputError
 from slice_env.core.state import SHOWN, State
@@ -35,6 +36,7 @@ class Network(NamedTuple):
     dominant_shares: Floats  # (K,)
     # (K,) whether requests have demands, prices or fees of their own. An agent pickled by release 0.2 lacks it.
     differs: Mask = np.zeros(0, bool)
+    window: int = limits.WINDOW  # where networks share a batch, how many of the window's places are its own
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Network":

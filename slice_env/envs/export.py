@@ -31,7 +31,9 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
     episode = batch.simulator.state.episodes[index]
     if not episode["key"]:
         raise InputError("There is no episode to export. Call reset first.")
-    scenario: Scenario = batch.scenario.replace(load=float(episode["load"]))
+    if episode["forked"]:
+        raise InputError("A fork has the past of one episode and the future of another. Export the env it came from.")
+    scenario: Scenario = batch.starts[index].scenario.replace(load=float(episode["load"]))
     if scenario.arrival_rates.sum() * scenario.horizon > limits.LOG_ROWS:
         raise InputError(f"The episode has more requests than a log's limit of {limits.LOG_ROWS:,}. Lower the horizon.")
     simulator = Simulator(scenario, 1)

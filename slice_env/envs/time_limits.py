@@ -5,8 +5,9 @@ import warnings
 from typing import Any
 
 from slice_env.common.errors import InputError, check_count
+from slice_env.envs.base.starts import NetworksLike, is_one_network
 from slice_env.envs.call_stack import limits_of_make
-from slice_env.scenario.files import ScenarioLike, load_scenario
+from slice_env.scenario.files import load_scenario
 
 
 class Horizon(int):
@@ -20,11 +21,16 @@ def checked_limit(max_episode_steps: int | None) -> int | None:
     return max_episode_steps
 
 
-def horizon_under(limit: int | None, scenario: ScenarioLike, horizon: int | None) -> int | None:
+def _horizon_of(scenario: Any, horizon: int | None) -> int:
+    """0 where each episode's network brings its own."""
+    return load_scenario(scenario, horizon=horizon).horizon if is_one_network(scenario) else horizon or 0
+
+
+def horizon_under(limit: int | None, scenario: NetworksLike, horizon: int | None) -> int | None:
     """The `horizon` argument with which an episode of a step a slot reaches the limit."""
     if limit is None:
         return horizon
-    if load_scenario(scenario, horizon=horizon).horizon >= limit:
+    if _horizon_of(scenario, horizon) >= limit:
         return horizon
     if horizon is not None:
         raise InputError(
@@ -34,11 +40,11 @@ def horizon_under(limit: int | None, scenario: ScenarioLike, horizon: int | None
     return limit
 
 
-def limit_to_reach(env: Any, scenario: ScenarioLike, horizon: int | None) -> int | None:
+def limit_to_reach(env: Any, scenario: NetworksLike, horizon: int | None) -> int | None:
     """The `max_episode_steps` that the user asked `gymnasium.make` for, if any."""
     given, registered = limits_of_make(env)
     if given is None and isinstance(registered, Horizon):
-        if load_scenario(scenario, horizon=horizon).horizon > registered:
+        if _horizon_of(scenario, horizon) > registered:
             warnings.warn(
                 f"The spec is that of an env with a horizon of {registered}, and ends the episodes there. "
                 "Pass max_episode_steps=-1 to play the whole horizon.",

@@ -1,5 +1,6 @@
 """Distributions of lifetime and patience."""
 
+import functools
 import math
 from typing import Any, ClassVar, Literal, Self
 
@@ -46,6 +47,7 @@ class Duration(Frozen):
         return whole
 
     @property
+    @functools.lru_cache(maxsize=4096)  # noqa: B019 (a lognormal's takes long, and each new network asks often)
     def mean(self) -> float:
         """The mean in slots, after rounding up."""
         if self.distribution == "fixed":

@@ -39,6 +39,8 @@ def _locate(name: object) -> Path:
     path = Path(name).expanduser()
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name, PRESETS)
+        if str(name).partition(":")[0] == "generated":
+            hint = "Only envs and training take a new network each episode. To compare agents on many, use a suite."
         raise InputError(f"No preset or file is named {str(name)!r}. {hint}")
     if path.suffix.lower() in _LOG_SUFFIXES:
         raise InputError(f"{path} looks like a request log. Run `slice-env scenario from-log` on it first.")

@@ -44,7 +44,7 @@ KINDS = {
     "mixed": "one to four departures at once",
 }
 _LEAST_WINDOW, _MOST_WINDOW = 32, 1024
-_SLICE_COUNTS = {"single": (1, 1), "pair": (2, 2), "many": (13, 32)}
+SLICE_COUNTS = {"single": (1, 1), "pair": (2, 2), "many": (13, 32)}
 
 
 class _Dice:
@@ -83,7 +83,7 @@ def generate_scenario(
     check_count("seed", seed, 0, 2**63 - 1)
     dice = _Dice(f"{kind} {int(seed)}")
     departures = _departures(dice, kind, n_slices)
-    counts = next((_SLICE_COUNTS[name] for name in departures if name in _SLICE_COUNTS), (3, 8))
+    counts = next((SLICE_COUNTS[name] for name in departures if name in SLICE_COUNTS), (3, 8))
     drawn_slices, drawn_resources = dice.whole(*counts), dice.whole(2 if "unused" in departures else 1, 4)
     n_slices = drawn_slices if n_slices is None else n_slices
     n_resources = drawn_resources if n_resources is None else n_resources
@@ -139,12 +139,12 @@ def _departures(dice: _Dice, kind: str, n_slices: int | None) -> list[str]:
     chosen = [name for name in DEPARTURES | _LATER_DEPARTURES if name in names]
     if _clash(chosen):
         raise InputError(f"No network is of the kind {kind!r}: its parts contradict each other. Leave one out.")
-    for name in set(chosen) & set(_SLICE_COUNTS):
-        least, most = _SLICE_COUNTS[name]
+    for name in set(chosen) & set(SLICE_COUNTS):
+        least, most = SLICE_COUNTS[name]
         if isinstance(n_slices, int) and (n_slices < least or (name != "many" and n_slices > most)):
             raise InputError(f"The kind {name!r} has {KINDS[name]}, not {n_slices}. Give only one of the two.")
     if "mixed" in names:
-        free = [name for name in DEPARTURES if n_slices is None or name not in _SLICE_COUNTS]
+        free = [name for name in DEPARTURES if n_slices is None or name not in SLICE_COUNTS]
         for _ in range(dice.whole(1, 4)):
             left = [name for name in free if name not in chosen and not _clash([*chosen, name])]
             chosen += [left[dice.whole(0, len(left) - 1)]] if left else []
@@ -152,7 +152,7 @@ def _departures(dice: _Dice, kind: str, n_slices: int | None) -> list[str]:
 
 
 def _clash(departures: Collection[str]) -> bool:
-    return any(len(set(group) & set(departures)) > 1 for group in (_SLICE_COUNTS, ("large", "tiny")))
+    return any(len(set(group) & set(departures)) > 1 for group in (SLICE_COUNTS, ("large", "tiny")))
 
 
 def _demand_shares(

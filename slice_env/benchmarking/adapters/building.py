@@ -50,7 +50,7 @@ def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministi
         agent = portable(agent)
         agent = Predictor(agent, scenario, deterministic, per_request=answers_requests(agent))
     if answers_requests(agent):
-        return AskedInTurn(agent, scenario, declared(agent, "observation", "features"))
+        return AskedInTurn(agent, scenario, declared(agent, "observation", "features"), reward)
     return agent
 
 

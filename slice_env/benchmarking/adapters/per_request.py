@@ -1,5 +1,6 @@
 """Users' policies of SliceRequest-v0, asked in turn within each slot so that they pair with other agents."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from slice_env.envs.base.batch import row_of
 from slice_env.envs.request.actions import as_answers
 from slice_env.envs.request.agent import RequestAgent
 from slice_env.envs.request.observations import OfferObserver
+from slice_env.envs.request.single import SliceRequestEnv
+from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 
@@ -29,7 +32,7 @@ def answers_requests(agent: Any) -> bool:
 class AskedInTurn(RequestAgent):
     """Gives a policy's `act(obs, info)` what the request env would."""
 
-    def __init__(self, policy: Any, scenario: Scenario, observation: str) -> None:
+    def __init__(self, policy: Any, scenario: Scenario, observation: str, reward: RewardLike) -> None:
         if getattr(policy, "needs_preemption", False):
             raise InputError("It needs preemption, which SliceRequest-v0 lacks. Write it for SliceAdmission-v0.")
         super().__init__(scenario, policy.act, observation)
@@ -38,6 +41,12 @@ class AskedInTurn(RequestAgent):
         # Episodes have different numbers of offers, so only a policy with no memory can serve several at once.
         self.batched = self._takes_batches and getattr(policy, "memoryless", False)
         self._slots, self._profit, self._asked = 0, 0.0, False
+        self._fork_slot: Any = None
+        self.plans = getattr(policy, "plans", False) is True
+        if self.plans:  # on forks of an env like the one that it was written for
+            self.batched = False
+            self._own_env = SliceRequestEnv(scenario, observation=observation, reward=reward, span="evaluation")
+            self._own_env.reset()
 
     def reset(self, seed: Any) -> None:
         reset_agent(self.policy, [seed] if self._takes_batches and not self.batched else seed)
@@ -45,6 +54,7 @@ class AskedInTurn(RequestAgent):
     def act(self, obs: Mapping[str, Any], info: Mapping[str, Any] | None = None) -> Ints:
         if info and not self.batched and info["slot"]:
             self._slots, self._profit = self._slots + 1, self._profit + info["profit"]
+        self._fork_slot = (info or {}).get("fork")
         return super().act(obs, info)
 
     def details(self) -> dict[str, Any]:
@@ -54,10 +64,16 @@ class AskedInTurn(RequestAgent):
         info = offers.info() | {"action_masks": offers.masks()}
         if not self.batched:
             info |= self._scored()
+        fork = {"fork": functools.partial(self._fork, offers)} if self.plans else {}
         if self._takes_batches:
-            return self.policy.act(row_of(offers.observe(), rows), row_of(info, rows))
+            return self.policy.act(row_of(offers.observe(), rows), row_of(info, rows) | fork)
         own = {key: values[0].item() if values.ndim == 1 else values[0] for key, values in info.items()}
-        return as_answers(self.policy.act(row_of(offers.observe(), 0), own), ())[None]
+        return as_answers(self.policy.act(row_of(offers.observe(), 0), own | fork), ())[None]
+
+    def _fork(self, offers: OfferObserver, seed: int | None = None) -> SliceRequestEnv:
+        twin = self._own_env.fork(seed)
+        twin.batch.take_over(self._fork_slot(seed).batch.simulator, offers)
+        return twin
 
     def _scored(self) -> dict[str, Any]:
         """What the env's last step scored. Slots before the first offer count towards the first step."""

@@ -78,13 +78,15 @@ def play_stepped(
     obs, info = env.reset(seed=seed)
     report(0, Stage.BUILDING)
     reset_agent(agent, seed)
-    needs_masks = getattr(agent, "needs_masks", False)
+    needs_masks, plans = getattr(agent, "needs_masks", False), getattr(agent, "plans", False) is True
     simulator, ends = env.batch.simulator, stretch_ends(scenario.horizon)
     marks, sums, total, slot = Marks.blank(simulator.state, ends), np.empty((len(seeds), len(ends))), 0.0, 0
     for stretch, end in enumerate(ends.tolist()):
         while slot < end:
             if needs_masks:
                 info["action_masks"] = env.action_masks()
+            if plans:
+                info["fork"] = env.fork
             obs, gained, _, _, info = env.step(agent.act(obs, info))
             total = total + gained
             slot += 1

@@ -14,7 +14,8 @@ from slice_env.envs.admission import actions, masks, observations
 from slice_env.envs.admission.actions import CountsForShares, SharesForCounts
 from slice_env.envs.admission.features import features_of
 from slice_env.envs.admission.observations import Observer
-from slice_env.envs.base.batch import Batch
+from slice_env.envs.base.batch import Batch, Spaces
+from slice_env.scenario.model import Scenario
 
 
 class AdmissionBatch(Batch):
@@ -24,9 +25,8 @@ class AdmissionBatch(Batch):
         check_choice("action", action, actions.ACTIONS)
         check_choice("on_infeasible", on_infeasible, ("clip", "raise"))
         super().__init__(size, settings)
-        self.observer = Observer(self.simulator, size is None, self.scenario.network_id, self.scenario.requests_differ)
-        self.observation_space = observations.observation_space(observation, self.scenario)
-        self.action_space = actions.action_space(action, self.scenario)
+        self._shows_requests = False  # in infos: from the first network on whose requests differ
+        self.link()
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
         self._max_admissions = self.scenario.max_admissions
         self._observation = observation
@@ -34,8 +34,18 @@ class AdmissionBatch(Batch):
         self.takes_counts_as_given = action == "counts" and not self._strict
         self._mixups = CountsForShares(self.scenario.n_slices) if action == "shares" else SharesForCounts()
 
-    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
-        return bool(settings["action"] == "choices")
+    def spaces_of(self, scenario: Scenario) -> Spaces:
+        observation_space = observations.observation_space(self.settings["observation"], scenario)
+        return observation_space, actions.action_space(self.settings["action"], scenario)
+
+    def chooses(self, scenario: Scenario) -> bool:
+        return bool(self.settings["action"] == "choices")
+
+    def link(self) -> None:
+        choices = self.chooses(self.scenario)
+        self._shows_requests = self._shows_requests or any(s.scenario.requests_differ for s in set(self.starts))
+        self._capacities = np.array([starts.scenario.capacity for starts in self.starts])
+        self.observer = Observer(self.simulator, self.single, self.network_ids, choices, self._shows_requests)
 
     def request(self, action: Any, ignored: Mask | None = None) -> None:
         """Check an action and hand it to the simulator for its next step."""
@@ -69,7 +79,7 @@ class AdmissionBatch(Batch):
         return self.rewards()
 
     def finished(self, most_steps: int | None) -> Mask:
-        return self.observer.slots >= min(self.scenario.horizon, most_steps or self.scenario.horizon)
+        return self.observer.slots >= (self.horizons if most_steps is None else np.minimum(self.horizons, most_steps))
 
     def info(self) -> dict[str, Any]:
         return self.observer.info()
@@ -81,14 +91,14 @@ class AdmissionBatch(Batch):
             return self.observer.full()
         if self._observation == "requests":
             return self.observer.requests()
-        features = features_of(self.network, self.seen())
+        features = features_of(self.simulator.network, self.seen())
         return features[0] if self.observer.single else features
 
     def rewards(self) -> Floats:
         episodes = self.simulator.state.episodes
         if self.reward.function is not None:
             return np.array([self.reward.apply_function(self.scores(b)) for b in range(len(episodes))])
-        return self.reward.of(episodes)
+        return self.reward.of(episodes, slice(None))
 
     def action_masks(self) -> NDArray[np.bool_]:
         if self._action == "shares":
@@ -99,10 +109,10 @@ class AdmissionBatch(Batch):
 
     def _from_shares(self, shares: Floats) -> Ints:
         seen = self.seen()
-        if self.simulator.model.preemption:
+        if self.simulator.preemption:
             # What eviction could free is open to a share too. The core clips the rest.
-            seen.available_resources[:] = self.network.capacity
-        admit_shares(self.network, seen, shares)
+            seen.available_resources[:] = self._capacities
+        admit_shares(self.simulator.network, seen, shares)
         return seen.action
 
     def _refuse_infeasible(self) -> None:
@@ -114,6 +124,6 @@ class AdmissionBatch(Batch):
                 cause = f"nobody waits at some of those places, since only {queued} are queued"
             where = "" if self.observer.single else f" in env {b}"
             raise InputError(
-                f"Infeasible action{where}: {requested[b, k]} of slice {self.scenario.slices[k].name!r} were "
+                f"Infeasible action{where}: {requested[b, k]} of slice {self.starts[b].scenario.slices[k].name!r} were "
                 f'asked for, but {cause}. Ask for fewer, or use on_infeasible="clip".'
             )

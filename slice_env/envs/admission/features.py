@@ -15,6 +15,7 @@ from slice_env.common.arrays import Floats
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.runs import longest_run
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
+from slice_env.core.stacks import Stack, network_for
 from slice_env.core.view import Network, Seen
 
 BOUND = 5.0
@@ -25,9 +26,10 @@ def feature_count(n_slices: int, n_resources: int) -> int:
     return _PER_SLICE * n_slices + _PER_GAP * (n_slices - 1) + n_resources + _OVERALL
 
 
-def features_of(network: Network, seen: Seen) -> NDArray[np.float32]:
-    out = np.empty((len(seen.slot), feature_count(*network.demand.shape)), np.float32)
-    _fill(network, seen, np.empty(len(network.earnings)), out)
+def features_of(networks: Network | Stack, seen: Seen) -> NDArray[np.float32]:
+    n_slices, n_resources = seen.action.shape[1], seen.available_resources.shape[1]
+    out = np.empty((len(seen.slot), feature_count(n_slices, n_resources)), np.float32)
+    _fill(networks, seen, np.empty(n_slices), out)
     return out
 
 
@@ -60,12 +62,13 @@ def _even_line(csar: Floats, rungs: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _fill(network: Network, seen: Seen, csar: Floats, out: NDArray[np.float32]) -> None:
+def _fill(networks: Network | Stack, seen: Seen, csar: Floats, out: NDArray[np.float32]) -> None:
     queues, admitted, confirmed, ongoing = seen.queue_lengths, seen.admitted_total, seen.confirmed_total, seen.ongoing
     available, recent, slots = seen.available_resources, seen.recent_arrivals, seen.slot
-    n_slices, rungs = queues.shape[1], network.rungs
-    mean_weight = rungs[-1] / max(n_slices - 1, 1)
     for b in range(len(queues)):
+        network = network_for(networks, b)
+        n_slices, rungs = queues.shape[1], network.rungs
+        mean_weight = rungs[-1] / max(n_slices - 1, 1)
         mean_confirmed, recent_load, mean_load = 1.0, 0.0, 0.0
         for k in range(n_slices):
             csar[k] = csar_of(admitted[b, k], confirmed[b, k])

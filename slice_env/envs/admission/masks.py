@@ -7,6 +7,7 @@ from slice_env.core.admission import plan
 from slice_env.core.fitting import fits
 from slice_env.core.jit import kernel
 from slice_env.core.simulator import Simulator
+from slice_env.core.stacks import Stack, model_for
 from slice_env.core.state import Model, State
 
 
@@ -31,18 +32,18 @@ def choice_masks(simulator: Simulator) -> Mask:
 
 
 @kernel
-def _ask_for_each_queue(model: Model, state: State, most: Ints) -> None:
+def _ask_for_each_queue(models: Model | Stack, state: State, most: Ints) -> None:
     for b in range(len(most)):
         for k in range(most.shape[1]):
             state.requested[b, k] = state.slices[b, k].queue_length
-            plan(model, state, b)
+            plan(model_for(models, b), state, b)
             state.requested[b, k], most[b, k] = 0, state.outcomes[b, k].admitted
 
 
 @kernel
-def _mark_those_that_fit(model: Model, state: State, allowed: Mask) -> None:
+def _mark_those_that_fit(models: Model | Stack, state: State, allowed: Mask) -> None:
     for b in range(len(allowed)):
-        room = state.scratch[b]
+        model, room = model_for(models, b), state.scratch[b]
         for n in range(len(room)):
             room[n] = state.resources[b, n].available
         for k in range(allowed.shape[1]):

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from slice_env.common import limits
-from slice_env.common.arrays import Floats, Records
+from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.core.simulator import Simulator
 from slice_env.core.view import WAITING_KEYS
 from slice_env.envs.admission import features
@@ -65,15 +65,17 @@ def copy_waiting(waiting: Records, demand: Floats) -> dict[str, Any]:
 class Observer:
     """Keeps a view of each field, because looking fields up on every step would cost more than the step."""
 
-    def __init__(self, simulator: Simulator, single: bool, network_id: int, requests_differ: bool) -> None:
-        self._simulator, self._network_id, self._requests_differ = simulator, network_id, requests_differ
-        self.single = single
-        self._preemption = simulator.model.preemption
+    def __init__(
+        self, simulator: Simulator, single: bool, network_ids: Ints, choices: bool, shows_requests: bool
+    ) -> None:
+        self._arguments = simulator, single, network_ids, choices, shows_requests
+        self.single, self._network_ids, self._shows_requests = single, network_ids, shows_requests
+        self._preemption, self._has_window = simulator.preemption, bool(simulator.window)
         state, rows = simulator.state, 0 if single else slice(None)
         slices, outcomes, resources = state.slices[rows], state.outcomes[rows], state.resources[rows]
         self.requested = state.requested[rows]
         self._window = state.shown[rows], state.shown_demand[rows]
-        self._choices = simulator.window if simulator.model.choosing else 0
+        self._choices = simulator.window * choices
         self.slots = state.episodes["slot"]
         self._available = resources["available"]
         self._initial_csar = slices["initial_csar"]
@@ -96,7 +98,7 @@ class Observer:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied view would no longer follow the copied state.
-        return Observer, (self._simulator, self.single, self._network_id, self._requests_differ)
+        return Observer, self._arguments
 
     def basic(self) -> dict[str, Any]:
         return {
@@ -121,7 +123,7 @@ class Observer:
 
     def requests(self) -> dict[str, Any]:
         """The full observation, and the window if the simulator keeps one."""
-        return self.full() | copy_waiting(*self._window) if self._simulator.window else self.full()
+        return self.full() | copy_waiting(*self._window) if self._has_window else self.full()
 
     def info(self) -> dict[str, Any]:
         """Of the open slot, and of the one just decided. After a reset there is none, and those entries are 0."""
@@ -133,7 +135,7 @@ class Observer:
             "recent_arrivals": self._recent_arrivals.copy(),
             "slot": self.slots.item() if single else self.slots.copy(),
             "preemption": self._preemption if single else np.full(size, self._preemption),
-            "network": self._network_id if single else np.full(size, self._network_id),
+            "network": self._network_ids.item() if single else self._network_ids.copy(),
             "arrivals": self._arrivals.copy(),
             "balked": self._balked.copy(),
             "reneged": self._reneged.copy(),
@@ -145,7 +147,7 @@ class Observer:
             "fairness": self._fairness.item() if single else self._fairness.copy(),
             "profit": self._profit.item() if single else self._profit.copy(),
         }
-        if self._requests_differ:
+        if self._shows_requests:
             info |= copy_waiting(*self._window)
         if self._choices:
             info["choices"] = self._choices if single else np.full(size, self._choices)

@@ -10,10 +10,9 @@ from gymnasium.error import ResetNeeded
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.base.settings import Setting, defaults_of
 from slice_env.envs.base.single import SingleEnv
-from slice_env.envs.base.starts import LoadLike
+from slice_env.envs.base.starts import LoadLike, NetworksLike
 from slice_env.envs.time_limits import Horizon, horizon_under, limit_to_reach
 from slice_env.rewards import RewardLike
-from slice_env.scenario.files import ScenarioLike
 
 _INT64 = np.dtype(np.int64)
 
@@ -22,7 +21,8 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
     """Each slot, choose how many requests to admit from the head of each slice's queue, or which ones.
 
     Args:
-        scenario: A preset's name, a TOML path or a `Scenario`.
+        scenario: A preset's name, a TOML path or a `Scenario`. For a new network each episode: "generated",
+            "generated:KIND", a list of scenarios, or a function of a NumPy generator that returns one.
         load: Overrides the base load. With (low, high), each episode draws its own.
         horizon: Overrides the episode's length in slots. It truncates; nothing terminates.
         observation: "basic", "full", "features" or "requests".
@@ -39,7 +39,7 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: NetworksLike = "paper",
         *,
         load: LoadLike = None,
         horizon: int | None = None,
@@ -68,7 +68,7 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec
 
-    def horizon_for(self, scenario: ScenarioLike) -> int | None:
+    def horizon_for(self, scenario: NetworksLike) -> int | None:
         return horizon_under(self._limit_to_reach, scenario, None)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

@@ -7,9 +7,9 @@ from gymnasium.vector import AutoresetMode
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import DEFAULTS
 from slice_env.envs.base.settings import Setting
+from slice_env.envs.base.starts import NetworksLike
 from slice_env.envs.base.vector import BatchedEnv, complete_settings
 from slice_env.envs.time_limits import checked_limit, horizon_under
-from slice_env.scenario.files import ScenarioLike
 
 
 class SliceAdmissionVectorEnv(BatchedEnv[AdmissionBatch]):
@@ -28,7 +28,7 @@ class SliceAdmissionVectorEnv(BatchedEnv[AdmissionBatch]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
+        scenario: NetworksLike = "paper",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
@@ -39,3 +39,6 @@ class SliceAdmissionVectorEnv(BatchedEnv[AdmissionBatch]):
         limit = checked_limit(max_episode_steps)
         settings["horizon"] = horizon_under(limit, scenario, settings["horizon"])
         super().__init__(AdmissionBatch(num_envs, settings), settings, autoreset_mode, limit)
+
+    def horizon_for(self, scenario: NetworksLike) -> int | None:
+        return horizon_under(self._most_steps, scenario, None)

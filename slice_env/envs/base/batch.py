@@ -1,63 +1,79 @@
 """What every env is built on: a simulator, how its episodes start, their reward and their viewers."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
+from slice_env.arrivals.replay import LogArrivals
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Mask
 from slice_env.common.errors import InputError, check_choice, check_count
+from slice_env.core.forking import redraw
 from slice_env.core.simulator import Simulator
 from slice_env.core.threads import MOST_THREADS
-from slice_env.core.view import Network
 from slice_env.envs.base.rewards import Reward
-from slice_env.envs.base.starts import LoadLike, Start, Starts
+from slice_env.envs.base.starts import LoadLike, Networks, NetworksLike, Start
 from slice_env.rewards import Scores
+from slice_env.scenario.model import Scenario
 
 if TYPE_CHECKING:
     from slice_env.envs.rendering.viewer import Viewer
 
 RENDER_MODES = ["ansi", "human", "rgb_array"]
 RENDER_FPS = 10
+OPTIONS = ("scenario", "load")  # of `reset`, in the order in which they apply
+
+Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
+T = TypeVar("T")
 
 
 class Batch(ABC):
     """`size` episodes, or with a size of None, one episode whose arrays have no batch axis."""
 
-    observation_space: spaces.Space[Any]
-    action_space: spaces.Space[Any]
+    any_shape = False  # whether its networks may have different numbers of slices and resources
 
     def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
         """`settings` are all the arguments of the single env, and perhaps `threads`."""
-        starts = Starts(settings["scenario"], settings["load"], settings["horizon"], settings["span"])
-        preemption, render_mode, threads = settings["preemption"], settings["render_mode"], settings.get("threads", 1)
-        check_count("num_envs", 1 if size is None else size, 1, limits.ENVS)
+        self.settings, self.single, size = dict(settings), size is None, 1 if size is None else size
+        networks = self._networks(settings["scenario"], settings["load"], settings["horizon"])
+        preemption, threads = settings["preemption"], settings.get("threads", 1)
+        check_count("num_envs", size, 1, limits.ENVS)
         check_count("threads", threads, 1, MOST_THREADS)
         if not isinstance(preemption, bool | np.bool_):
             raise InputError(f"preemption must be True or False, not {preemption!r}.")
-        self.starts = starts
-        self.scenario = starts.scenario
-        choosing, show = self.takes_choices(settings), settings["observation"] == "requests"
-        self.simulator = Simulator(self.scenario, size or 1, bool(preemption), threads, choosing=choosing, show=show)
-        self.reward = Reward(settings["reward"], self.scenario, bool(preemption))
-        self.network = Network.of(self.scenario)
-        self.row_starts = [starts] * self.simulator.size  # they differ from `starts` only in their load
+        if settings["render_mode"] is not None:
+            check_choice("render_mode", settings["render_mode"], RENDER_MODES)
+        self.row_networks = [networks] * size  # where each row's next episodes come from
+        self.starts = [networks.examples[0]] * size  # of each row's present episode
+        first = self.starts[0].scenario
+        self.reward = Reward(settings["reward"], first, bool(preemption), size)
+        self.observation_space, self.action_space = self.spaces_of(first)
+        for starts in networks.examples[1:]:
+            self._check_spaces(starts.scenario)
+        show = settings["observation"] == "requests"
+        self.simulator = Simulator(first, size, bool(preemption), threads, choosing=self.chooses(first), show=show)
+        self.horizons, self.network_ids = np.full(size, first.horizon), np.full(size, first.network_id)
         self._generators: dict[int, np.random.Generator] = {}
-        self.viewers: list[Viewer] = []
-        if render_mode is not None:
-            check_choice("render_mode", render_mode, RENDER_MODES)
-            from slice_env.envs.rendering import viewer
-
-            self.viewers = [viewer.Viewer(self.scenario, render_mode, b) for b in range(size or 1)]
+        self.viewers = [self._viewer(b) for b in range(size if settings["render_mode"] else 0)]
 
     @abstractmethod
-    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
+    def spaces_of(self, scenario: Scenario) -> Spaces:
+        """The observation space and the action space."""
+
+    @abstractmethod
+    def chooses(self, scenario: Scenario) -> bool:
         """Whether the simulator is given choices, rather than counts."""
+
+    @abstractmethod
+    def link(self) -> None:
+        """Take views of the simulator's arrays, which it replaces when it moves to a larger network."""
 
     @abstractmethod
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:
@@ -77,38 +93,103 @@ class Batch(ABC):
     def action_masks(self) -> NDArray[np.bool_]: ...
 
     @property
+    def scenario(self) -> Scenario:
+        """Of the first row's present episode."""
+        return self.starts[0].scenario
+
+    @property
     def started(self) -> bool:
         return bool(self._generators)
 
+    def setting(self, name: str, b: int = 0) -> Any:
+        """As row b's next episode will have it. Where that draws its network, the present one's is given."""
+        networks = self.row_networks[b]
+        present = {} if networks.only_one else {"scenario": self.starts[b].scenario, "horizon": self.horizons.item(b)}
+        return (self.settings | networks.settings | present)[name]
+
     def set_load(self, load: LoadLike, rows: Sequence[int]) -> None:
         """Give these rows another load, from their next episodes on."""
-        starts = self.starts.at_load(load if rows else None)
+        changed = {networks: networks.at_load(load) for networks in {self.row_networks[b] for b in rows}}
         for b in rows:
-            self.row_starts[b] = starts
+            self.row_networks[b] = changed[self.row_networks[b]]
 
-    def reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
-        """Start new episodes in `rows`. Each row has a generator of its own, as a single env does."""
+    def set_scenario(self, scenario: NetworksLike, horizon: int | None, rows: Sequence[int]) -> None:
+        """Give these rows other networks, with their own loads, from their next episodes on."""
+        networks = self._networks(scenario, None, horizon)
+        for starts in networks.examples:
+            self._check_spaces(starts.scenario)
+        for b in rows:
+            self.row_networks[b] = networks
+
+    def reset(
+        self, rows: Mask, seeds: Sequence[int | None] | None = None, generator: np.random.Generator | None = None
+    ) -> None:
+        """Start new episodes in `rows`. Each row has a generator of its own, as a single env has its `generator`."""
         chosen = {b: seeds[b] if seeds else None for b in np.flatnonzero(rows).tolist()}
-        self._generators |= {
-            b: seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
+        generators = self._generators | {
+            b: generator or seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
             for b, seed in chosen.items()
-            if seed is not None or b not in self._generators
+            if generator or seed is not None or b not in self._generators
         }
-        self.begin(rows, [self.row_starts[b].draw(self._generators[b], seed) for b, seed in chosen.items()])
+        drawn = {b: self.row_networks[b].draw(generators[b]) for b in chosen}
+        moving = [b for b in chosen if drawn[b].network is not self.starts[b].network]
+        for b in moving:
+            if drawn[b] not in self.row_networks[b].examples:
+                self._check_spaces(drawn[b].scenario)
+        self._generators = generators
+        for b, starts in drawn.items():
+            self.starts[b] = starts
+        for b in moving:
+            self.move(b, drawn[b].network)
+        if moving:
+            self.link()
+        self.begin(rows, [drawn[b].draw(generators[b], seed) for b, seed in chosen.items()])
+
+    def move(self, b: int, scenario: Scenario) -> None:
+        """Put row b on another network."""
+        self.simulator.move(b, scenario, self.chooses(scenario))
+        self.reward.rescale(b, scenario)
+        self.horizons[b], self.network_ids[b] = scenario.horizon, scenario.network_id
+        if self.viewers:
+            self.viewers[b].close()
+            self.viewers[b] = self._viewer(b)
 
     def begin(self, rows: Mask, starts: Sequence[Start]) -> None:
         self.simulator.reset(rows, *zip(*starts, strict=True))
         self.record(rows)
 
+    def copy_of(self, env: T) -> T:
+        """A deep copy of this batch's env that shares what never changes, and does not render."""
+        shared = (*self.row_networks, *self.starts, self.settings, *self.simulator.constants)
+        return copy.deepcopy(env, {id(each): each for each in shared} | {id(self.viewers): []})
+
+    def redraw(self, seed: int | None) -> np.random.Generator:
+        """Draw anew all that the episodes hide. Returns a generator for the later ones."""
+        if not self.started:
+            raise ResetNeeded("There is no episode to fork. Call reset first.")
+        if seed is not None:
+            check_count("seed", seed, 0, 2**128)
+        scenarios = [starts.scenario for starts in self.starts]
+        if any(isinstance(scenario.arrivals, LogArrivals) for scenario in scenarios):
+            raise InputError(
+                "A replayed log has only one future, so it cannot be forked. To plan on traffic like the log's, "
+                "delete the [arrivals] table of its scenario."
+            )
+        # Spawned, or a fork with the episode's own seed would draw the true future.
+        hidden, later, *rows = np.random.default_rng(seed).spawn(2 + len(scenarios))
+        redraw(self.simulator, scenarios, hidden)
+        self._generators = dict(enumerate(rows))
+        return later
+
     def scores(self, b: int) -> Scores:
-        state = self.simulator.state
+        state, scenario = self.simulator.state, self.starts[b].scenario
         episode = state.episodes[b]
         return Scores(
             priority=float(episode["priority"]),
             fairness=float(episode["fairness"]),
-            utilization=state.resources["utilization"][b].copy(),
+            utilization=state.resources["utilization"][b, : scenario.n_resources].copy(),
             profit=float(episode["profit"]),
-            csar=state.outcomes["csar"][b].copy(),
+            csar=state.outcomes["csar"][b, : scenario.n_slices].copy(),
         )
 
     def record(self, rows: Mask | None = None) -> None:
@@ -119,6 +200,28 @@ class Batch(ABC):
     def close(self) -> None:
         for viewer in self.viewers:
             viewer.close()
+
+    def _networks(self, scenario: NetworksLike, load: LoadLike, horizon: int | None) -> Networks:
+        return Networks(scenario, load, horizon, self.settings["span"], self.any_shape)
+
+    def _check_spaces(self, scenario: Scenario) -> None:
+        ours, theirs = self.scenario, {"reward": self.reward.space_for(scenario) == self.reward.space}
+        if not self.any_shape:
+            observation_space, action_space = self.spaces_of(scenario)
+            same_shape = scenario.demand.shape == ours.demand.shape
+            theirs["action"] = action_space == self.action_space
+            theirs["observation"] = same_shape and observation_space == self.observation_space
+        if differing := [kind for kind, same in theirs.items() if not same]:
+            raise InputError(
+                f"The networks {ours.name!r} and {scenario.name!r} have different {differing[-1]} spaces, and an env "
+                'has one. Networks with as many slices and resources share them with observation="features" and '
+                'action="shares". SliceRequest-v0 with observation="features" takes networks of any shape.'
+            )
+
+    def _viewer(self, b: int) -> "Viewer":
+        from slice_env.envs.rendering import viewer
+
+        return viewer.Viewer(self.starts[b].scenario, self.settings["render_mode"], b)
 
 
 def row_of(observations: Any, b: Any) -> Any:

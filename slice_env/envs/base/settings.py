@@ -36,7 +36,7 @@ def is_setting(name: str, value: Any) -> bool:
 def fixed_error(name: str) -> InputError:
     return InputError(
         f"{name} is fixed when a vector env is made, because its episodes share one simulator. Make a new one. "
-        "Only load can change."
+        "Only scenario and load can change."
     )
 
 

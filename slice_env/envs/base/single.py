@@ -1,18 +1,23 @@
 """What both single envs share: resets, rendering, and settings that can change between episodes."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
 from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, Batch
+from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES, Batch
 from slice_env.envs.base.settings import HasSettings, Setting, check_arguments
-from slice_env.scenario.files import ScenarioLike
+from slice_env.envs.base.starts import NetworksLike
 
+SAME_FUTURE = (
+    "Replacing np_random does not change the episode in progress, whose requests were fixed at its reset. For a copy "
+    "with another future, call env.unwrapped.fork(seed)."
+)
 E = TypeVar("E", bound=Batch)
 
 
@@ -37,9 +42,9 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
 
     def setting(self, name: str) -> Any:
         """As the next episode will have it."""
-        return (self._settings | self._upcoming.row_starts[0].settings)[name]
+        return self._upcoming.setting(name)
 
-    def horizon_for(self, scenario: ScenarioLike) -> int | None:
+    def horizon_for(self, scenario: NetworksLike) -> int | None:
         """The `horizon` argument that goes with a newly assigned scenario."""
         return None
 
@@ -51,7 +56,7 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
         else:
             if name == "scenario":  # it comes whole, with its own load and horizon
                 changes |= {"load": None, "horizon": self.horizon_for(value)}
-            kept = self._settings | self._upcoming.row_starts[0].settings
+            kept = self._settings | self._upcoming.row_networks[0].settings
             upcoming = self._batch_class(None, kept | changes)
             for kind, now, then in (
                 ("observation", self.batch.observation_space, upcoming.observation_space),
@@ -68,19 +73,40 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
             self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | changes)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start an episode. `options={"load": ...}` sets the load of this episode and of the later ones."""
+        """Start an episode. `options` may set the "scenario" and the "load", of this episode and the later ones."""
         for name in options or ():
-            check_choice("option", name, ["load"])
+            check_choice("option", name, OPTIONS)
         self.take_settings_from_wrappers(self._settings)
-        if options:
-            self.assign("load", options["load"])
+        for name in OPTIONS:
+            if options and name in options:
+                self.assign(name, options[name])
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         if self._upcoming is not self.batch:
             self.batch.close()
             self.batch = self._upcoming
-        self.batch.begin(np.ones(1, bool), [self.batch.row_starts[0].draw(self.np_random, seed)])
+        self.batch.reset(np.ones(1, bool), [seed], self.np_random)
         return self.batch.observe(), self.batch.info()
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy with another future, for planning: all that the episode hides is drawn anew, given what it has shown.
+
+        That is the later arrivals, the state of each arrival process, and what is left of each patience and of each
+        lifetime that was not announced. The copy does not render.
+        """
+        twin = self.batch.copy_of(self)
+        twin._np_random, twin._np_random_seed = twin.batch.redraw(seed), -1
+        return twin
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if self.takes_settings and self.batch.started and not self.batch.finished(None).all():
+            warnings.warn(SAME_FUTURE, stacklevel=2)
+        self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible, in the layout of MaskablePPO."""

@@ -1,7 +1,8 @@
 """What both native vector envs share: seeds, autoresets and Gymnasium's layout of infos."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Any, Generic
+from typing import Any, Generic, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,13 +12,15 @@ from numpy.typing import NDArray
 
 from slice_env.common.arrays import Mask
 from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.base.batch import RENDER_FPS, RENDER_MODES, row_of
+from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES, row_of
 from slice_env.envs.base.settings import HasSettings, Setting, check_arguments, fixed_error
-from slice_env.envs.base.single import E
+from slice_env.envs.base.single import SAME_FUTURE, E
+from slice_env.envs.base.starts import NetworksLike
+from slice_env.scenario.model import Scenario
 
 
 class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
-    """Of its settings only `load` can be assigned, and each env takes it up with its next episode."""
+    """Of its settings only `scenario` and `load` can be assigned, and each env takes them up with its next episode."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     render_mode: Any = Setting()
@@ -43,20 +46,45 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
 
     def setting(self, name: str) -> Any:
         """As the first env's next episode will have it."""
-        return (self._settings | self.batch.row_starts[0].settings)[name]
+        return self.batch.setting(name)
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """Of each env's present episode."""
+        return [starts.scenario for starts in self.batch.starts]
+
+    def horizon_for(self, scenario: NetworksLike) -> int | None:
+        """The `horizon` argument that goes with a newly assigned scenario."""
+        return None
 
     def assign(self, name: str, value: Any) -> None:
-        if name == "load":
-            self.batch.set_load(value, range(self.num_envs))
+        if name in OPTIONS:
+            self._take_options({name: value}, range(self.num_envs))
         elif value != self.setting(name):
             raise fixed_error(name)
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy in which each episode has another future, as the single env's `fork` gives it."""
+        twin = self.batch.copy_of(self)
+        twin._np_random, twin._np_random_seed = twin.batch.redraw(seed), -1
+        return twin
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if self.takes_settings and self.batch.started:
+            warnings.warn(SAME_FUTURE, stacklevel=2)
+        self._np_random, self._np_random_seed = generator, -1
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset every env, or those in `options["reset_mask"]`. An int seeds env i with `seed + i`.
 
-        `options["load"]` sets the load of those envs, for this episode and the later ones.
+        `options` may also set the "scenario" and the "load" of those envs, for this episode and the later ones.
         """
         options = options or {}
         rows = self._rows_to_reset(options)
@@ -67,8 +95,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} envs. Give one each, or one int.")
         self.take_settings_from_wrappers(self._settings)
-        if "load" in options:
-            self.batch.set_load(options["load"], np.flatnonzero(rows).tolist())
+        self._take_options(options, np.flatnonzero(rows).tolist())
         self.batch.reset(rows, seeds)
         super().reset(seed=next((int(seed) for seed in seeds if seed is not None), None))
         return self.batch.observe(), _masked(self.batch.info(), rows)
@@ -111,13 +138,19 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
     def _ended(self, rows: Mask) -> None:
         """These episodes have just been truncated."""
 
+    def _take_options(self, options: dict[str, Any], rows: Sequence[int]) -> None:
+        if "scenario" in options:
+            self.batch.set_scenario(options["scenario"], self.horizon_for(options["scenario"]), rows)
+        if "load" in options:
+            self.batch.set_load(options["load"], rows)
+
     def _autoreset(self, rows: Mask) -> None:
         self.take_settings_from_wrappers(self._settings)
         self.batch.reset(rows)
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Mask:
         for name in options:
-            check_choice("option", name, ["reset_mask", "load"])
+            check_choice("option", name, ["reset_mask", *OPTIONS])
         rows = options.get("reset_mask", self._everyone)
         if not (isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (self.num_envs,)):
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},), not {rows!r}.")

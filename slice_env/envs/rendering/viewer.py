@@ -40,7 +40,7 @@ class Viewer:
         if slot == 0:
             self._history.clear()
         elif slot % self._stride == 0:
-            self._history[slot] = state.outcomes["csar"][self._row].copy()
+            self._history[slot] = state.outcomes["csar"][self._row, : self._scenario.n_slices].copy()
 
     def render(self) -> Any:
         snapshot = self._snapshot()
@@ -62,17 +62,19 @@ class Viewer:
     def _snapshot(self) -> Snapshot:
         if self._state is None:
             raise ResetNeeded("There is nothing to render yet. Call reset first.")
-        episode, slices = self._state.episodes[self._row], self._state.slices[self._row]
+        # Where networks share a batch, the state is as wide as the widest.
+        ours, n_resources = (self._row, slice(self._scenario.n_slices)), self._scenario.n_resources
+        episode, slices = self._state.episodes[self._row], self._state.slices[ours]
         scores = (
             f"priority {'kept' if episode['priority'] else 'violated'}   fairness {episode['fairness']:.3f}   "
             f"smallest utilization {episode['min_utilization']:.0%}   profit {episode['profit']:.1f}"
         )
         state, offer = self._state, self._offer
         # Within a slot of SliceRequest-v0, the action holds the admissions so far.
-        admitted, chosen = state.requested[self._row] * bool(offer), state.chosen[self._row] & bool(offer)
-        demand = state.shown_demand[self._row]
-        started = (demand * chosen[:, :, None]).sum(axis=1) if chosen.size else admitted[:, None] * self._demand
-        held = state.held[self._row] + started
+        admitted, chosen = state.requested[ours] * bool(offer), state.chosen[ours] & bool(offer)
+        demand = state.shown_demand[ours][..., :n_resources]
+        started = (demand * chosen[:, :, None]).sum(axis=1) if chosen.any() else admitted[:, None] * self._demand
+        held = state.held[ours][:, :n_resources] + started
         sizes = (demand / self._capacity).max(axis=2)
         waiting = ~chosen & (np.arange(chosen.shape[1]) < slices["shown"][:, None])
         differ = self._differs.any()

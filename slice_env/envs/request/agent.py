@@ -45,8 +45,10 @@ class RequestAgent(BatchedAgent):
 
     def decide_batch(self, seen: Visible) -> NDArray[Any]:
         arrays = seen.arrays(SLOT_KEYS, self.sees_requests)
-        offers = blank_offers(self.known_network, seen.size, self.request_observation)
-        observer = OfferObserver(self.request_observation, arrays, offers, slice(None), self._shown_id)
+        offers = blank_offers(arrays, self.request_observation)
+        observer = OfferObserver(
+            self.request_observation, arrays, offers, slice(None), np.full(seen.size, self._shown_id)
+        )
         stages = offers.turns["stage"]
         stages[:] = NEW_SLOT
         while True:

@@ -7,12 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from slice_env.common.arrays import Floats, Mask
+from slice_env.common.arrays import Floats, Mask, padded
 from slice_env.common.errors import InputError, check_choice
 from slice_env.core.jit import bind
+from slice_env.core.simulator import Simulator
+from slice_env.core.stacks import entry_for
 from slice_env.core.view import seen_in
 from slice_env.envs.admission.observations import OBSERVATIONS
-from slice_env.envs.base.batch import Batch
+from slice_env.envs.base.batch import Batch, Spaces
 from slice_env.envs.base.starts import Start
 from slice_env.envs.rendering.snapshot import Offer
 from slice_env.envs.request.actions import as_answers
@@ -20,6 +22,7 @@ from slice_env.envs.request.features import terms_of
 from slice_env.envs.request.kernels import SCORED, play_to_offers
 from slice_env.envs.request.observations import OfferObserver, blank_offers, observation_space
 from slice_env.envs.request.offers import NEW_SLOT, NOBODY, OFFERED, Offers
+from slice_env.scenario.model import Scenario
 
 _SPARE_SCORES = 256  # slots that one compiled call can score, beyond a few for each episode
 
@@ -28,37 +31,56 @@ class RequestBatch(Batch):
     def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
         observation = settings["observation"]
         check_choice("observation", observation, OBSERVATIONS)
+        self._observation, self.any_shape = observation, observation == "features"
         super().__init__(size, settings)
         if settings["preemption"]:
             raise InputError("SliceRequest-v0 offers only the room that is idle. For preemption use SliceAdmission-v0.")
-        self.observation_space = observation_space(observation, self.scenario)
-        self.action_space = spaces.Discrete(2)
-        self._observation, self._single, size = observation, size is None, size or 1
-        self.horizon = self.scenario.horizon
-        self._terms = terms_of(self.scenario)
-        self._offers = blank_offers(self.network, size, observation)
+        size = self.simulator.size
+        self._terms = terms_of(self.scenario)[None]  # for each entry of the simulator's stacks
+        self._offers = blank_offers(seen_in(self.simulator.state), observation)
         self._offers.turns["stage"] = OFFERED
+        self._shape = self.row_networks[0].shape  # or None, from the first network on that has another
         self._scored = np.zeros(4 * size + _SPARE_SCORES, SCORED)
         # These read the state that each slot leaves behind.
         self._one_slot = bool(self.viewers) or self.reward.function is not None
-        self.has_shortcut = self._single and not self._one_slot and self.reward.space is None
+        self.has_shortcut = self.single and not self._one_slot and self.reward.space is None
         self.steps = np.zeros(size, np.int64)
         # Rewards that no step has returned yet: those of the slots before the first offer.
         self._earned = np.zeros(size if self.reward.space is None else (size, *self.reward.space.shape))
-        self._link()
+        self.link()
 
-    def takes_choices(self, settings: Mapping[str, Any]) -> bool:
-        return self.scenario.requests_differ or settings["observation"] == "requests"
+    def spaces_of(self, scenario: Scenario) -> Spaces:
+        return observation_space(self._observation, scenario), spaces.Discrete(2)
 
-    def _link(self) -> None:
-        """Set up what a copy cannot take along: views, and machine code."""
-        state, turns = self.simulator.state, self._offers.turns
-        rows = 0 if self._single else slice(None)
-        self.observer = OfferObserver(self._observation, seen_in(state), self._offers, rows, self.scenario.network_id)
+    def chooses(self, scenario: Scenario) -> bool:
+        return scenario.requests_differ or self._observation == "requests"
+
+    def move(self, b: int, scenario: Scenario) -> None:
+        super().move(b, scenario)
+        entry = entry_for(self.simulator.network, b)
+        self._terms = padded(self._terms, (len(self.simulator.network.sizes), scenario.n_slices))
+        self._terms[entry, : scenario.n_slices] = terms_of(scenario)
+        if self._shape != (scenario.n_slices, scenario.n_resources):
+            self._shape = None
+
+    def link(self) -> None:
+        simulator, seen = self.simulator, seen_in(self.simulator.state)
+        wide_enough = blank_offers(seen, self._observation)
+        self._offers = Offers._make(padded(old, new.shape) for old, new in zip(self._offers, wide_enough, strict=True))
+        rows, turns = 0 if self.single else slice(None), self._offers.turns
+        self.observer = OfferObserver(self._observation, seen, self._offers, rows, self.network_ids, bool(self._shape))
         self._views = turns["stage"], turns["slots"], turns["profit"]
-        self.slots = state.episodes["slot"]
-        self._arguments = self.network, self._terms, self._offers, self._scored, self.horizon, self._one_slot
-        self._kernel = bind(play_to_offers, self.simulator.model, state, *self._arguments)
+        self.slots = seen.slot
+        self._arguments = simulator.network, self._terms, self._offers, self._scored, self.horizons, self._one_slot
+        self._kernel = bind(play_to_offers, simulator.model, simulator.state, *self._arguments)
+
+    def take_over(self, simulator: Simulator, offers: OfferObserver) -> None:
+        """Stand where an agent stands that is being offered the requests of this simulator's open slot."""
+        self.simulator = simulator
+        self.simulator.state.requested[:], self.simulator.state.chosen[:] = offers.seen.action, offers.seen.chosen
+        self._offers = Offers._make(array.copy() for array in offers.offers)
+        self.steps[:], self._earned[:] = 1, 0
+        self.link()
 
     def begin(self, rows: Mask, starts: Sequence[Start]) -> None:
         self.simulator.reset(rows, *zip(*starts, strict=True))
@@ -72,7 +94,7 @@ class RequestBatch(Batch):
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:
         if ignored is not None and np.shape(action) == ignored.shape:
             action = np.where(ignored, 0, action)
-        answers = as_answers(action, () if self._single else self.steps.shape)
+        answers = as_answers(action, () if self.single else self.steps.shape)
         stages, slots, profits = self._views
         stepped = np.ones(len(stages), bool) if ignored is None else ~ignored
         reported = self.steps > 0
@@ -99,7 +121,7 @@ class RequestBatch(Batch):
             simulator.make_room(needed)
 
     def finished(self, most_steps: int | None) -> Mask:
-        at_horizon: Mask = (self.slots >= self.horizon) & (self.steps > 0)
+        at_horizon: Mask = (self.slots >= self.horizons) & (self.steps > 0)
         return at_horizon if most_steps is None else at_horizon | (self.steps >= most_steps)
 
     def observe(self) -> Any:
@@ -107,7 +129,7 @@ class RequestBatch(Batch):
 
     def info(self) -> dict[str, Any]:
         info, (_, slots, profits) = self.observer.info(), self._views
-        if self._single:
+        if self.single:
             info["slots"], info["profit"] = slots.item(), profits.item()
             if not self.steps.item():  # the first step will report them
                 info["slots"], info["profit"] = 0, 0.0
@@ -135,7 +157,7 @@ class RequestBatch(Batch):
             if reward.function is not None:
                 self._earned[rows] += [reward.apply_function(self.scores(b)) for b in rows]
             else:
-                np.add.at(self._earned, rows, reward.of(scored))
+                np.add.at(self._earned, rows, reward.of(scored, rows))
             for b in rows if self.viewers else ():
                 self.viewers[b].follow(simulator.state)
             if not needed:
@@ -143,6 +165,7 @@ class RequestBatch(Batch):
             simulator.make_room(needed)
 
     def __getstate__(self) -> dict[str, Any]:
+        """A copy cannot take views or machine code along."""
         linked = ("observer", "_views", "slots", "_arguments", "_kernel")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
@@ -151,4 +174,4 @@ class RequestBatch(Batch):
         # Unpickled arrays may be read-only views of a message.
         self._offers = Offers(*(array.copy() for array in self._offers))
         self._scored, self._earned, self.steps = self._scored.copy(), self._earned.copy(), self.steps.copy()
-        self._link()
+        self.link()

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from slice_env.common.arrays import Records, record
+from slice_env.common.arrays import Ints, Records, record
 from slice_env.core import slot
 from slice_env.core.jit import compiled, kernel
+from slice_env.core.stacks import Stack, entry_for, network_for
 from slice_env.core.state import Model, State
 from slice_env.core.view import Network, Seen, seen_in
 from slice_env.envs.request.features import describe
@@ -18,13 +19,13 @@ _seen_in = compiled(seen_in)
 
 @kernel
 def play_to_offers(
-    model: Model,
+    models: Model | Stack,
     state: State,
-    network: Network,
-    terms: Records,
+    networks: Network | Stack,
+    all_terms: Records,  # (M, K)
     offers: Offers,
     scored: Records,
-    horizon: int,
+    horizons: Ints,
     one_slot: bool,
 ) -> tuple[int, int]:
     """Play each episode on to its next offer or its horizon, and list the slots in `scored`.
@@ -35,10 +36,12 @@ def play_to_offers(
     seen, count, needed = _seen_in(state), 0, 0
     for b in range(len(offers.turns)):
         turn, episode, first = offers.turns[b], state.episodes[b], count
+        network = network_for(networks, b)
+        terms = all_terms[entry_for(networks, b), : len(network.earnings)]
         while turn.stage != OFFERED:
             if turn.stage != PASSING:
                 take_turn(network, terms, seen, offers, b)
-            if turn.stage == OFFERED or episode.slot >= horizon:
+            if turn.stage == OFFERED or episode.slot >= horizons[b]:
                 turn.stage = OFFERED
                 describe(network, terms, seen, offers, b)
                 break
@@ -47,7 +50,7 @@ def play_to_offers(
                 needed = max(needed, room, 1)
                 break
             # A call by address, as in core/playing.py, would take Python longer to set up than a whole step.
-            slot.advance(model, state, b, b + 1)
+            slot.advance(models, state, b, b + 1)
             score = scored[count]
             score.row, score.priority, score.fairness = b, episode.priority, episode.fairness
             score.min_utilization, score.profit = episode.min_utilization, episode.profit

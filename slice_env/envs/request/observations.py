@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from slice_env.core.view import Network, Seen
+from slice_env.common.arrays import Ints
+from slice_env.core.view import Seen
 from slice_env.envs.admission import observations
 from slice_env.envs.request import features
 from slice_env.envs.request.offers import TURN, Offers
@@ -35,8 +36,8 @@ def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]
     return spaces.Dict(dict(sorted(parts.items())))
 
 
-def blank_offers(network: Network, size: int, observation: str) -> Offers:
-    n_slices, n_resources = network.demand.shape
+def blank_offers(seen: Seen, observation: str) -> Offers:
+    (size, n_slices), n_resources = seen.action.shape, seen.available_resources.shape[1]
     demand, taken, idle = np.zeros((3, size, n_resources))
     described = np.zeros(size if observation == "features" else 0, features.FEATURES)
     return Offers(np.zeros(size, TURN), demand, taken, idle, np.zeros((size, n_slices)), described)
@@ -45,8 +46,11 @@ def blank_offers(network: Network, size: int, observation: str) -> Offers:
 class OfferObserver:
     """Copies of the offers of some `rows`: an index, for arrays with no batch axis, or a slice."""
 
-    def __init__(self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_id: int) -> None:
-        self._observation, self._network_id = observation, network_id
+    def __init__(
+        self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_ids: Ints, one_shape: bool = True
+    ) -> None:
+        self._observation, self._network_ids, self._one_shape = observation, network_ids, one_shape
+        self.seen, self.offers = seen, offers
         self._single = isinstance(rows, int)
         self._seen = Seen._make(array[rows] if array.ndim > 1 else array for array in seen)
         self._idle, self._csar = offers.idle[rows], offers.csar[rows]
@@ -89,7 +93,7 @@ class OfferObserver:
             info = {
                 "action_mask": _MASKS[1 if self._fits.item() else 0].copy(),
                 "csar": self._csar.copy(),
-                "network": self._network_id,
+                "network": self._network_ids.item(),
                 "slice": max(self._slice.item(), 0),
                 "slot": self._seen.slot.item(),
             }
@@ -97,12 +101,15 @@ class OfferObserver:
             info = {
                 "action_mask": _MASKS[self._fits.astype(np.intp)],
                 "csar": self._csar.copy(),
-                "network": np.full(len(self._fits), self._network_id),
+                "network": self._network_ids.copy(),
                 "slice": np.maximum(self._slice, 0),
                 "slot": self._seen.slot.copy(),
             }
-        if self._shows_requests:
+        if not self._one_shape:  # infos must stack
+            del info["csar"]
+        elif self._shows_requests:
             info["demand"] = self._demand.copy()
+        if self._shows_requests or not self._one_shape:
             info |= {key: self._turns[key].item() if self._single else self._turns[key].copy() for key in _OWN_TERMS}
         return info
 

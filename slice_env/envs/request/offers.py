@@ -42,7 +42,7 @@ class Offers(NamedTuple):
 @compiled
 def take_turn(network: Network, terms: Records, seen: Seen, offers: Offers, b: int) -> None:
     """Carry out episode b's answer, or begin its new slot, and find the next offer."""
-    turn, window = offers.turns[b], seen.waiting.shape[2]
+    turn, window = offers.turns[b], min(seen.waiting.shape[2], network.window)
     if turn.stage == NEW_SLOT:
         _begin_slot(network, seen, offers, b)
     elif turn.slice != NOBODY:
@@ -71,7 +71,7 @@ def _begin_slot(network: Network, seen: Seen, offers: Offers, b: int) -> None:
     offers.turns[b].slice, offers.turns[b].place = len(network.earnings) - 1, 0
     for k in range(len(network.earnings)):
         seen.action[b, k] = 0
-        for i in range(seen.waiting.shape[2]):
+        for i in range(min(seen.waiting.shape[2], network.window)):
             seen.chosen[b, k, i] = False
     for n in range(len(network.capacity)):
         offers.taken[b, n] = 0.0
@@ -91,7 +91,7 @@ def _count_idle(network: Network, seen: Seen, offers: Offers, b: int) -> None:
 @compiled
 def _find_offer(network: Network, term: Record, seen: Seen, offers: Offers, b: int) -> bool:
     """Move on to the open slice's next offer, if it has one. Of requests that differ, only the head need not fit."""
-    turn, window = offers.turns[b], seen.waiting.shape[2]
+    turn, window = offers.turns[b], min(seen.waiting.shape[2], network.window)
     k = turn.slice
     while turn.place < (min(seen.queue_lengths[b, k], window) if window else seen.queue_lengths[b, k]):
         demand = seen.waiting_demand[b, k, turn.place] if window else network.demand[k]
@@ -108,7 +108,7 @@ def _note_request(network: Network, terms: Records, seen: Seen, offers: Offers, 
     turn = offers.turns[b]
     k, demand = max(turn.slice, 0), network.demand[max(turn.slice, 0)]
     turn.price, turn.fee, turn.lifetime = terms[k].mean_price, terms[k].mean_fee, network.mean_lifetimes[k]
-    if turn.slice != NOBODY and seen.waiting.shape[2]:
+    if turn.slice != NOBODY and min(seen.waiting.shape[2], network.window):
         shown, demand = seen.waiting[b, k, turn.place], seen.waiting_demand[b, k, turn.place]
         turn.price, turn.fee, turn.lifetime = shown.price, shown.fee, shown.lifetime
     for n in range(len(network.capacity)):

@@ -7,12 +7,11 @@ from gymnasium.error import ResetNeeded
 
 from slice_env.envs.base.settings import defaults_of
 from slice_env.envs.base.single import SingleEnv
-from slice_env.envs.base.starts import LoadLike
+from slice_env.envs.base.starts import LoadLike, NetworksLike
 from slice_env.envs.call_stack import limits_of_make
 from slice_env.envs.request.batch import RequestBatch
 from slice_env.envs.time_limits import LimitWatch, checked_limit
 from slice_env.rewards import RewardLike
-from slice_env.scenario.files import ScenarioLike
 
 _WHOLE = (int, np.integer)
 
@@ -25,7 +24,8 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
     A step's reward is the sum over the slots that it closed.
 
     Args:
-        scenario: A preset's name, a TOML path or a `Scenario`.
+        scenario: A preset's name, a TOML path or a `Scenario`. For a new network each episode: "generated",
+            "generated:KIND", a list of scenarios, or a function of a NumPy generator that returns one.
         load: Overrides the base load. With (low, high), each episode draws its own.
         horizon: Overrides the episode's length in slots, not steps. It truncates; nothing terminates.
         observation: "features", "basic", "full" or "requests".
@@ -37,7 +37,7 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: NetworksLike = "paper",
         *,
         load: LoadLike = None,
         horizon: int | None = None,
@@ -51,11 +51,11 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
         super().__init__(RequestBatch, locals(), DEFAULTS)
         given, registered = limits_of_make(self)
         self._watch = LimitWatch(checked_limit(registered if given is None else given), horizon)
-        self._steps, self._running = 0, False
+        self._steps, self._running, self._horizon = 0, False, 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         first = super().reset(seed=seed, options=options)
-        self._steps, self._running = 0, True
+        self._steps, self._running, self._horizon = 0, True, self.batch.horizons.item()
         return first
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -72,9 +72,9 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
             reward = rewards.item() if rewards.ndim == 1 else rewards[0]
         self._steps += 1
         info = batch.info()
-        if info["slot"] >= batch.horizon:
+        if info["slot"] >= self._horizon:
             self._running = False
-            self._watch.ended(self._steps, batch.horizon)
+            self._watch.ended(self._steps, self._horizon)
         return batch.observe(), reward, False, not self._running, info
 
 

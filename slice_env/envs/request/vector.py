@@ -5,11 +5,11 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from slice_env.common.arrays import Mask
+from slice_env.envs.base.starts import NetworksLike
 from slice_env.envs.base.vector import BatchedEnv, complete_settings
 from slice_env.envs.request.batch import RequestBatch
 from slice_env.envs.request.single import DEFAULTS
 from slice_env.envs.time_limits import LimitWatch, checked_limit
-from slice_env.scenario.files import ScenarioLike
 
 
 class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
@@ -27,7 +27,7 @@ class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
+        scenario: NetworksLike = "paper",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
@@ -39,4 +39,4 @@ class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
         self._watch = LimitWatch(limit, settings["horizon"])
 
     def _ended(self, rows: Mask) -> None:
-        self._watch.ended(self.batch.steps[rows].min(), self.batch.scenario.horizon)
+        self._watch.ended(self.batch.steps[rows].min(), self.batch.horizons[rows].min())

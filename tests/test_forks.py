@@ -1,0 +1,121 @@
+"""Copies with another future."""
+
+import copy
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from baselines import MHPF
+from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark, export_log
+from tests.helpers import ROOT, assert_same, column, fixed, play, scenario_of
+from tests.strategies import LOGNORMAL
+
+HEAVY = {"distribution": "lognormal", "scale": 8, "sigma": 1}
+
+
+def run(env, slots, action=None):
+    return [env.step(np.zeros(env.scenario.n_slices, int) if action is None else action) for _ in range(slots)]
+
+
+@pytest.mark.parametrize("preset", ["paper", "cloud"])
+def test_a_fork_shows_the_same_and_goes_on_otherwise(preset):
+    env, everyone = SliceAdmissionEnv(preset, observation="requests"), np.full(4 if preset == "paper" else 3, 99)
+    obs = play(env, MHPF(preset), slots=40)[-1][0]
+    untouched, forks = copy.deepcopy(env), [env.fork(seed) for seed in (0, 0, 1)]  # 0 is the episode's own seed
+    for fork in forks:
+        assert_same(fork.batch.observe(), obs)
+    true, first, again, other = (run(each, 30, everyone) for each in (env, *forks))
+    assert_same(true, run(untouched, 30, everyone))
+    assert_same(first, again)
+    for steps in (true, other):
+        assert (column(first, "arrivals") != column(steps, "arrivals")).any()
+
+
+def test_forks_go_on_as_episodes_do():
+    """Averaged over episodes, a fork's future must be distributed as the true one."""
+    slice_ = {"lifetime": HEAVY, "patience": HEAVY, "size": LOGNORMAL, "rate": 1.2}
+    bursts = {"process": "markov", "levels": [0.2, 3], "mean_slots": [25, 10]}
+    scenario = scenario_of(slice_ | {"arrivals": bursts}, slice_, window=2, horizon=60)
+    envs, some = gymnasium.make_vec("slice_env:SliceAdmission-v0", 1500, scenario=scenario), np.ones((1500, 2), int)
+    envs.reset(seed=0)
+    busy = run(envs, 30, some)[-1][-1]["recent_arrivals"][:, 0] > 1.5
+    fork = envs.fork(0)
+    ours, true = run(fork, 6, some), run(envs, 6, some)
+    for key in ("arrivals", "reneged", "admitted", "ongoing"):
+        for rows in (busy, ~busy):
+            differences = (column(ours, key) - column(true, key)).sum(axis=0)[rows]
+            assert differences.any(axis=0).all()
+            assert (stats.ttest_1samp(differences, 0).pvalue > 1e-3).all(), key
+
+
+@pytest.mark.parametrize("announced", [False, True])
+def test_only_announced_lifetimes_are_kept(announced):
+    burst = {"process": "profile", "levels": [1] + [0] * 99, "slots": 2}
+    env = SliceAdmissionEnv(scenario_of({"rate": 4, "patience": fixed(9), "announced": announced, "arrivals": burst}))
+    env.reset(seed=0)
+    env.step([3])
+    fork = env.fork(0).fork(1)
+    ours, true = (column(run(each, 40, [99]), "ongoing") for each in (fork, env))
+    assert (ours == true).all() == announced
+
+
+def test_nobody_unseen_becomes_too_large():
+    wild = {"rate": 9, "demand": [0.6], "size": LOGNORMAL, "lifetime": fixed(1), "patience": fixed(500)}
+    env = SliceAdmissionEnv(scenario_of(wild, window=1))
+    env.reset(seed=0)
+    run(env, 10)
+    assert column(run(env.fork(0), 40, [1]), "admitted").all()
+
+
+def test_the_request_env_forks_within_a_slot():
+    env = SliceRequestEnv("cloud")
+    env.reset(seed=0)
+    obs = [env.step(1) for _ in range(200)][-1][0]
+    fork = env.fork(0)
+    assert_same(fork.batch.observe(), obs)
+    assert sum(fork.step(1)[1] for _ in range(200)) != sum(env.step(1)[1] for _ in range(200))
+
+
+def test_replacing_the_generator_names_fork():
+    env = gymnasium.make("slice_env:SliceAdmission-v0")
+    with warnings.catch_warnings(action="error"):
+        env.np_random = np.random.default_rng(0)
+    env.reset()
+    with pytest.warns(UserWarning, match="fork"):
+        copy.deepcopy(env).np_random = np.random.default_rng(1)
+
+
+def test_what_cannot_be_forked_or_exported(tmp_path):
+    env = SliceAdmissionEnv(ROOT / "tests/pins/log.toml")
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.fork(0)
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="only one future"):
+        env.fork(0)
+    env = SliceAdmissionEnv()
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="came from"):
+        export_log(env.fork(0), tmp_path / "log.csv")
+
+
+@pytest.mark.parametrize("kind", ["admission", "request"])
+def test_a_planner_gets_forks_of_its_own_env(kind):
+    class Planner:
+        plans, env = True, kind
+
+        def act(self, obs, info):
+            fork, action = info["fork"](0), 1 if kind == "request" else obs["queue_lengths"]
+            assert_same(fork.batch.observe(), obs)
+            fork.step(action)
+            return action
+
+    plain = type(
+        "Plain", (), {"env": kind, "act": lambda self, obs, info: 1 if kind == "request" else obs["queue_lengths"]}
+    )
+    results = benchmark([Planner, plain], "cloud", reward="profit", seeds=2, horizon=15)
+    assert not results.failures
+    assert results.summary.reward[0] == approx(results.summary.reward[1])
