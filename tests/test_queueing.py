@@ -50,6 +50,11 @@ def test_kaufman_roberts():
     slices = [{"demand": [size], "rate": a / 100, "lifetime": 100, "patience": fixed(1)} for size, a in erlangs.items()]
     ours = shares(scenario_of(*slices, capacity=[capacity], horizon=100_000))
     assert ours.reneged.tolist() == approx(blocking, abs=0.01)
+    # The same as one slice whose requests differ.
+    size = {"distribution": "choice", "values": list(erlangs), "weights": list(erlangs.values())}
+    one = scenario_of(slices[0] | {"rate": 0.03, "size": size}, capacity=[capacity], horizon=100_000)
+    sizes = benchmark([MHPF], one, seeds=30).sizes
+    assert (1 - sizes.acceptance).tolist() == approx(blocking, abs=0.01)
 
 
 def test_erlang_a():

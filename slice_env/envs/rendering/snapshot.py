@@ -56,7 +56,9 @@ def as_text(scenario: Scenario, snapshot: Snapshot) -> str:
     if snapshot.sizes:
         lines += ["", f"{'waiting':{width}}  largest share of a resource that each needs, oldest first"]
     for k, sizes in reversed(list(enumerate(snapshot.sizes))):
-        listed = " ".join(map(_percent, sizes[:_MOST_SIZES])) + " ..." * (snapshot.queues[k] > len(sizes[:_MOST_SIZES]))
+        listed = " ".join(map(_percent, sizes[:_MOST_SIZES])) + " ..." * (
+            int(snapshot.queues[k]) > len(sizes[:_MOST_SIZES])
+        )
         lines.append(f"{one_line(scenario.slice_names[k]):{width}}  {listed}".rstrip())
     lines += ["", f"{'resource':{width}}   held"]
     for name, held in zip(scenario.resources, snapshot.held.sum(axis=0), strict=True):
