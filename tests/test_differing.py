@@ -24,6 +24,7 @@ from slice_env import (
     benchmark,
     export_log,
     generate_scenario,
+    load_results,
     load_scenario,
     save_scenario,
 )
@@ -322,3 +323,31 @@ def test_frames_show_the_sizes(tmp_path):
     env.step(1)
     assert "for 10% is offered" in env.render()
     assert "70% 10% 50% 20%" in env.render()
+
+
+class LargestFirst:
+    observation, action = "requests", "choices"
+
+    def act(self, obs, info):
+        return obs["waiting_demand"][..., 0] > 3
+
+
+def test_a_users_chooser_is_told_its_acceptance_by_size_and_when_the_window_binds(tmp_path):
+    scenario = logged(tmp_path, QUEUE, {"demand": [4]}, window=2)
+    with pytest.warns(UserWarning, match="window hid requests that LargestFirst") as caught:
+        results = benchmark([LargestFirst, MHPF], scenario, seeds=1)
+    assert not any("MHPF might" in str(each.message) for each in caught)
+    results.save(tmp_path / "results")
+    sizes = load_results(tmp_path / "results").sizes
+    # Of 1 | 2 | 4, 7, 5 | 11 it takes 4 at once, and 7 when 4 has left. Then 1 and 5 are shown, and 5 does not fit.
+    assert sizes[sizes.agent == "LargestFirst"][["size", "arrivals", "acceptance"]].to_numpy().tolist() == [
+        ["below 0.5", 1, 0],
+        ["0.5 to 1", 1, 0],
+        ["1 to 2", 3, 2 / 3],
+        ["2 and up", 1, 0],
+    ]
+    assert "Acceptance by size" in (tmp_path / "results" / "report.html").read_text()
+    suite = baselines.benchmark_suite(
+        [LargestFirst], [load_scenario("cloud", horizon=20)], reference="mhpf", reward="profit", seeds=2
+    )
+    assert suite.failures.empty

@@ -106,8 +106,14 @@ class Plan(ABC, Generic[R]):
                 self._rows["failures"].append(whose | failure | {"traceback": each.traceback})
         if finished := {run: played.episodes for run, played in runs.items() if played.episodes}:
             numbers = np.repeat(list(finished), [len(episodes.seed) for episodes in finished.values()])
-            for name, columns in self._tables(Episodes.join(list(finished.values())), numbers, scenario).items():
+            episodes = Episodes.join(list(finished.values()))
+            for name, columns in self._tables(episodes, numbers, scenario).items():
                 self._frames[name].append(pd.DataFrame(case | columns))
+            if binds := float(episodes.window_binds.mean() / scenario.horizon):
+                self._rows["window_binds"].append(case | {"window": scenario.window, "share": binds})
+            if self.kind is Results and episodes.arrivals_by_size.any():
+                counts = {"arrivals": episodes.arrivals_by_size, "admitted": episodes.admitted_by_size}
+                self._rows["by_size"].append(case | {name: each.sum(axis=0).tolist() for name, each in counts.items()})
             if above := self.ceilings.get(key, Ceilings()).exceeded_by(self._frames["episodes"][-1], scenario):
                 self._rows["above_ceiling"].append(case | above)
 

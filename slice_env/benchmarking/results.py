@@ -60,7 +60,8 @@ class StoredResults(Statistics):
         from slice_env.benchmarking.reports.pages import report_html  # loads Matplotlib
 
         for file, name in ({name: name for name in self.recorded} | self.derived).items():
-            write_atomically(claimed.folder / f"{file}.csv", csv_text(getattr(self, name)))
+            if name != "sizes" or len(getattr(self, name)):
+                write_atomically(claimed.folder / f"{file}.csv", csv_text(getattr(self, name)))
         claimed.write_run(self.command, self.settings, claimed.read_run().get("versions", {}), self.findings)
         write_atomically(claimed.folder / f"{self.table_file}.md", self.to_markdown())
         write_atomically(claimed.folder / f"{self.table_file}.tex", self.to_latex())
@@ -101,6 +102,7 @@ class Results(ScenarioStatistics, StoredResults):
     Attributes:
         episodes: A row for each agent, load and seed, with the means a slot.
         slices: A row for each of those and each slice, with what became of its requests.
+        sizes: Where requests differ, each agent's acceptance by slice and size.
         curves: For each agent and load, the scores and CSARs over time.
         failures: The episodes that an agent broke off.
         details: For an agent and a load, tuned parameters, or whether a model was deterministic.
@@ -109,10 +111,13 @@ class Results(ScenarioStatistics, StoredResults):
 
     command, table_file = "bench", "ranking"
     recorded = ("episodes", "slices", "curves")
-    derived: ClassVar = {"summary": "summary"}
+    derived: ClassVar = {"summary": "summary", "sizes": "sizes"}
 
     def figures(self, load: float | None = None, frontier: Frontier | None = None) -> dict[str, "Figure"]:
-        """The report's figures for one load (the first by default): ranking, csar, scores, tradeoff, slices."""
+        """The report's figures for one load (the first by default): ranking, csar, scores, tradeoff, slices.
+
+        Where requests differ there is also sizes.
+        """
         from slice_env.benchmarking.reports.scenario_plots import figures_of  # loads Matplotlib
 
         loads = list(self.episodes["load"].unique())

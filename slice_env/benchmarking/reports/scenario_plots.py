@@ -7,7 +7,7 @@ import pandas as pd
 
 from slice_env.benchmarking.statistics.base import Statistics
 from slice_env.benchmarking.statistics.intervals import estimate_of
-from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
+from slice_env.benchmarking.statistics.scenario import SIZE_CLASSES, Frontier, ScenarioStatistics
 from slice_env.common.figures import Figure, band, colours, label, panels, side_legend
 
 _MOST_SLICES = 24  # drawn, evenly spread over the priorities
@@ -15,14 +15,15 @@ _MOST_FRONTIER_SLICES = 100  # the solver's time grows with their cube
 
 
 def figures_of(results: ScenarioStatistics, load: float, frontier: Frontier | None) -> dict[str, Any]:
-    summary, curves, slices = (f[f["load"] == load] for f in (results.summary, results.curves, results.slices))
+    tables = (results.summary, results.curves, results.slices, results.sizes)
+    summary, curves, slices, sizes = (table[table["load"] == load] for table in tables)
     return {
         "ranking": ranking(results, summary),
         "csar": _csar(results, curves),
         "scores": _scores(results, curves),
         "tradeoff": _tradeoff(results, summary, load, frontier),
         "slices": _slices(results, slices),
-    }
+    } | ({"sizes": _sizes(results, sizes)} if len(sizes) else {})
 
 
 def agent_colours(results: Statistics) -> dict[str, Any]:
@@ -103,6 +104,28 @@ def _tradeoff(results: ScenarioStatistics, summary: pd.DataFrame, load: float, f
         axes.errorbar(row.fairness, row.profit, row.profit_ci95, row.fairness_ci95, **style)
     axes.set(xlabel="fairness", ylabel="profit a slot", xlim=(-0.02, 1.02))
     axes.grid(alpha=0.25)
+    side_legend(figure)
+    return figure
+
+
+def _sizes(results: ScenarioStatistics, sizes: pd.DataFrame) -> Figure:
+    names = [name for name in _drawn_slices(results).values() if name in set(sizes["slice"])] or [
+        sizes["slice"].iloc[0]
+    ]
+    figure, grid = panels(len(names), 4, 3, max(2.8, 0.2 * len(results.agents)), sharey=True)
+    colour = agent_colours(results)
+    for axes, name in zip(grid, names, strict=True):
+        by_agent = sizes[sizes["slice"] == name].groupby("agent", sort=False)
+        for agent, own in by_agent:
+            places = own["size"].map(SIZE_CLASSES.index)
+            axes.plot(places, own["acceptance"], marker="o", color=colour[agent], label=label(agent))
+        arrivals = own.set_index("size")["arrivals"].reindex(SIZE_CLASSES, fill_value=0)  # the same for every agent
+        ticks = [f"{size}\n{share:.0%}" for size, share in (arrivals / arrivals.sum()).items()]
+        axes.set_xticks(range(len(ticks)), ticks, fontsize=8)
+        axes.set_title(label(name), fontsize=9.5)
+        axes.set(xlim=(-0.4, len(ticks) - 0.6), ylim=(-0.02, 1.02))
+    figure.supxlabel("size over the slice's mean, and its share of the arrivals", fontsize="medium")
+    figure.supylabel("share admitted", fontsize="medium")
     side_legend(figure)
     return figure
 

@@ -36,6 +36,9 @@ class Episodes(NamedTuple):
     reneged: Ints
     preempted: Ints
     waited: Ints
+    arrivals_by_size: Ints  # (E, K, classes of size), and zeros for a slice whose requests are alike
+    admitted_by_size: Ints
+    window_binds: Ints  # (E,) slots
 
     @classmethod
     def of(cls, seeds: Sequence[int], state: State, marks: Marks, reward: Floats) -> "Episodes":
@@ -49,6 +52,9 @@ class Episodes(NamedTuple):
             utilization=marks.utilization_total,
             csar=marks.csar,
             arrivals=state.slices["arrivals_total"] - state.slices["arrivals"],  # less the slot that is never decided
+            arrivals_by_size=state.slices["arrivals_total_by_size"].copy(),
+            admitted_by_size=state.slices["admitted_total_by_size"].copy(),
+            window_binds=state.episodes["window_binds_total"].copy(),
             **{score: marks.episodes[f"{score}_total"].copy() for score in scores},
             **{count: state.slices[f"{count}_total"].copy() for count in counts},
         )

@@ -27,7 +27,16 @@ HEADER = ("format_version", "command", "settings", "versions")  # what it holds 
 _DEPENDENCIES = ("gymnasium", "numba", "numpy", "scipy")
 # Without run.json beside them we cannot tell whose these files are, so they are not overwritten.
 _OUTPUTS = {
-    "bench": ("episodes.csv", "summary.csv", "slices.csv", "curves.csv", "ranking.md", "ranking.tex", "report.html"),
+    "bench": (
+        "episodes.csv",
+        "summary.csv",
+        "slices.csv",
+        "sizes.csv",
+        "curves.csv",
+        "ranking.md",
+        "ranking.tex",
+        "report.html",
+    ),
     "suite": ("suite.csv", "suite.md", "suite.tex", "ratios.csv", "profile.csv", "episodes.csv", "report.html"),
     "tune": ("tuned.csv", "candidates.csv"),
     "reproduce": ("README.md", "*.csv", "*.png"),

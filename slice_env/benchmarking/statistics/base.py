@@ -13,16 +13,19 @@ from slice_env.common.tables import Table
 Findings = Mapping[str, Any]  # what a run learns beside its episodes, as run.json holds it
 # These findings are lists of rows, and each row names an agent.
 PER_AGENT = (
-    "failures",  # and a case, as the next three do
+    "failures",  # and a case, as the next five do
     "misfits",
     "details",
     "above_ceiling",
+    "window_binds",  # in this share of the slots
+    "by_size",  # arrivals and admissions, for each slice and class of size
     "played_for",  # the reward
     "wrappers_assumed",  # it is a model that came without its env
     "added",  # by another release than began the folder
 )
 
 _MOST_NAMED = 5
+_OFTEN = 0.01  # of the slots, for a window that binds
 _CEILINGS = {"optimum": ("the exact optimum", "Unless it preempts, it"), "bound": ("the profit bound", "It")}
 
 
@@ -70,7 +73,7 @@ class Statistics(ABC):
 
     def warnings(self) -> list[str]:
         """Each way in which a score is not what it seems."""
-        return [*self._about_rewards(), *self._about_wrappers(), *self._about_ceilings()]
+        return [*self._about_rewards(), *self._about_wrappers(), *self._about_ceilings(), *self._about_windows()]
 
     def warn(self) -> None:
         for text in self.warnings():
@@ -139,6 +142,16 @@ class Statistics(ABC):
                 f"The profit of {agent} is clearly above {name}, by up to {worst['share'] - 1:.0%} ({self.case} "
                 f"{some(cases)}). {it} probably sees what no agent may, such as the future in a copy of the env."
             )
+
+    def _about_windows(self) -> Iterable[str]:
+        for agent, rows in self._by_agent("window_binds").items():
+            worst = max(rows, key=lambda row: row["share"])
+            if worst["share"] >= _OFTEN:
+                yield (
+                    f"The window hid requests that {agent} might have admitted, in up to {worst['share']:.0%} of the "
+                    f"slots ({self.case} {worst[self.case]}): it sees only the oldest {worst['window']:,} of each "
+                    "queue. To show it more, raise `window` in the scenario."
+                )
 
     def __repr__(self) -> str:
         table = self.table()

@@ -1,5 +1,6 @@
 """The numbers of a benchmark on one scenario, and their tables."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,9 +14,16 @@ from slice_env.benchmarking.statistics.frames import SCORES
 from slice_env.benchmarking.statistics.intervals import Estimate, estimate, estimate_of
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table, plus_minus
+from slice_env.core.state import SIZE_EDGES
 from slice_env.scenario.model import Scenario
 
 _SHARE = "share_of_optimum"
+# As multiples of a slice's mean size.
+SIZE_CLASSES = (
+    f"below {SIZE_EDGES[0]:g}",
+    *(f"{low:g} to {high:g}" for low, high in itertools.pairwise(SIZE_EDGES)),
+    f"{SIZE_EDGES[-1]:g} and up",
+)
 
 Frontier = Callable[[Scenario], Sequence[Any]]  # such as baselines.fluid_frontier
 
@@ -60,6 +68,18 @@ class ScenarioStatistics(Statistics):
     def ranking(self) -> pd.DataFrame:
         """A row for each agent, best first. Each seed's scores are averaged over the loads."""
         return _best_first(pd.DataFrame(self._summarise(self._over_loads), columns=["agent", *self._columns]))
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame:
+        """For each load, agent and slice whose requests differ, the share admitted of each class of size."""
+        rows = [
+            (row["agent"], row["load"], name, size, arrivals, admitted / arrivals)
+            for row in self.findings.get("by_size", ())
+            for name, *counts in zip(self.scenario.slice_names, row["arrivals"], row["admitted"], strict=True)
+            for size, arrivals, admitted in zip(SIZE_CLASSES, *counts, strict=True)
+            if arrivals
+        ]
+        return pd.DataFrame(rows, columns=["agent", "load", "slice", "size", "arrivals", "acceptance"])
 
     def leaders(self, load: float | None = None) -> list[str]:
         """The best agent, then each whose paired interval cannot tell it from the best. By default over all loads."""
