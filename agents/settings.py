@@ -1,4 +1,4 @@
-"""Each algorithm's settings, with their defaults and limits. docs/training.md and docs/generalist.md explain them."""
+"""What a training run is asked to do. The docs of training and of the generalist explain each setting."""
 
 import dataclasses
 import os

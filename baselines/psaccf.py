@@ -1,4 +1,4 @@
-"""PSACCF: Algorithm 1 and Procedures 1 to 4 of Dai et al. (2022). docs/model.md gives our readings."""
+"""PSACCF: Algorithm 1 and Procedures 1 to 4 of Dai et al. (2022). docs/background/model.md gives our readings."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The time and memory of whole commands for docs/performance.md, beside those of release 0.1.0 in the same run.
+"""The time and memory of commands for docs/background/performance.md, beside those of release 0.1.0 in the same run.
 
 Usage: python benchmarks/commands.py
 Run it in a git clone, on an idle Linux machine.

@@ -1,4 +1,4 @@
-"""Print the tables of docs/generalist.md.
+"""Print the tables of docs/background/generalist.md.
 
 Usage: python benchmarks/generalist.py [TABLE ...] [--untuned] [--trace SCENARIO] [--folder FOLDER] [--jobs N]
 The tables `second` and `logs` are version 2's, and `networks` and `ablation` are version 1's. The other agents' scores
@@ -39,7 +39,7 @@ HEURISTICS = {
 TUNED = {"psaccf-tuned": baselines.TunedPSACCF, "reserve": baselines.Reserve}
 OTHERS = HEURISTICS | TUNED | {"psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
 EXAMPLES = Path(__file__).parents[1] / "examples"
-LOGS: dict[str, dict[str, Any]] = {  # as docs/logs.md reads them
+LOGS: dict[str, dict[str, Any]] = {  # as docs/guides/logs.md reads them
     "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
     "calls.csv": {
         "slice": "Line",
@@ -116,7 +116,7 @@ class Measurements:
         return Table(columns, rows, 2).markdown()
 
     def logs(self) -> str:
-        warnings.simplefilter("ignore")  # the notes on each log, which docs/logs.md explains
+        warnings.simplefilter("ignore")  # the notes on each log, which docs/guides/logs.md explains
         scenarios = {name: scenario_from_log(EXAMPLES / name, show=False, **options) for name, options in LOGS.items()}
         for name in (name for name in LOGS if "demand" in LOGS[name]):
             own = scenario_from_log(EXAMPLES / name, show=False, own_demands=True, **LOGS[name])

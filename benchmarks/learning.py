@@ -1,4 +1,4 @@
-"""Write docs/learning.md: each algorithm, observation and action over five training seeds.
+"""Write docs/background/learning.md: each algorithm, observation and action over five training seeds.
 
 Usage: python benchmarks/learning.py [FOLDER]
 The runs are kept in FOLDER (runs/learning by default), so an interrupted comparison resumes.
@@ -34,9 +34,9 @@ INTRODUCTION = """# How the algorithms compare
 load 9, from scratch, with default settings but for the three shown. Each run's kept checkpoint is scored on seeds 0
 to 29, which no run saw. Cells are the mean reward a slot, with the worst and best run in brackets. `light` and
 `diurnal` show the same networks on traffic that they never trained on.
-[Training](training.md) says what to take from it.
+[Training](../guides/training.md) says what to take from it.
 
-![Learning curves](images/learning.png)
+![Learning curves](../images/learning.png)
 
 Lines are the mean validation reward of the five runs, and bands run from the worst to the best. The
 panels on the right enlarge the top of those on the left.
@@ -92,7 +92,7 @@ def main(folder: Path) -> None:
         page += f"\n## The `{reward}` reward\n\n{Table(columns, rows).markdown()}"
     side_legend(figure)
     (DOCS / "images" / "learning.png").write_bytes(image_of(figure, "png"))
-    (DOCS / "learning.md").write_text(page, encoding="utf-8")
+    (DOCS / "background" / "learning.md").write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

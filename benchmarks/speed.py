@@ -1,4 +1,4 @@
-"""The speed of stepping and of whole episodes for docs/performance.md, each measured beside its peer in the same run.
+"""The speeds in docs/background/performance.md, each measured beside its peer in the same run.
 
 Usage: python benchmarks/speed.py [single batch episodes threads scaling vecenv]
 Needs the dev extra. Run it on an idle machine.

@@ -1,4 +1,4 @@
-"""docs/model.md in plain Python, one request at a time. It shares no code with the package."""
+"""docs/background/model.md in plain Python, one request at a time. It shares no code with the package."""
 
 import math
 from dataclasses import dataclass

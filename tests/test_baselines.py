@@ -10,7 +10,7 @@ from tests.helpers import column, play, scenario_of
 
 CSARS = ["csar_1", "csar_2", "csar_3", "csar_4"]
 
-# From a simulator of docs/model.md that shares no code with this one: means of 30 episodes of `paper`. At load 5,
+# From a simulator of the model's page that shares no code with this one: means of 30 episodes of `paper`. At load 5,
 # AHPF's priority and fairness swing from 0 to 1 between seeds, so they are left out.
 SEPARATE_SIMULATOR = [  # load, agent, last CSARs, priority and fairness, utilization, profit a slot
     (5, PSACCF, [0.204, 0.304, 0.404, 0.504], [0.997, 0.996], [0.923, 0.996], 155.7),

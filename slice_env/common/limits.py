@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated. docs/scenarios.md lists them."""
+"""Sizes past which input is refused before anything is allocated. docs/reference/scenarios.md lists them."""
 
 SLICES = 1_000
 RESOURCES = 100

@@ -1,4 +1,4 @@
-"""One slot, in the order of docs/model.md, and the kernels that run it for a batch.
+"""One slot, in the order of docs/background/model.md, and the kernels that run it for a batch.
 
 A kernel that changes the state returns the room that each slice's lists need for the next call, because compiled code
 never allocates.

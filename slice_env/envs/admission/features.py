@@ -1,7 +1,7 @@
 """The `features` observation: what an agent may see, rescaled so that a small network can learn from it.
 
 Fairness turns on CSAR differences of a thousandth, which vanish in the raw ratios. So gaps are also given
-relative to their mean, and as a number of requests. docs/environment.md lists the features in order.
+relative to their mean, and as a number of requests. docs/reference/admission-env.md lists the features in order.
 
 Stored weights rest on every digit here, so this shares no formula with the features of an offer or of the generalist.
 """

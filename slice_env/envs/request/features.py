@@ -1,7 +1,7 @@
 """The flat observation of an offer. It has no units, and the same size on every network.
 
 A slice is *better* than another if it earns more for each share of the network that it holds.
-docs/requests.md lists the features in order.
+docs/reference/request-env.md lists the features in order.
 
 Stored weights rest on every digit here, so this shares no formula with the features of a slot or of the generalist.
 """
