@@ -32,11 +32,12 @@ LEADS_SHOWN = ["generalist", "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
 `python benchmarks/leaderboard.py` wrote this page. Every figure is on seeds 0 to 29, which no agent was trained, tuned
-or selected on. A [suite's score](guides/suites.md#the-score) is the geometric mean, over its scenarios, of the agent's reward
-over the reference's. "First" names the best agent, and each that a paired 95% interval cannot tell from it.
+or selected on. A [suite's score](guides/suites.md#the-score) is the geometric mean, over its scenarios, of the agent's
+reward over the reference's. "First" names the best agent, and each that a paired 95% interval cannot tell from it.
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
-[heuristics](background/baselines.md), the `generalist` and the [shipped `ppo`](guides/training.md#the-shipped-agents) do not.
+[heuristics](background/baselines.md), the `generalist` and the
+[shipped `ppo`](guides/training.md#the-shipped-agents) do not.
 """
 NETWORKS = """
 ## networks-v1

@@ -1,6 +1,7 @@
 """The random factors by which the requests of one slice differ."""
 
 import math
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -49,7 +50,7 @@ class Factor(Frozen):
         weights = np.array(self.weights or np.ones(len(values)))
         return values[weights > 0], weights[weights > 0] / weights.sum()
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         if self.values is not None:
             values = self.values if self.weights is None else self.choices[0].tolist()
@@ -58,12 +59,12 @@ class Factor(Frozen):
             return self.low, self.high
         return (0.0, math.inf) if self.sigma else (1.0, 1.0)
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         least, most = self.bounds
         return least < most
 
-    @property
+    @cached_property
     def mean(self) -> float:
         if self.sigma is not None:
             return 1.0
