@@ -45,13 +45,15 @@ def _csar(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "Under PSACCF every CSAR falls as the load rises.",
         _falling(run.csar for run in by_load),
-        f"Slice 4, loads 5 to 15: {_means(run.csar[:, -1] for run in by_load)}.",
+        f"Slice 4's CSAR at loads 5 to 15: {_means(run.csar[:, -1] for run in by_load)}.",
     )
     off = max(np.abs(run.gaps.mean(axis=0) - 0.1).max() for run in by_load)
-    yield Claim("The gaps stay at ε at every load (within 0.01).", off < 0.01, f"The furthest is {off:.4f} away.")
+    yield Claim("The gaps stay at ε at every load (within 0.01).", off < 0.01, f"The furthest gap is {off:.4f} away.")
     drift = max(np.abs((run.episodes.csar[:, SLOTS == 200][:, 0] - run.csar).mean(axis=0)).max() for run in by_load)
     yield Claim(
-        "The CSARs settle early (within 0.05 by slot 200).", drift < 0.05, f"They move {drift:.3f} more at most."
+        "The CSARs settle early (within 0.05 by slot 200).",
+        drift < 0.05,
+        f"After that they move by {drift:.3f} at most.",
     )
     lax, wide, usual = (runs(policy, 9) for policy in (psaccf(0.1, 0.85), psaccf(0.15), psaccf()))
     yield Claim(
@@ -66,7 +68,7 @@ def _csar(runs: Runs) -> Iterator[Claim]:
     )
     apart = np.abs((runs(psaccf(phi=0), 9).csar - runs(MHPF_POLICY, 9).csar).mean(axis=0)).max()
     yield Claim(
-        "With φ=0 PSACCF becomes MHPF (CSARs within 0.01).", apart < 0.01, f"At load 9 they differ by {apart:.4f}."
+        "With φ=0 PSACCF becomes MHPF (CSARs within 0.01).", apart < 0.01, f"At load 9 the CSARs differ by {apart:.4f}."
     )
 
 
@@ -76,15 +78,15 @@ def _priority(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "PSACCF keeps priority about as well as MHPF (at most 0.01 less).",
         worst > -0.01,
-        f"Its least lead, over each ε at loads 5 and 15, is {worst:+.3f}.",
+        f"Its smallest lead over MHPF, for any ε at load 5 or 15, is {worst:+.3f}.",
     )
     early = [
         runs(p, load).running_priority[:, SLOTS == 100][:, 0] for load in (5, 15) for p in (psaccf(0.15), MHPF_POLICY)
     ]
     yield Claim(
-        "With ε=0.15 its priority climbs faster than MHPF's (above it at slot 100).",
+        "With ε=0.15 PSACCF's priority climbs faster than MHPF's (above it at slot 100).",
         _falling(early[:2]) and _falling(early[2:]),
-        f"PSACCF, MHPF at load 5: {_means(early[:2])}; at load 15: {_means(early[2:])}.",
+        f"PSACCF and MHPF at load 5: {_means(early[:2])}; at load 15: {_means(early[2:])}.",
     )
     heavy = [runs(policy, 15).priority for policy in (AHPF_POLICY, psaccf(0.05), MHPF_POLICY)]
     yield Claim(
@@ -114,7 +116,7 @@ def _priority(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "Without balking no policy's priority is above AHPF's.",
         not any(_above(other, calm[0]) for other in calm[1:]),
-        f"AHPF, MHPF, PSACCF by ε: {_means(calm, 4)}.",
+        f"AHPF, MHPF, and PSACCF with ε=0.05, 0.1 and 0.15: {_means(calm, 4)}.",
     )
 
 
@@ -123,13 +125,13 @@ def _fairness(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "MHPF and AHPF are less fair at load 15 than at load 5.",
         all(map(_falling, rivals)),
-        f"Loads 5, 15: MHPF {_means(rivals[0])}; AHPF {_means(rivals[1])}.",
+        f"Fairness at loads 5 and 15: MHPF {_means(rivals[0])}; AHPF {_means(rivals[1])}.",
     )
     ours = {load: [runs(psaccf(0.15, phi), load).fairness for phi in PHIS] for load in (5, 15)}
     yield Claim(
         "PSACCF's fairness stays near φ (within 0.05).",
         all(np.abs(np.nanmean(samples, axis=1) - PHIS).max() < 0.05 for samples in ours.values()),
-        f"For φ=0.85 to 1, load 5: {_means(ours[5])}; load 15: {_means(ours[15])}.",
+        f"For φ=0.85, 0.9, 0.95 and 1 at load 5: {_means(ours[5])}; at load 15: {_means(ours[15])}.",
     )
     order = [runs(policy, 5, balking=False).fairness for policy in (psaccf(0.15), *RIVALS)]
     yield Claim("Without balking fairness falls from PSACCF to MHPF to AHPF.", _falling(order), f"{_means(order)}.")
@@ -140,11 +142,13 @@ def _utilization(runs: Runs) -> Iterator[Claim]:
     used = np.array([[runs(policy, load).utilization.T for load in (5, 11, 15)] for policy in policies])
     first, second = used[:, :, 0], used[:, :, 1]  # (policy, load, seed)
     least = second.mean(axis=2).min()
-    yield Claim("Every policy all but fills resource 2 (over 0.99).", least > 0.99, f"The least is {least:.3f}.")
+    yield Claim(
+        "Every policy nearly fills resource 2 (utilization over 0.99).", least > 0.99, f"The least is {least:.3f}."
+    )
     yield Claim(
         "The use of resource 1 falls as the load rises, for every policy.",
         all(map(_falling, first)),
-        "Loads 5, 11, 15: "
+        "At loads 5, 11 and 15: "
         + "; ".join(f"{p.name} {_means(own)}" for p, own in zip(policies, first, strict=True))
         + ".",
     )
@@ -152,7 +156,7 @@ def _utilization(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "At loads 11 and 15 PSACCF uses more of resource 1 than both others, the more so with small ε and high φ.",
         _above(narrow, lax) and _above(lax, mhpf) and _above(lax, ahpf),
-        f"Load 15, in the order of the claim above: {_means(first[:, 2])}.",
+        f"At load 15, for the four policies of the row above: {_means(first[:, 2])}.",
     )
 
 
@@ -165,14 +169,15 @@ def _profit(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "PSACCF's profit falls as φ rises.",
         all(falls),
-        f"True for {sum(falls)} of {len(falls)} pairs of load and ε. Load 13, ε=0.15, a slot: {_means(grid[1, 2], 1)}.",
+        f"True for {sum(falls)} of {len(falls)} pairs of load and ε. "
+        f"Profit a slot at load 13 and ε=0.15, as φ rises: {_means(grid[1, 2], 1)}.",
     )
     rises = [_falling(column[::-1]) for at_load in grid for column in at_load.swapaxes(0, 1)]
     yield Claim(
         "PSACCF's profit rises with ε.",
         all(rises),
         f"True for {sum(rises)} of {len(rises)} pairs of load and φ. "
-        f"Load 13, φ=0.85, a slot: {_means(grid[1, :, 0], 1)}.",
+        f"Profit a slot at load 13 and φ=0.85, as ε rises: {_means(grid[1, :, 0], 1)}.",
     )
     profit = {load: [runs(policy, load).profit for policy in (*RIVALS, psaccf())] for load in LOADS}
     lead = {load: percent_gain(*profit[load][:2]).mean for load in LOADS}
@@ -199,7 +204,7 @@ def _time(times: dict[str, Floats]) -> Iterator[Claim]:
         f"{fastest:.2f} to {slowest:.2f} µs against at most {slower_rival:.2f} µs, in a batch.",
     )
     yield Claim(
-        "ε and φ hardly change its time (less than 1.5 times).",
+        "ε and φ hardly change PSACCF's time (less than 1.5 times).",
         slowest < 1.5 * fastest,
         f"The slowest setting takes {slowest / fastest:.2f} times the fastest.",
     )

@@ -19,39 +19,60 @@ from slice_env.common.tables import Table, csv_text, plus_minus
 
 _PAGE = """# The paper, reproduced
 
-`slice-env reproduce` wrote this page. It runs every experiment in the evaluation of Dai et al., *PSACCF: Prioritized
-Online Slice Admission Control Considering Fairness in 5G/B5G Networks* (IEEE TNSE 9(6), 2022), on
-seeds 0 to {last_seed}.
-Every policy meets the same requests. Bands and ± are 95% intervals over seeds.
+This page repeats every experiment in the evaluation of Dai et al., *PSACCF: Prioritized Online Slice Admission Control
+Considering Fairness in 5G/B5G Networks* (IEEE TNSE 9(6), 2022). The command `slice-env reproduce` wrote it, from
+seeds 0 to {last_seed}. Every policy meets the same requests. Bands and ± are 95% intervals over the seeds.
 
-**This is a calibration, not an independent test.** The paper leaves parts of its model open, and our readings of
-them were chosen by comparing with its published numbers. No parameter was adjusted to close the differences.
+**This is a calibration, not an independent test.** The paper leaves parts of its model open, and we chose our reading
+of each by comparing with its published numbers. No parameter was adjusted to close the differences that remain.
+
+## What the paper compares
+
+Four slices, numbered in rising priority, share two resources. The *load* scales how many requests arrive, and
+*balking* is a request's refusal to join a long queue. A slice's *CSAR* (cumulative service acceptance ratio) is the
+share of its requests that have been admitted so far, and a *gap* is the difference between the CSARs of two
+neighbouring slices. The score *priority* is 1 in a slot in which no slice has a lower CSAR than a less important one.
+*Fairness* says how even the gaps are, from 0 to 1.
+
+| policy | what it does |
+| --- | --- |
+| PSACCF | The paper's algorithm. It aims for gaps of ε, but serves the highest slice first if fairness is at least φ |
+| MHPF | Higher priority first: it admits all that fits, starting with the highest slice |
+| AHPF | A more aggressive MHPF, which also evicts running requests of lower slices to make room |
 
 ## The published percentages
 
-PSACCF's gain over each rival, in percent. "Ours" is the model of the presets. "Longer" is the same with each lifetime
-one slot longer, as when the slot of admission is not counted. **That is one more reading chosen against the same
-numbers**, so a closer fit is no evidence that the authors simulated it. The claims and figures below do not use it.
+The paper states by how many percent PSACCF beats each rival. The column "ours" has the same gains in slice-env's model.
+For the column "longer", every lifetime was made one slot longer, as it would be in a simulator that does not count the
+slot of admission. **That is one more reading chosen against the same numbers**, so its closer fit is no evidence that
+the authors simulated it. The claims and figures further down do not use it. Each difference is from the paper's figure.
 
 {percentages}
-The paper gives no intervals or number of runs, and seems to report single runs. Our ± is for a mean, so here are
-the least and the most that a single run gained, with both policies on one seed:
+The paper gives neither intervals nor a number of runs, and it seems to report single runs. Our ± is the uncertainty of
+a mean, and single runs vary more than that. The next table therefore gives the smallest and the largest gain on any
+one seed.
 
 {spread}
-This is how close each reading comes. We cannot explain the differences that remain.
+The last table sums up how close each reading comes to the paper, in percentage points. We cannot explain the
+differences that remain.
 
 {agreement}
-The paper names no statistic for fairness. Ours is each episode's mean over those of slots 501 to 1,000 in which
-priority holds. Utilization is the mean of resource 1. Intervals of these ratios come from the delta method.
+The paper does not say how it reduces an episode's fairness to one number. We take the mean over slots 501 to 1,000,
+leaving out the slots in which priority is 0. Utilization is the mean share of resource 1 that is in use. Each gain is a
+ratio of two means, and its interval comes from the delta method.
 
 ## The qualitative claims
 
-{held} of {claim_count} hold. The wording and the tolerances are ours. A comparison holds only if its paired
-interval excludes zero. Times depend on the machine, and cover the decision alone, where the paper's
-also cover the allocation.
+The paper also describes its figures in words. We turned each statement into a test, and {held} of {claim_count} hold.
+The wording and the tolerances are ours. A claim that one number is above another holds only if the 95% interval of
+their difference, taken seed by seed, excludes zero. The times depend on the machine. Ours cover only the decision,
+whereas the paper's also cover the allocation of resources.
 
 {claims}
 ## The figures
+
+These are the paper's figures, drawn from our episodes. A running mean of priority is the share of the slots so far in
+which priority was 1.
 """
 
 
@@ -106,8 +127,8 @@ class Reproduction:
             columns.append([*counts, f"{distances.median():.1f}", f"{distances.max():.1f}"])
         names = [
             "within 3 points",
-            "inside the interval",
-            "among the single runs",
+            "inside our 95% interval",
+            "within the range of our single runs",
             "median distance",
             "largest distance",
         ]

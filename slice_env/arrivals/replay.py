@@ -64,7 +64,7 @@ class LogColumns(Extended):
 
 
 class LogArrivals(Process, Extended):
-    """Arrivals replayed from a log. docs/guides/logs.md explains each setting."""
+    """Arrivals replayed from a log. docs/reference/logs.md explains each setting."""
 
     process: Literal["log"] = "log"
     path: Path
