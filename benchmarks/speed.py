@@ -1,6 +1,6 @@
 """The speeds in docs/background/performance.md, each measured beside its peer in the same run.
 
-Usage: python benchmarks/speed.py [single batch episodes threads scaling vecenv]
+Usage: python benchmarks/speed.py [single batch episodes differing stays networks threads scaling vecenv]
 Needs the dev extra. Run it on an idle machine.
 """
 
@@ -16,9 +16,10 @@ import gymnasium
 import numpy as np
 
 from baselines import MHPF, PSACCF
-from slice_env import Scenario, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, load_scenario
+from slice_env import Scenario, SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, generate_scenario, load_scenario
 
-ID = "slice_env:SliceAdmission-v0"
+ID, REQUEST_ID = "slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"
+SIGMAS = {"size": 0.6, "shape": 0.3, "pay": 0.5}
 PAPER = load_scenario("paper", load=9)
 
 
@@ -28,9 +29,9 @@ def medians(*runs: Callable[[], float], repeats: int = 5) -> list[float]:
     return [statistics.median(results) for results in zip(*rounds[1:], strict=True)]
 
 
-def step_seconds(env_id: str) -> float:
+def step_seconds(env_id: str, **settings: Any) -> float:
     """Of one step with a random action, resets included."""
-    env = gymnasium.make(env_id)
+    env = gymnasium.make(env_id, **settings)
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(20_000)]
@@ -79,7 +80,7 @@ def benchmark_slot_seconds(scenario: Scenario = PAPER, seeds: int = 1024, jobs: 
 
 
 def single() -> None:
-    ids = (ID, "slice_env:SliceRequest-v0", "CartPole-v1")
+    ids = (ID, REQUEST_ID, "CartPole-v1")
     *ours, cartpole = medians(*(functools.partial(step_seconds, env_id) for env_id in ids))
     for env_id, seconds in zip(ids, ours, strict=False):
         print(f"{env_id}: {seconds * 1e6:.1f} µs a step, CartPole {cartpole * 1e6:.1f}, ratio {seconds / cartpole:.2f}")
@@ -106,6 +107,46 @@ def episodes() -> None:
         ]
         whole, stepped = medians(*runs, repeats=3)
         print(f"{name}: {whole * 1e6:.2f} µs a slot, {stepped / whole:.1f} times as fast as stepped in batches")
+
+
+def differing() -> None:
+    factors = {name: {"distribution": "lognormal", "sigma": sigma} for name, sigma in SIGMAS.items()}
+    for alike in (PAPER, load_scenario("edge"), load_scenario("loss"), *map(generate_scenario, range(3))):
+        varied = alike.replace(slices=[s.model_dump() | factors for s in alike.slices])
+        whole = medians(*(functools.partial(benchmark_slot_seconds, s, 128) for s in (alike, varied)))
+        stepped = medians(*(functools.partial(step_seconds, ID, scenario=s) for s in (alike, varied)), repeats=3)
+        print(
+            f"{alike.name}: requests that differ take {whole[1] / whole[0]:.2f} times as long in whole episodes, "
+            f"and {stepped[1] / stepped[0]:.2f} in a single env"
+        )
+
+
+def stays() -> None:
+    def network(times: int, **keys: Any) -> Scenario:
+        slice_ = {"demand": [1], "rate": 5, "lifetime": 10 * times, "patience": 5 * times, **keys}
+        return Scenario(capacity=[50 * times], horizon=20_000, slices=[slice_ | {"name": name} for name in "ab"])
+
+    for keys in ({}, {"size": {"distribution": "lognormal", "sigma": SIGMAS["size"]}}, {"elastic": True}):
+        runs = [functools.partial(benchmark_slot_seconds, network(times, **keys), 8, 1, MHPF) for times in (1, 100)]
+        short, long = medians(*runs, repeats=3)
+        print(f"lifetimes and patience 100 times as long, with {keys}: {long / short:.2f} times the time")
+
+
+def networks() -> None:
+    def seconds(env_id: str, scenario: Any, steps: int, **settings: Any) -> float:
+        envs = gymnasium.make_vec(env_id, 64, scenario=scenario, reward="profit", **settings)
+        action = np.ones(envs.action_space.shape, envs.action_space.dtype)
+        envs.reset(seed=0)
+        started = time.perf_counter()
+        for _ in range(steps):
+            envs.step(action)
+        return (time.perf_counter() - started) / steps
+
+    flat = {"observation": "features", "action": "shares"}
+    for env_id, shape, steps, settings in ((REQUEST_ID, (), 20_000, {}), (ID, (4, 2), 3003, flat)):
+        scenarios = ["generated", *(generate_scenario(seed, *shape) for seed in range(4))]
+        many, *ones = medians(*(functools.partial(seconds, env_id, s, steps, **settings) for s in scenarios), repeats=1)
+        print(f"{env_id}, 64 envs: a new network each episode takes {many / np.mean(ones):.2f} times as long as one")
 
 
 def batch() -> None:
@@ -182,6 +223,8 @@ def vecenv() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (single, batch, episodes, threads, scaling, vecenv)}
+    benchmarks = {
+        f.__name__: f for f in (single, batch, episodes, differing, stays, networks, threads, scaling, vecenv)
+    }
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

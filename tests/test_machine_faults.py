@@ -46,6 +46,28 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_compilation(tmp_path):
     assert printed.splitlines() == ["42 0", "42 1"] * 3 + ["42 0"] * 2
 
 
+CHANGED_NUMBA = """
+import numba, numba.core.caching, numba.core.cpu
+from numba.core.dispatcher import Dispatcher
+
+compile_ = Dispatcher.compile
+del numba.core.caching.FunctionCache
+target_options, numba.core.cpu.CPUTargetOptions = numba.core.cpu.CPUTargetOptions, object
+from slice_env.core.jit import bind
+import mine
+numba.core.cpu.CPUTargetOptions = target_options
+print(mine.double(21), "_nrt" in mine.double.targetoptions)
+Dispatcher.compile = lambda self, signature: compile_(self, signature) and None
+print(bind(mine.double, 1)(4))
+"""
+
+
+@pytest.mark.slow
+def test_changes_to_numbas_private_parts_cost_only_time(tmp_path):
+    (tmp_path / "mine.py").write_text(KERNEL)
+    assert run_python(CHANGED_NUMBA, cwd=tmp_path).split() == ["42", "False", "8"]
+
+
 @pytest.mark.parametrize("writes_left", [0, 1, 3])
 def test_a_full_disk_is_named_and_leaves_no_scraps(cli, monkeypatch, writes_left):
     left = iter(range(writes_left))

@@ -19,7 +19,15 @@ PACKAGES = ("slice_env", "baselines", "agents")
 
 
 def test_no_module_uses_anothers_private_names():
-    foreign = {"_asdict", "_fields", "_make", "_replace", "_exit", "_cache"}  # of named tuples, os and numba
+    foreign = {
+        "_asdict",
+        "_fields",
+        "_field_defaults",
+        "_make",
+        "_replace",
+        "_exit",
+        "_cache",
+    }  # of named tuples, os and numba
     foreign |= {"_get_indices", "_options", "_reset_options", "_reset_seeds", "_seeds"}  # SB3 has a VecEnv use these
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))

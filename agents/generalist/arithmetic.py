@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import int32_t
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from slice_env.core.jit import compiled
+from slice_env.core.jit import INLINED_OVERLOAD, compiled
 
 Singles = NDArray[np.float32]
 
 # A float32's bits, read as an integer, are its binary logarithm: exact at powers of two and linear between them.
 _BITS_OF_ONE, _BITS_PER_DOUBLING = 0x3F800000, 2**23
 _LARGEST_INPUT = 255
-_INLINED = {"_nrt": False, "forceinline": True}
+int32_t = ir.IntType(32)
 
 
 @compiled
@@ -64,12 +63,12 @@ def _sum_in_pairs(terms: list[Any], add: Callable[[Any, Any], Any]) -> Any:
 # above as LLVM vector instructions, with the same results.
 
 
-@overload(layer, jit_options=_INLINED)
+@overload(layer, jit_options=INLINED_OVERLOAD)
 def _compiled_layer(inputs, weights, bias, out):  # type: ignore[no-untyped-def]
     return lambda inputs, weights, bias, out: _vector_layer(inputs, weights, bias, out)
 
 
-@overload(output, jit_options=_INLINED)
+@overload(output, jit_options=INLINED_OVERLOAD)
 def _compiled_output(hidden, active, inactive):  # type: ignore[no-untyped-def]
     return lambda hidden, active, inactive: _vector_output(hidden, active, inactive)
 

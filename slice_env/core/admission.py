@@ -140,9 +140,8 @@ def admit(log: Records, part: Part, count: int) -> float:
         place = part.ongoing_terms[i].place if part.differs else _next_wanted(part, place)
         waiting, started = part.queue[np.uint64(place)], part.ongoing[i]
         calendar[day_of(slice_, waiting.deadline)].reneging -= 1
-        if (
-            part.window and spec.announced and place - slice_.queue_head < slice_.shown
-        ):  # what was announced holds in a fork too
+        # What was announced holds, though a fork would draw it anew.
+        if part.window and spec.announced and place - slice_.queue_head < slice_.shown:
             lifetime = int(part.shown[place - slice_.queue_head].lifetime)
         else:
             lifetime = lifetime_of(log, spec, slice_, waiting.request)

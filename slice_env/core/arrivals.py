@@ -76,5 +76,5 @@ def count_incoming(model: Model, state: State, b: int) -> None:
             next_row = slice_.first_row + slice_.arrivals_total
             slice_.incoming = first_row_from(model.log, spec, episode.log_start + slot + 1) - next_row
         else:
-            slice_.incoming = draws.poisson(slice_.stream, slot, episode.load * process.level * spec.rate)
+            slice_.incoming = draws.poisson(slice_.stream, slot, episode.load * process.level * spec.rate, slice_)
         process.arrivals[slot % REMEMBERED_SLOTS] += slice_.incoming

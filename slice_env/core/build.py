@@ -83,14 +83,21 @@ def processes_of(scenario: Scenario) -> tuple[list[Process], list[int]]:
 
 
 class _Numbers:
+    """Lists laid end to end. Equal ones are kept once, so that they share a place in the processor's cache."""
+
     def __init__(self) -> None:
         self.parts: list[Floats] = []
+        self._firsts: dict[bytes, int] = {}
+        self._length = 0
 
     def add(self, values: Iterable[Any]) -> int:
-        """Append a list, and return where it starts."""
-        first = sum(map(len, self.parts))
-        self.parts.append(np.array(values, np.float64))
-        return first
+        """Returns where the list starts."""
+        part = np.array(values, np.float64)
+        if part.tobytes() not in self._firsts:
+            self._firsts[part.tobytes()] = self._length
+            self.parts.append(part)
+            self._length += len(part)
+        return self._firsts[part.tobytes()]
 
 
 def _doubtful_size(slice_: Slice, capacity: Floats) -> float:

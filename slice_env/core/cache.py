@@ -4,42 +4,47 @@ import contextlib
 import functools
 import hashlib
 import os
-import tempfile
+import uuid
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import FunctionCache
 
 _CORE = Path(__file__).parent
 _COMPILED_IN = [*_CORE.glob("*.py"), *_CORE.parent.glob("arrivals/*.py"), _CORE.parent / "common" / "limits.py"]
 
 
-class _ForgivingCache(FunctionCache):
+class _Forgiving:
+    """Mixed into numba's cache."""
+
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            return super().load_overload(*arguments)  # type: ignore[misc]
         except Exception:  # a damaged file can fail to load in any way
-            with contextlib.suppress(OSError):
-                self.flush()
+            with contextlib.suppress(Exception):
+                self.flush()  # type: ignore[attr-defined]
             return None
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(*arguments)
+            super().save_overload(*arguments)  # type: ignore[misc]
 
 
 def keep_on_disk(dispatcher: Any, package: Path, subfolder: str) -> None:
+    """This needs numba's private parts. If they have changed, or there is nowhere to write, nothing is kept."""
     folder = _folder(package)
     if folder is None:
         return
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / subfolder)
-    try:
-        with contextlib.suppress(RuntimeError):  # numba found nowhere to write
-            dispatcher._cache = _ForgivingCache(dispatcher.py_func)  # enable_caching takes no class of cache
-    finally:
-        numba.config.CACHE_DIR = usual
+    with contextlib.suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / subfolder)
+        try:
+            # enable_caching takes no class of cache.
+            dispatcher._cache = type("Cache", (_Forgiving, FunctionCache), {})(dispatcher.py_func)
+        finally:
+            numba.config.CACHE_DIR = usual
 
 
 @functools.cache
@@ -56,7 +61,10 @@ def _folder(package: Path) -> Path | None:
         folder = Path(root, "slice-env", digest.hexdigest()[:16])
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            # Not by tempfile, which on Windows may try for ever in a folder that it cannot write to.
+            probe = folder / f"probe-{uuid.uuid4().hex}"
+            probe.touch(exist_ok=False)
+            probe.unlink()
         except OSError:
             continue
         return folder

@@ -41,13 +41,18 @@ def uniform(key: int, counter: int, purpose: int) -> float:
 
 
 @compiled
-def poisson(key: int, slot: int, mean: float) -> int:
-    """A Poisson count by inversion. A large mean is split into a sum of smaller ones."""
+def poisson(key: int, slot: int, mean: float, memo: Record) -> int:
+    """A Poisson count by inversion. A large mean is split into a sum of smaller ones.
+
+    `memo` keeps the last mean and its chance of none, since most slots have the same.
+    """
     slot_key = derive_key(key, slot, ARRIVALS)
     total = chunk = 0
     while mean > 0:
         part = min(mean, _POISSON_CHUNK)
-        mass = math.exp(-part)
+        if part != memo.last_mean:
+            memo.last_mean, memo.chance_of_none = part, math.exp(-part)
+        mass = memo.chance_of_none
         rest = uniform(slot_key, chunk, ARRIVALS) - mass
         count = 0
         while rest > 0 and mass > 1e-100:  # rounding may leave a rest that no tail covers

@@ -13,24 +13,34 @@ from slice_env.core.cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """numba does not promise these options. They only save time, so one that it has dropped is left out."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 # Reference counting is off, because it would take longer than the simulation itself. So compiled code cannot
 # allocate: Python passes in every array, outputs and scratch space too.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-INLINED_OVERLOAD = {
-    **_OPTIONS,
-    "forceinline": True,
-}  # the `jit_options` that make an overload like a `compiled` function
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", **_if_known(_nrt=False)}
+_INNER = _OPTIONS | _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+INLINED_OVERLOAD = _OPTIONS | _if_known(
+    forceinline=True
+)  # the `jit_options` for an overload like a `compiled` function
 _bound: dict[Hashable, Any] = {}
 
 
 def compiled(function: F) -> F:
     """Compile a function that only other compiled code calls."""
-    return cast(F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS))
+    return cast(F, numba.njit(function, **_INNER | INLINED_OVERLOAD))
 
 
 def out_of_line(function: F) -> F:
     """As `compiled`, for a rare case that would only swell the loops around it."""
-    return cast(F, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS))
+    return cast(F, numba.njit(function, **_INNER))
 
 
 def inlined(function: F) -> F:
@@ -69,7 +79,8 @@ def bind(function: F, *example: Any) -> F:
         return function
     key = function, _kind_of(example)
     if key not in _bound:  # numba takes longer to name these types than to play hundreds of slots
-        _bound[key] = function.compile(tuple(map(_type_of, example)))
+        entry = function.compile(tuple(map(_type_of, example)))
+        _bound[key] = entry if callable(entry) else function  # numba does not promise to return it
     return cast(F, _bound[key])
 
 
@@ -91,4 +102,4 @@ def _type_of(argument: Any) -> Any:
     dispatcher: Any = argument.function
     types = tuple(map(numba.typeof, argument.example))
     dispatcher.compile(types)
-    return numba.types.FunctionType(dispatcher.overloads[types].signature)
+    return numba.types.FunctionType(next(each for each in dispatcher.nopython_signatures if each.args == types))

@@ -51,14 +51,17 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
 @compiled
 def _count_sizes(model: Model, spec: Record, slice_: Record) -> float:
     """Count the slot's arrivals by size, and return the largest."""
-    largest, small, middling, large = 0.0, 0, 0, 0  # how many are past each edge
+    largest, past_first, past_second, past_third = 0.0, 0, 0, 0  # of the edges. An array would be slower
     for request in range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming):
         size = size_of(model, spec, slice_, request)
-        largest, above = max(largest, size), size_class(spec, size)
-        small, middling, large = small + (above > 0), middling + (above > 1), large + (above > 2)
-    for size_, count in enumerate((slice_.incoming - small, small - middling, middling - large, large)):
-        slice_.arrivals_total_by_size[size_] += slice_.arrivals_by_size[size_]
-        slice_.arrivals_by_size[size_] = count
+        largest, edges = max(largest, size), size_class(spec, size)
+        past_first += edges > 0
+        past_second += edges > 1
+        past_third += edges > 2
+    counts = (slice_.incoming - past_first, past_first - past_second, past_second - past_third, past_third)
+    for i, count in enumerate(counts):
+        slice_.arrivals_total_by_size[i] += slice_.arrivals_by_size[i]
+        slice_.arrivals_by_size[i] = count
     return largest
 
 
@@ -78,6 +81,7 @@ def show(model: Model, part: Part, available: float) -> None:
     queue, n_resources = part.queue[slice_.queue_head :], np.uint64(len(part.held))
     before, most = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, part.window))
     count, dominant = np.uint64(0), np.uint64(spec.dominant)
+    # Twice the tolerance of a fit, so that rounding never hides a request that a policy would take.
     room = room_in(available, 2 * model.capacity[dominant]) if model.runs_only else math.inf
     for i in range(before):
         stays, waited = queue[i].deadline > slot, slot - queue[i].joined

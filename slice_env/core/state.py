@@ -104,6 +104,8 @@ SLICE = record(
     terms_stream=np.int64,  # and of its factors, for which the first has no purpose left
     first_row=np.int64,  # the log's row of this episode's first request
     incoming=np.int64,  # the next slot's arrivals, counted early so that Python can make room for them
+    last_mean=float,  # of its arrivals
+    chance_of_none=float,
     queue_length=np.int64,
     ongoing=np.int64,
     total_rate=float,  # of the ongoing requests, each at its minimum
@@ -130,7 +132,7 @@ SLICE = record(
     preempted_total=np.int64,
     waited_total=np.int64,  # slots that admitted requests spent in the queue
     # If its requests differ.
-    arrivals_by_size=_BY_SIZE,
+    arrivals_by_size=_BY_SIZE,  # in the open slot
     arrivals_total_by_size=_BY_SIZE,  # without the open slot's
     admitted_total_by_size=_BY_SIZE,
 )

@@ -19,6 +19,8 @@ _workers: list[threading.Thread] = []
 def run_split(function: Callable[..., Any], arguments: tuple[Any, ...], rows: int, threads: int) -> list[Any]:
     """Call `function(*arguments, first, end)` on `threads` even parts of `rows`, and list what it returns."""
     threads = min(threads, rows)
+    if threads <= 1:
+        return [function(*arguments, 0, rows)]
     while len(_workers) < threads - 1:
         worker = threading.Thread(target=_work, args=(_jobs,), daemon=True, name="slice-env")
         worker.start()
@@ -26,7 +28,7 @@ def run_split(function: Callable[..., Any], arguments: tuple[Any, ...], rows: in
     replies: SimpleQueue[Any] = SimpleQueue()
     for part in range(1, threads):
         _jobs.put((function, (*arguments, rows * part // threads, rows * (part + 1) // threads), replies))
-    results = [function(*arguments, 0, rows // max(threads, 1))]
+    results = [function(*arguments, 0, rows // threads)]
     for _ in range(1, threads):
         results.append(replies.get())
         if isinstance(results[-1], Exception):

@@ -1,6 +1,7 @@
 """What an agent may see, in the form that compiled policies and features read."""
 
 import functools
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -20,8 +21,15 @@ WAITING_KEYS = {
     "price": "waiting_price",
     "waited": "waiting_time",
 }
-COUNTS = ("queue_lengths", "admitted_total", "confirmed_total", "ongoing")
-SLOT_KEYS = (*COUNTS, "recent_arrivals", "available_resources", "slot")
+SLOT_KEYS = (
+    "queue_lengths",
+    "admitted_total",
+    "confirmed_total",
+    "ongoing",
+    "recent_arrivals",
+    "available_resources",
+    "slot",
+)
 
 
 class Network(NamedTuple):
@@ -90,9 +98,11 @@ def seen_in(state: State) -> Seen:
 
 
 @functools.lru_cache(maxsize=16)
-def _no_window(size: int, n_slices: int, n_resources: int) -> tuple[Mask, Records, Floats]:
-    shape = (size, n_slices, 0)
-    return np.zeros(shape, bool), np.zeros(shape, SHOWN), np.zeros((*shape, n_resources))
+def _blank(size: int, n_slices: int, n_resources: int) -> dict[str, Any]:
+    counts, shape = np.zeros((size, n_slices), np.int64), (size, n_slices, 0)
+    window = np.zeros(shape, bool), np.zeros(shape, SHOWN), np.zeros((*shape, n_resources))
+    rates, available, slot = np.zeros((size, n_slices)), np.zeros((size, n_resources)), np.zeros(size, np.int64)
+    return Seen(counts, counts, counts, counts, rates, available, slot, counts, *window)._asdict()
 
 
 class Policy(NamedTuple):
@@ -119,22 +129,15 @@ class Visible:
         return "waiting_demand" in self._values
 
     def arrays(self, keys: Collection[str], window: bool) -> Seen:
-        """Copies of these of SLOT_KEYS, and of the window if it is wanted, with zeros for the others."""
-        (n_slices, n_resources), size = self.network.demand.shape, self.size
-
-        def part(key: str, dtype: DTypeLike, width: int) -> Any:
-            return self.read(key, dtype, width) if key in keys else np.zeros((size, width), dtype)
-
-        return Seen._make(
-            (
-                *(part(key, np.int64, n_slices) for key in COUNTS),
-                part("recent_arrivals", np.float64, n_slices),
-                part("available_resources", np.float64, n_resources),
-                part("slot", np.int64, 1).reshape(-1),
-                np.zeros((size, n_slices), np.int64),
-                *(self._window() if window else _no_window(size, n_slices, n_resources)),
-            )
-        )
+        """Copies of these of SLOT_KEYS, and of the window if it is wanted. The others must not be touched."""
+        arrays = dict(_blank(self.size, *self.network.demand.shape))
+        for key in keys:
+            blank = arrays[key]
+            arrays[key] = self._copy(key, blank.dtype, blank.shape)
+        arrays["action"] = arrays["action"].copy()
+        if window:
+            arrays["chosen"], arrays["waiting"], arrays["waiting_demand"] = self._window()
+        return Seen._make(arrays.values())
 
     def _window(self) -> tuple[Mask, Records, Floats]:
         if not self.shows_requests:
@@ -145,21 +148,24 @@ class Visible:
         (n_slices, n_resources), window = self.network.demand.shape, np.shape(self._values["waiting_demand"])[-2]
         waiting = np.zeros((self.size, n_slices, window), SHOWN)
         for field, key in WAITING_KEYS.items():
-            waiting[field] = self.read(key, np.float64, n_slices * window).reshape(waiting.shape)
-        demand = self.read("waiting_demand", np.float64, n_slices * window * n_resources)
-        return np.zeros(waiting.shape, bool), waiting, demand.reshape(*waiting.shape, n_resources)
+            waiting[field] = self._copy(key, np.float64, waiting.shape)
+        demand = self._copy("waiting_demand", np.float64, (*waiting.shape, n_resources))
+        return np.zeros(waiting.shape, bool), waiting, demand
 
     def read(self, key: str, dtype: DTypeLike, width: int) -> Any:
+        return self._copy(key, dtype, (self.size, width))
+
+    def _copy(self, key: str, dtype: DTypeLike, shape: tuple[int, ...]) -> Any:
         if key not in self._values:
             raise InputError(
                 f"This agent needs {key!r}. Call act(obs, info) with the env's info, or make the env with "
                 'observation="full" to use predict.'
             )
         array: Any = np.array(self._values[key], dtype, order="C")
-        # Compiled code does not check bounds, so a wrong shape must stop here.
-        if array.size != self.size * width:
+        try:
+            return array.reshape(shape)
+        except ValueError:  # compiled code does not check bounds, so a wrong shape must stop here
             raise InputError(
-                f"{key} has shape {array.shape}, but the agent's scenario has {width} for each episode. "
+                f"{key} has shape {array.shape}, but the agent's scenario has {math.prod(shape[1:])} for each episode. "
                 "Build the agent from env.unwrapped.scenario."
-            )
-        return array.reshape(self.size, width)
+            ) from None

@@ -151,6 +151,7 @@ def gaps_in(log: ParsedLog, source: LogArrivals, slices: Ints) -> list[str]:
         *(
             (np.isnan(amounts).reshape(len(slices), -1).any(axis=1), f"lack a {role}, so it comes from the scenario")
             for role, amounts in _own_amounts(log, source).items()
+            if "balk_draw" not in log.values.columns  # an export leaves them out where requests are alike
         ),
     ):
         if rows.any():

@@ -41,4 +41,4 @@ class SliceAdmissionVectorEnv(BatchedEnv[AdmissionBatch]):
         super().__init__(AdmissionBatch(num_envs, settings), settings, autoreset_mode, limit)
 
     def horizon_for(self, scenario: NetworksLike) -> int | None:
-        return horizon_under(self._most_steps, scenario, None)
+        return horizon_under(self.most_steps, scenario, None)

@@ -30,7 +30,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.batch, self._settings, self._most_steps = batch, settings, most_steps
+        self.batch, self._settings, self.most_steps = batch, settings, most_steps
         self.num_envs = batch.simulator.size
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -104,7 +104,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
         batch = self.batch
         if not batch.started:
             raise ResetNeeded("No episodes are in progress. Call reset first.")
-        finished = batch.finished(self._most_steps)
+        finished = batch.finished(self.most_steps)
         if not finished.any():
             rewards = batch.step(actions)
         elif self.autoreset_mode == AutoresetMode.NEXT_STEP:
@@ -116,7 +116,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
                 f"Envs {np.flatnonzero(finished).tolist()} have finished and autoreset is disabled. "
                 'Call reset(options={"reset_mask": truncated}) first.'
             )
-        truncated, info = batch.finished(self._most_steps), {}
+        truncated, info = batch.finished(self.most_steps), {}
         if truncated.any():
             self._ended(truncated)
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
