@@ -51,11 +51,11 @@ import numba, numba.core.caching, numba.core.cpu
 from numba.core.dispatcher import Dispatcher
 
 compile_ = Dispatcher.compile
-del numba.core.caching.FunctionCache
+cache, numba.core.caching.FunctionCache = numba.core.caching.FunctionCache, None
 target_options, numba.core.cpu.CPUTargetOptions = numba.core.cpu.CPUTargetOptions, object
 from slice_env.core.jit import bind
 import mine
-numba.core.cpu.CPUTargetOptions = target_options
+numba.core.cpu.CPUTargetOptions, numba.core.caching.FunctionCache = target_options, cache  # numba itself needs them
 print(mine.double(21), "_nrt" in mine.double.targetoptions)
 Dispatcher.compile = lambda self, signature: compile_(self, signature) and None
 print(bind(mine.double, 1)(4))

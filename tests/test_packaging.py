@@ -13,6 +13,7 @@ import agents
 import baselines
 import slice_env
 from slice_env.core import slot
+from slice_env.core.state import Model
 from tests.helpers import ROOT, run_python
 
 PACKAGES = ("slice_env", "baselines", "agents")
@@ -61,10 +62,12 @@ def test_importing_is_light():
     assert not {"torch", "pandas", "matplotlib"} & set(loaded)
 
 
-def test_one_compilation_serves_every_scenario():
+def test_a_few_compilations_serve_every_scenario():
     for preset in slice_env.PRESETS:
         slice_env.SliceAdmissionVectorEnv(3, preset, preemption=preset == "metro").reset(seed=0)
-    assert len(slot.advance.signatures) == len(slot.prepare.signatures) == 1
+    # One without a window and one with. Stacks of several networks have a third.
+    for kernel in (slot.advance, slot.prepare):
+        assert sum(signature[0].instance_class is Model for signature in kernel.signatures) == 2
 
 
 def test_without_the_extras_and_beside_a_users_own_folders(tmp_path):
