@@ -19,15 +19,27 @@ HEURISTICS = {
     "psaccf-tuned": baselines.TunedPSACCF,
     "psaccf": baselines.PSACCF,
     "reserve": baselines.Reserve,
+    "bid-price": baselines.BidPrice,
     "mhpf": baselines.MHPF,
     "ahpf": baselines.AHPF,
     "greedy": baselines.Greedy,
     "random": baselines.Random,
     "optimal": baselines.Optimal,
 }
-ON_NETWORKS = ["generalist", "fluid", "psaccf-tuned", "psaccf", "reserve", "mhpf", "ahpf", "greedy", "random"]
-ON_PAPER = ["generalist", "ppo", "fluid", "psaccf-tuned", "psaccf", "mhpf", "ahpf", "greedy", "random"]
-ON_LOSS = ["optimal", "dqn", "generalist", "reserve", "psaccf-tuned", "fluid", "mhpf"]
+ON_NETWORKS = [
+    "generalist",
+    "fluid",
+    "psaccf-tuned",
+    "psaccf",
+    "reserve",
+    "bid-price",
+    "mhpf",
+    "ahpf",
+    "greedy",
+    "random",
+]
+ON_PAPER = ["generalist", "ppo", "fluid", "psaccf-tuned", "psaccf", "bid-price", "mhpf", "ahpf", "greedy", "random"]
+ON_LOSS = ["optimal", "dqn", "generalist", "reserve", "bid-price", "psaccf-tuned", "fluid", "mhpf"]
 LEADS_SHOWN = ["generalist", "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
@@ -43,6 +55,12 @@ NETWORKS = """
 ## networks-v1
 
 Forty generated networks, against `psaccf-tuned`. No agent's weights or form were chosen on them.
+"""
+REQUESTS = """
+## requests-v1
+
+Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
+`bid-price` picks among the waiting requests, and the other heuristics serve each queue from its head.
 """
 PAPER = """
 ## paper-v1
@@ -69,8 +87,9 @@ class Board:
         self._dqn, self._without, self._jobs = dqn, without, jobs
 
     def page(self) -> str:
-        parts = [INTRODUCTION, NETWORKS]
-        parts += [self._suite("networks-v1", reward, ON_NETWORKS) for reward in ("fair_profit", "profit")]
+        parts = [INTRODUCTION]
+        for suite, text in (("networks-v1", NETWORKS), ("requests-v1", REQUESTS)):
+            parts += [text, *(self._suite(suite, reward, ON_NETWORKS) for reward in ("fair_profit", "profit"))]
         parts += [PAPER, *(self._suite("paper-v1", reward, ON_PAPER) for reward in ("paper", "fair_profit"))]
         parts += [LOSS, self._loss(), ON_PRESETS, *map(self._presets, ("paper", "fair_profit"))]
         return "".join(parts)

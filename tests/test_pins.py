@@ -273,6 +273,7 @@ for path in ("pins/log.toml", "formats/v1/log.toml", "logs/stored.toml", "DataFr
 def suite_scores(suite, seeds):
     scenarios = [network(where) for where in ("markov", "fees", "log")] if suite == "own" else suite
     entrants = {"greedy": baselines.Greedy, "psaccf": baselines.PSACCF}
+    entrants |= {"bid-price": baselines.BidPrice} if suite == "requests-v1" else {}
     settings = {"reference": "mhpf", "reward": "profit"} if suite == "own" else {}
     results = baselines.benchmark_suite(entrants, scenarios, seeds=seeds, **settings)
     summary = results.summary.set_index("agent")[["score", "low", "high", "worst"]]
@@ -283,7 +284,7 @@ def suite_scores(suite, seeds):
     }
 
 
-for suite, seeds in (("own", 12), ("networks-v1", 3), ("paper-v1", 3), ("loss-v1", 3)):
+for suite, seeds in (("own", 12), ("networks-v1", 3), ("paper-v1", 3), ("loss-v1", 3), ("requests-v1", 3)):
     pin("suites", suite_scores, suite, seeds)
 
 

@@ -13,7 +13,7 @@ import pytest
 import baselines
 from baselines import MHPF, PSACCF, Fluid, TunedPSACCF, benchmark_suite, load_suite
 from baselines.suites import catalogue, tuned
-from slice_env import InputError, benchmark, load_results, load_scenario, load_suite_results
+from slice_env import InputError, benchmark, generate_scenario, load_results, load_scenario, load_suite_results
 from slice_env.scenario.writing import write_scenario
 from tests.helpers import ROOT, scenario_of, scripted
 
@@ -58,6 +58,7 @@ def no_search(monkeypatch):
     ("name", "count", "digest"),
     [
         ("networks-v1", 40, "3881e3a63b027b13"),
+        ("requests-v1", 30, "782f92b6ff1ad2a8"),
         ("paper-v1", 10, "dde2f8295494c905"),
         ("loss-v1", 10, "8332e80cd31042c0"),
     ],
@@ -70,10 +71,26 @@ def test_the_suites_are_frozen(name, count, digest):
     assert list(stored[f"{name} {suite.reward} psaccf-tuned"]) == [scenario.name for scenario in suite.scenarios]
 
 
-def test_the_references_settings_are_frozen():
+@pytest.mark.parametrize(
+    ("suites", "digest"),
+    [(("networks-v1", "paper-v1", "loss-v1"), "16fb7f63791259c9"), (("requests-v1",), "ba98c1f1ba1e48bf")],
+)
+def test_the_references_settings_are_frozen(suites, digest):
     stored = json.loads(tuned.FILE.read_text(encoding="utf-8"))
-    references = json.dumps({key: stored[key] for key in sorted(stored) if key.endswith("psaccf-tuned")})
-    assert hashlib.sha256(references.encode()).hexdigest()[:16] == "16fb7f63791259c9"
+    references = {key: stored[key] for key in sorted(stored) if key.startswith(suites) and key.endswith("psaccf-tuned")}
+    assert hashlib.sha256(json.dumps(references).encode()).hexdigest()[:16] == digest
+
+
+def test_requests_v1_is_what_the_generator_draws():
+    left_out = {918_274_203, 918_274_209, 918_274_210}
+    kinds = [("varied", 918_274_001, 10), ("varied+fees", 918_274_101, 10), ("varied+loglike", 918_274_201, 13)]
+    draws = [
+        (seed, kind) for kind, first, count in kinds for seed in range(first, first + count) if seed not in left_out
+    ]
+    for scenario, (seed, kind) in zip(load_suite("requests-v1").scenarios, draws, strict=True):
+        assert scenario == generate_scenario(seed, kind=kind).replace(name=scenario.name)
+        assert scenario.differs.all()
+        assert "fees" not in kind or (scenario.announced.all() and scenario.fees.all())
 
 
 def test_stored_settings_are_what_the_search_finds():

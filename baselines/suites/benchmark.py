@@ -36,7 +36,7 @@ def benchmark_suite(
 
     Args:
         agents: As for `slice_env.benchmark`. Give classes or functions of the scenario, to be built for each.
-        suite: "networks-v1", "paper-v1", "loss-v1", a folder of scenario files, or a list of scenarios.
+        suite: "networks-v1", "requests-v1", "paper-v1", "loss-v1", a folder of scenario files, or a list of scenarios.
         reward: The default is the suite's own, or "paper" for your scenarios.
         reference: The name of a heuristic or of one of `agents`. The default is the suite's own, or "psaccf-tuned".
 

@@ -27,6 +27,7 @@ class Shipped(NamedTuple):
 
 SHIPPED = {
     "networks-v1": Shipped("fair_profit", "psaccf-tuned", "3881e3a63b027b13"),
+    "requests-v1": Shipped("fair_profit", "psaccf-tuned", "782f92b6ff1ad2a8"),
     "paper-v1": Shipped("paper", "psaccf-tuned", "dde2f8295494c905"),
     "loss-v1": Shipped("profit", "optimal", "8332e80cd31042c0"),
 }
