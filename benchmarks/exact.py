@@ -1,4 +1,4 @@
-"""How long `exact_optimum` takes on loss systems of about 10,000 states, for docs/background/baselines.md."""
+"""How long `exact_optimum` takes on loss systems of about 10,000 states, for docs/background/optima.md."""
 
 import resource
 import time

@@ -97,7 +97,7 @@ class StoredResults(Statistics):
 
 
 class Results(ScenarioStatistics, StoredResults):
-    """What `benchmark` and `load_results` return. docs/guides/benchmark.md describes each table's columns.
+    """What `benchmark` and `load_results` return. docs/reference/results.md describes each table's columns.
 
     Attributes:
         episodes: A row for each agent, load and seed, with the means a slot.
@@ -131,7 +131,7 @@ class Results(ScenarioStatistics, StoredResults):
 
 
 class SuiteResults(SuiteStatistics, StoredResults):
-    """What `baselines.benchmark_suite` and `load_suite_results` return. docs/guides/suites.md describes each table.
+    """What `baselines.benchmark_suite` and `load_suite_results` return. docs/reference/results.md describes each table.
 
     Attributes:
         episodes: A row for each agent, scenario and seed, with the means a slot. The reference's are there too.
