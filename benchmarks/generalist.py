@@ -1,6 +1,6 @@
 """Print the tables of docs/background/generalist.md.
 
-Usage: python benchmarks/generalist.py [TABLE ...] [--untuned] [--trace SCENARIO] [--folder FOLDER] [--jobs N]
+Usage: python benchmarks/generalist.py [TABLE ...] [OPTIONS], which --help lists.
 The tables `second` and `logs` are version 2's, and `networks` and `ablation` are version 1's. The other agents' scores
 and the ablation's runs are kept in FOLDER, so a second call takes far less time.
 """
@@ -36,8 +36,7 @@ HEURISTICS = {
     "greedy": baselines.Greedy,
     "mhpf": baselines.MHPF,
 }
-TUNED = {"psaccf-tuned": baselines.TunedPSACCF, "reserve": baselines.Reserve}
-OTHERS = HEURISTICS | TUNED | {"psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
+OTHERS = HEURISTICS | {"reserve": baselines.Reserve, "psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LOGS: dict[str, dict[str, Any]] = {  # as docs/guides/logs.md reads them
     "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
@@ -65,9 +64,9 @@ def mean_rewards(entrants: dict[str, Any], scenario: Scenario, reward: str, seed
     return summary.set_index("agent").reward[list(entrants)].to_numpy()
 
 
-def other_reward(name: str, scenario_json: str, reward: str) -> float:
+def other_reward(name: str, scenario_json: str, reward: str, seeds: int) -> float:
     entrant = (OTHERS | {"generalist": agents.Generalist})[name]
-    return mean_rewards({name: entrant}, Scenario.model_validate_json(scenario_json), reward)[0]
+    return mean_rewards({name: entrant}, Scenario.model_validate_json(scenario_json), reward, seeds)[0]
 
 
 def percent(ratio: float) -> str:
@@ -85,9 +84,9 @@ def lead_with_interval(ratios: np.ndarray) -> str:
 
 
 class Measurements:
-    def __init__(self, folder: Path, jobs: int, untuned: bool, traces: list[Path]) -> None:
+    def __init__(self, folder: Path, jobs: int, against: list[str], seeds: int, traces: list[Path]) -> None:
         self._folder, self._jobs, self._traces = folder, jobs, traces
-        self._others = [name for name in OTHERS if not (untuned and name in TUNED)]
+        self._against, self._seeds = against, seeds
         self._parallel = joblib.Parallel(jobs, prefer="threads")
         self._other_reward = joblib.Memory(folder, verbose=0).cache(other_reward)
 
@@ -95,12 +94,13 @@ class Measurements:
         """(networks, agents) mean rewards."""
         call, dumps = joblib.delayed(self._other_reward), [scenario.model_dump_json() for scenario in networks(family)]
         return np.reshape(
-            self._parallel(call(name, dump, reward) for dump in dumps for name in names), (len(dumps), -1)
+            self._parallel(call(name, dump, reward, self._seeds) for dump in dumps for name in names), (len(dumps), -1)
         )
 
     def generalist(self, family: str, reward: str, **which: Any) -> np.ndarray:
         def score(scenario: Scenario) -> float:
-            return mean_rewards({"generalist": agents.Generalist(scenario, reward, **which)}, scenario, reward)[0]
+            entrants = {"generalist": agents.Generalist(scenario, reward, **which)}
+            return mean_rewards(entrants, scenario, reward, self._seeds)[0]
 
         return np.array(self._parallel(map(joblib.delayed(score), networks(family))))
 
@@ -108,7 +108,7 @@ class Measurements:
         rows = []
         for family, reward in itertools.product(SECOND_FAMILIES, REWARDS):
             own = self.generalist(family, reward, version=2)
-            others = self.heuristics(family, reward, ["generalist", *self._others])
+            others = self.heuristics(family, reward, ["generalist", *self._against])
             ratios, first = own / others.max(axis=1), lead_with_interval(own / others[:, 0])
             spread = [percent(np.median(ratios)), percent(ratios.min()), str((ratios < 0.97).sum())]
             rows.append([family, reward, lead_with_interval(ratios), *spread, first])
@@ -204,7 +204,8 @@ if __name__ == "__main__":
     tables = ["second", "logs", "networks", "presets", "ablation", "speed"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", help="all by default")
-    parser.add_argument("--untuned", action="store_true", help="leave the tuned heuristics out of `second`")
+    parser.add_argument("--against", nargs="+", choices=OTHERS, default=list(OTHERS), help="the heuristics of `second`")
+    parser.add_argument("--seeds", type=int, default=30, help="for each generated network")
     parser.add_argument(
         "--trace", type=Path, action="append", default=[], help="the scenario of a further log, for `logs`"
     )
@@ -213,6 +214,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"choose from {', '.join(tables)}, not {', '.join(sorted(unknown))}")
-    measurements = Measurements(arguments.folder, arguments.jobs, arguments.untuned, arguments.trace)
+    measurements = Measurements(arguments.folder, arguments.jobs, arguments.against, arguments.seeds, arguments.trace)
     for table in arguments.tables or tables:
         print(f"## {table}\n\n{getattr(measurements, table)()}\n", flush=True)
