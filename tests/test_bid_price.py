@@ -119,6 +119,6 @@ def test_where_nothing_is_scarce_it_admits_all(prices):
 def test_it_gains_most_of_what_there_is_to_gain():
     bid_price, optimal, greedy = profits([BidPrice, Optimal, Greedy], load_scenario("loss", horizon=5000))
     assert bid_price > greedy + 0.5 * (optimal - greedy)
-    bid_price, greedy = profits([BidPrice, Greedy], load_scenario("cloud", load=2))
+    bid_price, greedy = profits([BidPrice, Greedy], load_scenario("cloud", load=2).replace(window=96))
     assert 1.1 * greedy < bid_price
     assert profits([BidPrice], "paper")[0] > 0.95 * profit_bound("paper")

@@ -102,7 +102,7 @@ def test_it_covers_fees_of_requests_that_are_cut_short(horizon, elastic, announc
     payer |= {"lifetime": lognormal(1.5) | {"scale": 40}, "pay": lognormal(1), "shape": choice(0.2, 1.8)}
     evictor = {"demand": [1], "rate": 0.7, "lifetime": fixed(1), "patience": fixed(1), "price": 0}
     for penalty_ratio in (0, 0.5, 1.5):
-        scenario = scenario_of(payer, evictor, horizon=horizon, penalty_ratio=penalty_ratio)
+        scenario = scenario_of(payer, evictor, horizon=horizon, penalty_ratio=penalty_ratio, window=64)
         closest = assert_nobody_passes(scenario, [BidPrice, AHPF, Churner])
         assert closest > 0.1
 
@@ -161,4 +161,5 @@ def test_a_log_that_gives_only_some_terms(tmp_path, given, missing_demands):
     factor = 2 * (0.002 / 0.00075 if "d" in given else 1.5)
     pay = (5 if "p" in given else 2 * factor) + (7 if "f" in given else 3 * factor)
     assert profit_bound(scenario) == approx(12 + 9 * pay)
-    assert benchmark([BidPrice], scenario, seeds=16).episodes.profit.mean() == approx(12 + 9 * pay, rel=0.03)
+    played = benchmark([BidPrice], scenario, reward="profit", seeds=16).episodes
+    assert played.profit.mean() == approx(12 + 9 * pay, rel=0.03)

@@ -29,7 +29,12 @@ _MOST_ROUNDS, _CLOSE_ENOUGH = 300, 1e-5  # of the search for p, which gives a bo
 def bound_for_differing(scenario: Scenario, plays: stays.Plays) -> float:
     slices = [Requests(scenario, k, plays) for k in range(scenario.n_slices)]
     ratios = [np.multiply(stays.ratios_for(scenario, k), requests.has_fees) for k, requests in enumerate(slices)]
-    return min(_bound_with(scenario, slices, each) for each in set(zip(*ratios, strict=True)))
+    best = math.inf
+    for each in sorted(set(zip(*ratios, strict=True))):
+        if (bound := _bound_with(scenario, slices, each)) >= best:  # it falls with r, and then rises
+            break
+        best = bound
+    return best
 
 
 def _bound_with(scenario: Scenario, slices: Sequence[Requests], ratios: Sequence[float]) -> float:
