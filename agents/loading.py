@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from agents.dqn.agent import DQNAgent
 from agents.generalist.agent import Generalist
 from agents.learned import LearnedAgent
+from agents.request.agent import DQNAgent, LearnedRequestAgent
 from agents.stored import SHIPPED, opening_agent
 from slice_env.common.errors import InputError
 from slice_env.scenario.files import ScenarioLike
@@ -30,6 +30,8 @@ def load_agent(
                 return LearnedAgent(scenario, arrays, description)
             case "dqn":
                 return DQNAgent(scenario, arrays, description)
+            case "request-ppo":
+                return LearnedRequestAgent(scenario, arrays, description)
             case "generalist":
                 return Generalist(scenario, folder=path)
             case unknown:

@@ -1,36 +1,57 @@
-"""What the learners that run on Stable-Baselines3 share."""
+"""What the learners that run on PyTorch and Stable-Baselines3 share."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import torch
 from numpy.typing import NDArray
 from stable_baselines3.common import logger
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from agents.evolution.validation import overall
 from agents.runs.learner import Checkpoint, Learner
-from agents.runs.task import Case
+from agents.runs.task import Case, Generated
 from agents.settings import MOST_SEEDS, SB3Settings
 from agents.stored import Arrays, save_agent, under
+from baselines.mhpf import MHPF
+from baselines.psaccf import PSACCF
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED
 
-_MOST_STEPS_BETWEEN = 1_000_000
 S = TypeVar("S", bound=SB3Settings)
 
 
-class SB3Learner(Learner, Generic[S]):
+class TorchLearner(Learner, Generic[S]):
     has_tensorboard = True
-    checkpoints = 20
-    model: BaseAlgorithm
+    checkpoints, most_steps_between = 20, 1_000_000
 
-    def __init__(self, cases: Sequence[Case], settings: S, description: Mapping[str, Any]) -> None:
-        """`description` is what agent.json must say for the weights to be played."""
+    def __init__(
+        self, cases: Sequence[Case], settings: S, description: Mapping[str, Any], generated: Generated | None
+    ) -> None:
+        """`description` is what agent.json must say for the weights to be played.
+
+        With `generated` networks to train on, the `cases` serve only to validate.
+        """
         self.cases, self.settings, self.reward, self.total = cases, settings, settings.reward, settings.steps
-        self.identity = settings.stored() | {"cases": [case.identity for case in cases]}
-        self.description = {**description, "settings": settings.stored(), "trained_on": [c.summary for c in cases]}
+        self.generated = generated
+        networks = generated.identity if generated else [case.identity for case in cases]
+        self.identity = settings.stored() | {"cases": networks}
+        trained_on = (
+            [{"scenario": f"generated:{k}"} for k in generated.kinds] if generated else [c.summary for c in cases]
+        )
+        self.description = {**description, "settings": settings.stored(), "trained_on": trained_on}
         self._seed, self._seeded = int(settings.seed), False
+
+    @property
+    def measure(self) -> str:
+        return f"{self.reward}, geometric mean" if self.generated else super().measure
+
+    @property
+    def stretch(self) -> int:
+        """The steps until the next checkpoint."""
+        return min(-(-self.total // self.checkpoints), self.most_steps_between, self.total - self.done)
 
     @contextlib.contextmanager
     def working(self, tensorboard: Path | None) -> Iterator[None]:
@@ -44,17 +65,9 @@ class SB3Learner(Learner, Generic[S]):
             torch.set_num_threads(threads)
             self._logger.close()
 
-    def learn(self, stage: int) -> None:
-        model = self.model
-        if not self._seeded:
-            # A resumed run meets new episodes, and explores with new noise, rather than repeating its first.
-            model.set_random_seed(self._seed + MOST_SEEDS * (stage % MOST_SEEDS))
-            model.env.seed(self.first_seed(stage))  # type: ignore[union-attr]
-            model.set_logger(self._logger)
-            model.num_timesteps, self._seeded = self.done, True
-        stretch = min(-(-self.total // self.checkpoints), _MOST_STEPS_BETWEEN, self.total - self.done)
-        model.learn(stretch, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
-        self.done = model.num_timesteps
+    def noise_seed(self, stage: int) -> int:
+        """A resumed run explores with new noise, and meets new episodes, rather than repeating its first."""
+        return self._seed + MOST_SEEDS * (stage % MOST_SEEDS)
 
     def first_seed(self, stage: int) -> int:
         """Env i gets this plus i, so each training seed, and each stage of it, has a wide range of its own."""
@@ -65,8 +78,20 @@ class SB3Learner(Learner, Generic[S]):
         seeds = self.settings.validation_seeds
         return [case.validation_reward(entrant, reward or self.reward, seeds) for case in self.cases]
 
-    def state(self) -> Arrays:
-        return state_arrays(self.model)
+    def play_heuristics(self) -> tuple[list[float], list[float]]:
+        """Default PSACCF's and MHPF's validation scores in each case. `psaccf` and `overall` rest on them."""
+        psaccf, self.admitting_all = self.rewards_of(PSACCF), self.rewards_of(MHPF)
+        self._best_heuristic = np.maximum(psaccf, self.admitting_all)
+        self.psaccf = self.overall(psaccf)
+        return psaccf, self.admitting_all
+
+    def overall(self, scores: Sequence[float]) -> float:
+        """One score for all the cases. Generated networks are averaged as a suite's are."""
+        return overall(scores, self._best_heuristic, focus=False) if self.generated else float(np.mean(scores))
+
+    def typical(self, scores: Sequence[float]) -> Sequence[float]:
+        """A score for each batch of training episodes. Generated networks share one."""
+        return [float(np.mean(scores))] if self.generated else scores
 
     def save(self, folder: Path, weights: Arrays, record: Mapping[str, Any]) -> None:
         save_agent(folder, weights, {**self.description, **record})
@@ -77,9 +102,30 @@ class SB3Learner(Learner, Generic[S]):
         self._logger.dump(checkpoint.steps)
 
 
+class SB3Learner(TorchLearner[S]):
+    model: BaseAlgorithm
+
+    def learn(self, stage: int) -> None:
+        model = self.model
+        if not self._seeded:
+            model.set_random_seed(self.noise_seed(stage))
+            model.env.seed(self.first_seed(stage))  # type: ignore[union-attr]
+            model.set_logger(self._logger)
+            model.num_timesteps, self._seeded = self.done, True
+        model.learn(self.stretch, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        self.done = model.num_timesteps
+
+    def state(self) -> Arrays:
+        return state_arrays(self.model.policy)
+
+
+def decayed(rate: float, done: int, steps: int) -> float:
+    return rate * max(1 - done / max(steps, 1), 0.02)
+
+
 def decay_learning_rate(model: BaseAlgorithm, rate: float, steps: int) -> None:
     """SB3's own measure of progress restarts with each call of learn, so the decay follows the total instead."""
-    model.lr_schedule = lambda _: rate * max(1 - model.num_timesteps / max(steps, 1), 0.02)
+    model.lr_schedule = lambda _: decayed(rate, model.num_timesteps, steps)
 
 
 def layer_arrays(modules: torch.nn.Module) -> dict[str, NDArray[Any]]:
@@ -92,19 +138,19 @@ def layer_arrays(modules: torch.nn.Module) -> dict[str, NDArray[Any]]:
     }
 
 
-def state_arrays(model: BaseAlgorithm) -> dict[str, NDArray[Any]]:
-    """All weights and the optimizer's moments. SB3's own files would need unpickling."""
-    arrays = {f"policy/{name}": tensor.numpy() for name, tensor in model.policy.state_dict().items()}
-    for index, moments in model.policy.optimizer.state_dict()["state"].items():
+def state_arrays(policy: Any) -> dict[str, NDArray[Any]]:
+    """A module's weights and the moments of its `optimizer`. SB3's own files would need unpickling."""
+    arrays = {f"policy/{name}": tensor.numpy() for name, tensor in policy.state_dict().items()}
+    for index, moments in policy.optimizer.state_dict()["state"].items():
         arrays |= {f"optimizer/{index}/{name}": tensor.numpy() for name, tensor in moments.items()}
     return arrays
 
 
-def restore_state(model: BaseAlgorithm, arrays: Arrays) -> None:
-    model.policy.load_state_dict({name: torch.tensor(array) for name, array in under("policy", arrays).items()})
+def restore_state(policy: Any, arrays: Arrays) -> None:
+    policy.load_state_dict({name: torch.tensor(array) for name, array in under("policy", arrays).items()})
     moments: dict[int, dict[str, torch.Tensor]] = {}
     for key, array in under("optimizer", arrays).items():
         index, name = key.split("/")
         moments.setdefault(int(index), {})[name] = torch.tensor(array)
-    optimizer = model.policy.optimizer
+    optimizer = policy.optimizer
     optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})

@@ -13,6 +13,13 @@ from slice_env.envs.admission.observations import OBSERVATIONS
 from slice_env.rewards import SCALAR_FORMULAS
 
 ON_POLICY = ("ppo", "a2c", "maskable-ppo")
+ENVS = {  # that each algorithm trains on, its default first
+    "ppo": ("admission", "request"),
+    "a2c": ("admission",),
+    "maskable-ppo": ("admission",),
+    "dqn": ("request",),
+    "es": ("admission",),
+}
 MOST_SEEDS, _MOST_STEPS = 2**16, 10**12
 PAIRS = 4  # of mirrored weights, on each network of a generation
 # Left out of a run's files while they keep these values, so that the runs of earlier releases still resume.
@@ -48,7 +55,7 @@ class SB3Settings(TrainingSettings):
         super().__post_init__()
         check_count("steps", self.steps, 0, _MOST_STEPS)
         check_number("learning_rate", self.learning_rate, 1e-12, 1)
-        if self.gamma is not None or self.algorithm in ON_POLICY:
+        if self.gamma is not None or isinstance(self, OnPolicySettings):
             check_number("gamma", self.gamma, 0, 0.9999)
         check_count("width", self.width, 1, 4096)
         check_count("envs", self.envs, 1, 4096)
@@ -69,10 +76,15 @@ class OnPolicySettings(SB3Settings):
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algorithm, ON_POLICY)
-        check_choice("observation", self.observation, OBSERVATIONS)
+        if self.observation == "requests" or self.action == "choices":
+            raise InputError(
+                "train does not take the requests observation or the choices action. To learn which requests to "
+                'admit, use --env request (in Python, env="request"), or give those spaces to plain Stable-Baselines3.'
+            )
+        check_choice("observation", self.observation, [name for name in OBSERVATIONS if name != "requests"])
         if self.action is None:
             vars(self)["action"] = "counts" if self.masked else "shares"
-        check_choice("action", self.action, ACTIONS)
+        check_choice("action", self.action, [name for name in ACTIONS if name != "choices"])
         if self.masked and self.action == "shares":
             raise InputError("maskable-ppo masks counts. Use the counts action, or ppo for shares.")
         if self.warm_start is not None:
@@ -98,6 +110,20 @@ class DQNSettings(SB3Settings):
     learning_rate: float = 2e-3
     gamma: float | None = None  # suited to the lifetimes
     envs: int = 64
+
+
+@dataclass(frozen=True)
+class RequestPPOSettings(SB3Settings):
+    reward: str = "profit"
+    validation_seeds: int = 32
+    steps: int = 5_000_000
+    learning_rate: float = 6e-3
+    gamma: float | None = None  # suited to each network's lifetimes
+    width: int = 48
+    envs: int = 256
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"env": "request"}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from slice_env.common.files import read_arrays, read_json, write_arrays, write_j
 
 SHIPPED = Path(__file__).parent / "shipped"
 # An agent is written in the oldest version that can hold it. Version 2 added the key "policy", and the kinds it names.
-# Version 3 added the second generalist, whose description names it.
+# Version 3 added the second generalist, whose description names it, and the policy "request-ppo".
 FORMAT_VERSION = 3
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -41,12 +41,13 @@ def opening_agent(folder: Path) -> Iterator[tuple[dict[str, Any], Arrays]]:
         raise InputError(f"The agent in {folder} is damaged ({error!r}). Copy or train it again.") from None
 
 
-def layers_of(arrays: Arrays) -> list[tuple[Floats, Floats]]:
+def layers_of(arrays: Arrays, kind: Any = np.float64) -> list[tuple[Floats, Floats]]:
     """The weights `weight_i`, turned for `inputs @ weight`, each with its `bias_i`."""
-    return [
-        (arrays[f"weight_{i}"].T.astype(np.float64), arrays[f"bias_{i}"].astype(np.float64))
-        for i in range(len(arrays) // 2)
-    ]
+    return [(arrays[f"weight_{i}"].T.astype(kind), arrays[f"bias_{i}"].astype(kind)) for i in range(len(arrays) // 2)]
+
+
+def relu(sums: Floats) -> Floats:
+    return np.maximum(sums, 0)
 
 
 def forward(layers: Sequence[tuple[Floats, Floats]], activation: Callable[[Floats], Floats], values: Any) -> Floats:

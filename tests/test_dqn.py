@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import agents
-from agents.dqn.agent import QNetwork
 from agents.dqn.learner import DQNLearner
-from agents.dqn.training_env import CaseEpisodes, features_read
+from agents.dqn.training_env import CaseEpisodes
+from agents.request.agent import OfferNetwork, features_read
 from agents.runs.task import Case
 from agents.settings import DQNSettings
 from baselines import MHPF
@@ -73,7 +73,7 @@ def test_numpy_values_offers_as_the_sb3_network_does(reward):
     learner.start(print)
     features = np.random.default_rng(0).uniform(-1, 1, (50, 32)).astype(np.float32)
     theirs = learner.model.q_net(torch.tensor(features * features_read(reward))).detach().numpy()
-    assert QNetwork(learner.weights()).values(features) == pytest.approx(theirs, abs=1e-5)
+    assert OfferNetwork(learner.weights()).values(features) == pytest.approx(theirs, abs=1e-5)
 
 
 def test_training_rewards_ignore_the_unit_of_money_and_discounts_count_slots():
@@ -82,7 +82,7 @@ def test_training_rewards_ignore_the_unit_of_money_and_discounts_count_slots():
     played = []
     for scenario in (loss, dear):
         part = CaseEpisodes(Case.of(scenario, None, None), 4, DQNSettings(gamma=0.9), 0.5)
-        part.batch.reset(np.ones(4, bool), range(4))
+        part.reset(np.ones(4, bool), range(4))
         first = part.batch.slots.copy()
         rewards, discounts = np.stack([part.step(np.ones(4, int)) for _ in range(50)], axis=1)
         assert discounts.prod(axis=0) == pytest.approx(0.9 ** (part.batch.slots - first))

@@ -154,9 +154,9 @@ def test_a_checkpoint_restores_the_weights_and_the_optimizer():
         for seed in (0, 1)
     )
     first.learn(128)
-    sb3.restore_state(second, sb3.state_arrays(first))
-    assert_same(sb3.state_arrays(second), sb3.state_arrays(first))
-    assert any(key.startswith("optimizer") for key in sb3.state_arrays(second))
+    sb3.restore_state(second.policy, sb3.state_arrays(first.policy))
+    assert_same(sb3.state_arrays(second.policy), sb3.state_arrays(first.policy))
+    assert any(key.startswith("optimizer") for key in sb3.state_arrays(second.policy))
 
 
 @pytest.mark.slow
@@ -207,9 +207,8 @@ def test_a_run_that_ends_below_psaccf_says_so(cli):
 
 def test_only_the_critic_moves_at_first_after_a_warm_start():
     learner = OnPolicyLearner([Case.of("paper", None, 30)], OnPolicySettings(warm_start="fluid", envs=2, steps=1000))
-    learner.restore(
-        sb3.state_arrays(models.build_model(TrainingEnv(learner.cases, OnPolicySettings(), [0]), OnPolicySettings())), 0
-    )
+    model = models.build_model(TrainingEnv(learner.cases, OnPolicySettings(), [0]), OnPolicySettings())
+    learner.restore(sb3.state_arrays(model.policy), 0)
 
     def moved():
         before = {name: array.copy() for name, array in learner.state().items() if name.startswith("policy")}

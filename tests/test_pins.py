@@ -87,6 +87,7 @@ AGENTS = {  # how each is built, and where it plays
     "v1/agent": (trained("v1/agent"), ("markov", "log")),
     "v2/dqn": (trained("v2/dqn"), ("markov", "fees", "log", "loss")),
     "v2/generalist": (trained("v2/generalist"), ("markov", "fees")),
+    "v3/request-ppo": (trained("v3/request-ppo"), ("markov", "loss", "cloud")),
     "v3/generalist": (trained("v3/generalist"), ("markov", "cloud")),
 }
 
@@ -113,7 +114,9 @@ def decisions(name, where):
 def episodes(name, where):
     """As the benchmark plays them. Compiled agents that need no tuning play long ones, which cost them little."""
     build, scenario = AGENTS[name][0], network(where)
-    short = where == "log" or name.startswith(("ppo", "v1", "v2/dqn")) or name in ("psaccf-tuned", "reserve")
+    short = (
+        where == "log" or name.startswith(("ppo", "v1", "v2/dqn", "v3/request")) or name in ("psaccf-tuned", "reserve")
+    )
     results = benchmark({name: build}, scenario, reward="fair_profit", seeds=2, horizon=None if short else 2100)
     assert not results.failures
     slices = results.slices

@@ -4,68 +4,69 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.runs.task import Case
+from agents.request.agent import features_read
+from agents.request.pay import earnings_of, over_lifetime
+from agents.runs.task import Case, Generated
 from agents.settings import DQNSettings
-from slice_env.common.arrays import Floats, Ints
-from slice_env.envs.request.features import NAMES
+from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.envs.request.single import request_batch
 
 _LIFETIMES_AHEAD = 4  # an admission blocks others for a lifetime, and the discount must reach well past that
 
 
-def features_read(reward: str) -> NDArray[np.bool_]:
-    """Profit does not depend on the CSARs, from which a network would only learn its own past habits."""
-    return np.arange(len(NAMES)) < (NAMES.index("csar") if reward == "profit" else len(NAMES))
-
-
 class CaseEpisodes:
-    """The episodes of one case."""
+    """The episodes of one case, or those of generated networks."""
 
-    def __init__(self, case: Case, size: int, settings: DQNSettings, typical_reward: float) -> None:
-        scenario, lifetimes = case.scenario, case.scenario.mean_lifetimes
-        self.batch = request_batch(size, scenario=scenario, load=(case.low, case.high), reward=settings.reward)
-        reach = _LIFETIMES_AHEAD * min(lifetimes.max(), scenario.horizon)
-        self._gamma = 1 - 1 / reach if settings.gamma is None else settings.gamma
-        self._pay: Floats | None = None
-        unit = 1.0
-        if settings.reward == "profit":
-            # Without preemption all that a request will pay is known, on average, when it is admitted. Crediting
-            # it then ties it to the decision. It is discounted as if it came in over the lifetime, like the cost.
-            pay = scenario.earnings * lifetimes / self.batch.reward.profit_scale
-            self._pay = pay / (1 + (1 - self._gamma) * (lifetimes - 1))
-            unit = self._pay.max() or 1.0
-        self._unit, self._typical = unit, typical_reward
+    def __init__(self, case: Case | Generated, size: int, settings: DQNSettings, typical_reward: float) -> None:
+        scenario, load = (case.scenario, (case.low, case.high)) if isinstance(case, Case) else (case.draw, None)
+        self.batch = request_batch(size, scenario=scenario, load=load, reward=settings.reward)
+        self._settings, self._typical = settings, typical_reward
+        self._gammas, self._units = np.ones((2, size))
+
+    def reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
+        self.batch.reset(rows, seeds)
+        for b in np.flatnonzero(rows):
+            scenario, settings = self.batch.starts[b].scenario, self._settings
+            lifetimes = scenario.mean_lifetimes
+            reach = _LIFETIMES_AHEAD * min(lifetimes.max(), scenario.horizon)
+            self._gammas[b] = 1 - 1 / reach if settings.gamma is None else settings.gamma
+            if settings.reward == "profit":
+                pay = over_lifetime(scenario.earnings, lifetimes, self._gammas[b], self.batch.reward.profit_scales[b])
+                self._units[b] = pay.max() or 1.0
 
     def step(self, actions: Ints) -> tuple[Floats, Floats]:
         """The rewards, and the discount of what follows each."""
-        batch = self.batch
-        slots, offered, fits = batch.slots.copy(), batch.info()["slice"], batch.action_masks()[:, 1]
+        batch, gammas = self.batch, self._gammas
+        slots, offers = batch.slots.copy(), batch.observer.offers.turns.copy()
         rewards = batch.step(actions)
-        if self._pay is not None:
-            rewards = self._pay[offered] * (actions * fits)
+        if self._settings.reward == "profit":
+            pay = over_lifetime(earnings_of(offers), offers["lifetime"], gammas, batch.reward.profit_scales)
+            rewards = pay * (actions * offers["fits"])
         # The number of offers in a slot depends on the answers, so time is counted in slots and not in steps.
-        discounts = self._gamma ** (batch.slots - slots)
+        discounts = gammas ** (batch.slots - slots)
         # Nothing terminates, so a constant shift for each slot changes no ranking. It keeps values near zero.
-        shift = self._typical * (1 - discounts) / (1 - self._gamma)
-        return (rewards - shift) / self._unit, discounts
+        shift = self._typical * (1 - discounts) / (1 - gammas)
+        return (rewards - shift) / self._units, discounts
 
 
 class RequestTrainingEnv(VecEnv):
     """Each step's info holds its `discount`."""
 
-    def __init__(self, cases: Sequence[Case], settings: DQNSettings, typical_rewards: Sequence[float]) -> None:
-        self._size = -(-settings.envs // len(cases))
-        self._parts = [CaseEpisodes(c, self._size, settings, r) for c, r in zip(cases, typical_rewards, strict=True)]
+    def __init__(
+        self, cases: Sequence[Case], settings: DQNSettings, typical: Sequence[float], generated: Generated | None
+    ) -> None:
+        sources: Sequence[Case | Generated] = [generated] if generated else cases
+        self._size = -(-settings.envs // len(sources))
+        self._parts = [CaseEpisodes(each, self._size, settings, r) for each, r in zip(sources, typical, strict=True)]
         self._read = features_read(settings.reward)
         first = self._parts[0].batch
-        super().__init__(self._size * len(cases), first.observation_space, first.action_space)
+        super().__init__(self._size * len(sources), first.observation_space, first.action_space)
 
     def reset(self) -> Any:
         for i, part in enumerate(self._parts):
-            part.batch.reset(np.ones(self._size, bool), self._seeds[i * self._size : (i + 1) * self._size])
+            part.reset(np.ones(self._size, bool), self._seeds[i * self._size : (i + 1) * self._size])
         self._reset_seeds()
         return self._observe()
 
@@ -82,7 +83,7 @@ class RequestTrainingEnv(VecEnv):
                 infos[i] |= {"TimeLimit.truncated": True, "terminal_observation": observations[i]}
             for part, rows in zip(self._parts, finished, strict=True):
                 if rows.any():
-                    part.batch.reset(rows)
+                    part.reset(rows)
             observations = self._observe()
         return observations, rewards.astype(np.float32), dones, infos
 

@@ -73,8 +73,11 @@ class TrainingSet:
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
         if task.names_a_scenario and settings.kinds is not None:
             raise InputError("kinds chooses generated networks. Leave it out, or name no scenario.")
+        if (generated := task.generated()) and settings.kinds is not None:
+            raise InputError("kinds and a generated scenario both choose the networks. Give only one of them.")
         self._settings, self._horizon, self._family = settings, task.horizon, family
-        self._kinds = kinds_in(USUAL_KINDS[family.version] if settings.kinds is None else settings.kinds)
+        kinds = ",".join(generated.kinds) if generated else settings.kinds
+        self._kinds = kinds_in(USUAL_KINDS[family.version] if kinds is None else kinds)
         cases = task.cases()  # of the default scenario too, which checks the horizon
         self.mean_horizon = float(np.mean([case.scenario.horizon for case in cases]))
         self._cases = cases if task.names_a_scenario else []

@@ -14,6 +14,7 @@ from slice_env.common.arrays import Floats
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import admission_batch
 from slice_env.scenario.files import load_scenario
+from slice_env.scenario.model import Scenario
 
 MOST_CREDIT = 2.0  # early in an episode fairness jumps, and would drown every other signal
 _RARE = 0.25  # of the slots
@@ -21,7 +22,7 @@ _TRIAL_EPISODES, _MOST_TRIAL_SLOTS, _EXPLORATION = 32, 1000, 0.6
 _VIOLATION_WEIGHT = 4.0
 _RAREST = 0.02  # requests a slot; a slice that is rarer still raises the cap no further
 _CONSOLATION = 0.5  # the share of its evenness that a slot without priority gets as fairness
-_PAPER_CREDIT = 0.5  # fairness is a third of the paper's reward, and protects the third that priority gives
+PAPER_CREDIT = 0.5  # fairness is a third of the paper's reward, and protects the third that priority gives
 
 
 def has_the_papers_network(case: Case) -> bool:
@@ -40,6 +41,14 @@ def priority_is_rare(case: Case) -> bool:
     return bool(np.mean(held) < _RARE)
 
 
+def most_credit(scenario: Scenario) -> float:
+    """One request is worth the more credit, the rarer its slice.
+
+    A cap below that would count many small gains in full and cut the large loss that undoes them.
+    """
+    return MOST_CREDIT / float(np.clip(scenario.arrival_rates.min(), _RAREST, 1))
+
+
 class Closeness(NamedTuple):
     """How near each episode's CSARs are to priority and fairness. Both numbers are smooth in the CSARs."""
 
@@ -52,7 +61,7 @@ class Closeness(NamedTuple):
         one_request = 1 / (confirmed + 1.0)
         # A gap that one request could close is not yet safe.
         jitter = np.hypot(one_request[:, 1:], one_request[:, :-1]) / gap_weights
-        size = np.sqrt(len(gap_weights) * (gaps**2 + jitter**2).sum(axis=1))
+        size = np.sqrt(gaps.shape[1] * (gaps**2 + jitter**2).sum(axis=1))
         shortfalls = jitter * np.logaddexp(0, -gaps / jitter)
         return cls(gaps.sum(axis=1) / size, shortfalls.sum(axis=1) / size)
 
@@ -67,9 +76,13 @@ class Shaping:
 
     def __init__(self, batch: AdmissionBatch, reward: str, typical: float, typical_profit: float) -> None:
         self._batch, self._reward, self._typical, self._typical_profit = batch, reward, typical, typical_profit
-        # One request is worth the more credit, the rarer its slice. A cap below that would count many small gains
-        # in full and cut the large loss that undoes them.
-        self._most_credit = MOST_CREDIT / float(np.clip(batch.scenario.arrival_rates.min(), _RAREST, 1))
+        self.follow_networks()
+
+    def follow_networks(self) -> None:
+        """Call it after a reset, which may have brought others."""
+        scenarios = [starts.scenario for starts in self._batch.starts]
+        self._gap_weights = np.array([scenario.gap_weights for scenario in scenarios])
+        self._most_credit = np.array([most_credit(scenario) for scenario in scenarios])
         self._scale = (MOST_CREDIT / self._most_credit) ** 0.5  # keeps the variance, and so the critic's task, alike
 
     def step(self, actions: Any) -> Floats:
@@ -82,14 +95,12 @@ class Shaping:
         # CSARs are cumulative, so a change in slot t lasts about t slots more.
         lasting = (slots * (after.potential - before.potential)).clip(-self._most_credit, self._most_credit)
         if self._reward == "paper":
-            extra = consolation * 2 / 3 + _PAPER_CREDIT * lasting
+            extra = consolation * 2 / 3 + PAPER_CREDIT * lasting
         else:
-            extra = consolation * episodes["profit"] / batch.reward.profit_scale + self._typical_profit * lasting
+            extra = consolation * episodes["profit"] / batch.reward.profit_scales + self._typical_profit * lasting
         shaped: Floats = (rewards + extra - self._typical) * self._scale
         return shaped
 
     def _closeness(self) -> Closeness:
         slices = self._batch.simulator.state.slices
-        return Closeness.of(
-            slices["initial_csar"], slices["confirmed_total"], self._batch.simulator.network.gap_weights
-        )
+        return Closeness.of(slices["initial_csar"], slices["confirmed_total"], self._gap_weights)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.ppo.shaping import MOST_CREDIT, Shaping
-from agents.runs.task import Case
+from agents.runs.task import Case, Generated
 from agents.settings import OnPolicySettings
 from agents.vec_env import SliceVecEnv
 from slice_env.common.arrays import Floats
@@ -15,18 +15,21 @@ from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import admission_batch
 
 
-def make_batches(cases: Sequence[Case], settings: OnPolicySettings) -> list[AdmissionBatch]:
-    """An equal share of the envs for each case."""
+def make_batches(
+    cases: Sequence[Case], settings: OnPolicySettings, generated: Generated | None = None
+) -> list[AdmissionBatch]:
+    """An equal share of the envs for each case, or all of them for generated networks."""
+    parts = [(generated.draw, None)] if generated else [(case.scenario, (case.low, case.high)) for case in cases]
     batches = [
         admission_batch(
-            -(-settings.envs // len(cases)),
-            scenario=case.scenario,
-            load=(case.low, case.high),
+            -(-settings.envs // len(parts)),
+            scenario=scenario,
+            load=load,
             observation=settings.observation,
             action=str(settings.action),
             reward=settings.reward,
         )
-        for case in cases
+        for scenario, load in parts
     ]
     first = batches[0]
     for batch in batches:
@@ -37,7 +40,7 @@ def make_batches(cases: Sequence[Case], settings: OnPolicySettings) -> list[Admi
         ):
             raise InputError(
                 f"One network cannot serve both {first.scenario.name!r} and {batch.scenario.name!r}: their "
-                "observation or action spaces differ. Train them separately."
+                "observation or action spaces differ. Train them separately, or with --env request."
             )
     return batches
 
@@ -54,8 +57,9 @@ class TrainingEnv(SliceVecEnv):
         settings: OnPolicySettings,
         typical_rewards: Sequence[float],
         typical_profits: Sequence[float] | None = None,
+        generated: Generated | None = None,
     ) -> None:
-        self.adopt(make_batches(cases, settings), None)
+        self.adopt(make_batches(cases, settings, generated), None)
         self._horizons = self.last_slots.copy()
         self._typical = dict(zip(self.batches, typical_rewards, strict=True))
         self._credits_fairness = settings.reward == "fair_profit"
@@ -71,6 +75,11 @@ class TrainingEnv(SliceVecEnv):
         share = (np.arange(self.num_envs) % self.batch_size + 1) / self.batch_size
         self.last_slots = np.ceil(self._horizons * share).astype(np.int64)
         return observations
+
+    def restart(self, rows: Any, seeds: Sequence[int | None]) -> None:
+        super().restart(rows, seeds)
+        for shaping in self._shapings.values():
+            shaping.follow_networks()
 
     def step_batch(self, batch: AdmissionBatch, actions: Any) -> Floats:
         if self._shapings:

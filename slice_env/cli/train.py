@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from agents.runs.task import Source
 
 EXAMPLE = "slice-env train --reward fair_profit --load 5:15 --out runs/ppo"
-_SB3, _PPO, _ES = "PPO, A2C and DQN", "PPO and A2C", "ES, which trains the generalist"
-_NOT_SETTINGS = ("out", "scenario", "load", "algorithm", "horizon", "tensorboard")
+_SB3, _PPO, _ES = "PPO, A2C and DQN", "PPO and A2C on the admission env", "ES, which trains the generalist"
+_NOT_SETTINGS = ("out", "scenario", "load", "algorithm", "env", "horizon", "tensorboard")
 
 
 def _setting(text: str, default: str, panel: str | None = None) -> Any:
@@ -32,7 +32,8 @@ def train(
     scenario: Annotated[
         list[str] | None,
         typer.Option(
-            help="A preset, a TOML file or a folder of them. Repeat to mix them; NAME@5:15 gives one its own loads.",
+            help="A preset, a TOML file or a folder of them; or generated or generated:KIND, for a new network each "
+            "episode. Repeat to mix them; NAME@5:15 gives one its own loads.",
             show_default="paper; generated networks for es",
         ),
     ] = None,
@@ -42,22 +43,33 @@ def train(
     ] = None,
     horizon: options.Horizon = None,
     algorithm: Annotated[str, typer.Option("--algorithm", "--algo", help="ppo, a2c, maskable-ppo, dqn or es.")] = "ppo",
-    reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper; profit for dqn")] = None,
+    env: Annotated[
+        str | None, _setting("admission, or request for one request a step.", "admission; request for dqn")
+    ] = None,
+    reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper; profit on the request env")] = None,
     seed: Annotated[int | None, _setting("Of the network and the training episodes.", "0")] = None,
     learning_rate: Annotated[
-        float | None, _setting("The size of an update.", "0.001; 0.002 for dqn; 0.03 for es; less after a warm start")
+        float | None,
+        _setting("The size of an update.", "0.001; 0.006 on requests, 0.002 for dqn; 0.03 for es; less if warm"),
     ] = None,
     validation_seeds: Annotated[
-        int | None, _setting("Episodes that score a checkpoint, at each load.", "8; 32 for dqn")
+        int | None, _setting("Episodes that score a checkpoint, at each load.", "8; 32 on requests; 2 if generated")
     ] = None,
     steps: Annotated[
-        int | None, _setting("Slots to learn from, over all envs; for dqn, offers.", "1,000,000; 400,000 for dqn", _SB3)
+        int | None,
+        _setting(
+            "Slots or offers to learn from, over all envs.", "1,000,000; 5,000,000 on requests, 400,000 for dqn", _SB3
+        ),
     ] = None,
     gamma: Annotated[
-        float | None, _setting("The discount for each slot.", "0.97; by the lifetimes for dqn", _SB3)
+        float | None, _setting("The discount for each slot.", "0.97; by the lifetimes on requests", _SB3)
     ] = None,
-    width: Annotated[int | None, _setting("Units in each of the two hidden layers.", "64", _SB3)] = None,
-    envs: Annotated[int | None, _setting("Episodes played side by side.", "128; 64 for dqn", _SB3)] = None,
+    width: Annotated[
+        int | None, _setting("Units in each of the two hidden layers.", "64; 48 for ppo on requests", _SB3)
+    ] = None,
+    envs: Annotated[
+        int | None, _setting("Episodes played side by side.", "128; 256 on requests, 64 for dqn", _SB3)
+    ] = None,
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Also log to the folder's tensorboard/.", rich_help_panel=_SB3)
     ] = False,
@@ -94,9 +106,10 @@ def train(
     from agents.runs.run import Listener, run_training
     from agents.runs.task import Task
     from agents.training import learner_for
+    from slice_env.envs.base.starts import is_generated
 
     sources = [source for text in scenario for source in _sources(text, load)] if scenario else _sources(None, load)
-    learner = learner_for(Task(algorithm, sources, horizon, given))
+    learner = learner_for(Task(algorithm, sources, horizon, given, env))
     with resumable(out), progress_bar("train") as progress:
 
         def checkpointed(checkpoint: "Checkpoint") -> None:
@@ -107,6 +120,11 @@ def train(
         best = run_training(out, learner, command, tensorboard, Listener(say, checkpointed))
     say(f"Kept the checkpoint at {best.steps:,} {learner.unit}: {_against_psaccf(best)}, on validation seeds.")
     name = str(sources[0].scenario or ("networks-v1" if algorithm == "es" else "paper"))
+    if is_generated(name):
+        if env != "request" and algorithm not in ("dqn", "es"):
+            say("It plays networks with the numbers of slices and resources that its agent.json gives.")
+            return
+        name = "networks-v1"
     where = "--suite" if name == "networks-v1" or Path(name).is_dir() else "--scenario"
     test = ["slice-env", "bench", where, name, "--reward", learner.reward, "--agent", "psaccf", "--agent", str(out)]
     say(f"Test it on fresh seeds: {shlex.join(test)}")

@@ -71,6 +71,10 @@ def is_generated(scenario: object) -> bool:
     return isinstance(scenario, str) and scenario.partition(":")[0] == "generated"
 
 
+def kind_of(generated: str) -> str:
+    return generated.partition(":")[2] or "standard"
+
+
 def is_one_network(scenario: object) -> bool:
     return isinstance(scenario, str | os.PathLike | Scenario) and not is_generated(scenario)
 
@@ -85,7 +89,7 @@ class Networks:
         self._given, self._load, self._horizon, self._span = scenario, load, horizon, span
         self._function = scenario if callable(scenario) else None
         if is_generated(scenario):
-            self._function = functools.partial(_generate, scenario.partition(":")[2] or "standard", any_shape)
+            self._function = functools.partial(_generate, kind_of(scenario), any_shape)
         self.only_one = self._function is None and not isinstance(scenario, list | tuple)
         if self._function:  # a user's may count its calls, so it gets only one to check it by
             generator = np.random.default_rng(0)
@@ -121,7 +125,11 @@ class Networks:
 
 
 def _generate(kind: str, any_shape: bool, generator: np.random.Generator) -> Scenario:
-    seed = int(generator.integers(*_GENERATED_SEEDS))
+    return generated_network(int(generator.integers(*_GENERATED_SEEDS)), kind, any_shape)
+
+
+def generated_network(seed: int, kind: str, any_shape: bool) -> Scenario:
+    """Unless they may have `any_shape`, all those of a kind share their spaces."""
     if any_shape:
         return generate_scenario(seed, kind=kind)
     n_slices = next((SLICE_COUNTS[name][0] for name in kind.split("+") if name in SLICE_COUNTS), _USUAL_SLICES)

@@ -1,4 +1,4 @@
-"""An agent that DQN trained. It runs with NumPy alone."""
+"""An agent that DQN or PPO trained on SliceRequest-v0. It runs with NumPy alone."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.stored import Arrays, fingerprint_of, forward, layers_of
+from agents.stored import Arrays, fingerprint_of, forward, layers_of, relu
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.envs.request.agent import RequestAgent
@@ -16,14 +16,19 @@ from slice_env.scenario.files import ScenarioLike
 _FITS = NAMES.index("fits")
 
 
-class QNetwork:
-    """ReLU layers `weight_i`, `bias_i`, and a linear last one with the values of declining and of admitting."""
+def features_read(reward: str) -> NDArray[np.bool_]:
+    """Profit does not depend on the CSARs, from which a network would only learn its own past habits."""
+    return np.arange(len(NAMES)) < (NAMES.index("csar") if reward == "profit" else len(NAMES))
+
+
+class OfferNetwork:
+    """ReLU layers `weight_i`, `bias_i`, and a linear last one with a score for declining and one for admitting."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._layers = layers_of(arrays)
 
     def values(self, features: NDArray[Any]) -> Floats:
-        return forward(self._layers, lambda sums: np.maximum(sums, 0), features)
+        return forward(self._layers, relu, features)
 
     def __call__(self, features: NDArray[Any], masks: Any = None) -> Ints:
         """1 for each offer that fits and is worth more admitted. The features show what the masks do."""
@@ -32,16 +37,16 @@ class QNetwork:
         return answers
 
 
-class DQNAgent(RequestAgent):
+class LearnedRequestAgent(RequestAgent):
     """Plays either env: it answers the offers of SliceRequest-v0, and gives SliceAdmission-v0 the same admissions."""
 
     def __init__(self, scenario: ScenarioLike, arrays: Arrays, description: Mapping[str, Any]) -> None:
-        self._q_network = QNetwork(arrays)
-        super().__init__(scenario, self._q_network)
+        self._offer_network = OfferNetwork(arrays)
+        super().__init__(scenario, self._offer_network)
         self.description = dict(description)
         self.plays_for = description.get("settings", {}).get("reward")
         self.fingerprint = fingerprint_of(arrays)
-        values = self._q_network.values(np.ones(len(NAMES)))
+        values = self._offer_network.values(np.ones(len(NAMES)))
         if description["features"] != list(NAMES) or values.shape != (2,) or not np.isfinite(values).all():
             raise ValueError("its layers do not give the values of an offer")
 
@@ -52,7 +57,11 @@ class DQNAgent(RequestAgent):
         # Some networks have as many features in SliceAdmission-v0, whose info names no offered slice.
         if np.shape(obs)[-1:] != (len(NAMES),) or (info and "slice" not in info):
             raise InputError(
-                'A DQN agent cannot read this observation. Use observation="features" in SliceRequest-v0, '
+                'This agent cannot read this observation. Use observation="features" in SliceRequest-v0, '
                 'and "basic" or "full" in SliceAdmission-v0.'
             )
-        return self._q_network(np.asarray(obs))
+        return self._offer_network(np.asarray(obs))
+
+
+class DQNAgent(LearnedRequestAgent):
+    """Results name an agent after its class, unless it is given a name."""
