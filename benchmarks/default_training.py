@@ -1,7 +1,8 @@
 """How well `train` does with its default settings, on generated networks and on loss systems.
 
 Usage: python benchmarks/default_training.py PART [FOLDER]
-PART is fair_profit or paper (PPO on ten generated networks), loss (DQN with five seeds) or loss-v1 (DQN on that suite).
+PART is fair_profit or paper (PPO on ten generated networks), loss (DQN with five seeds), loss-v1 (DQN on that suite)
+or plain-dqn (Stable-Baselines3's DQN on loss, with none of the aids of `train`).
 The runs are kept in FOLDER (runs/defaults/PART by default), so an interrupted comparison resumes.
 """
 
@@ -10,9 +11,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+from stable_baselines3 import DQN
+
 import agents
 import baselines
-from slice_env import benchmark, generate_scenario, load_scenario
+from slice_env import SliceRequestEnv, benchmark, generate_scenario, load_scenario
 
 LOSS_SUITE = Path(baselines.__file__).parent / "suites" / "loss-v1"
 
@@ -31,8 +34,20 @@ def compare(out: Path, scenario: Any, reference: Any, reward: str, **settings: A
     )
 
 
+def plain_dqn() -> None:
+    tuned: dict[str, Any] = {"gamma": 0.95, "learning_rate": 1e-3, "target_update_interval": 500}
+    entrants: dict[str, Any] = {"optimal": baselines.Optimal, "admitting all": baselines.MHPF}
+    for name, settings, steps in (("the docs' settings", tuned, 40_000), ("DQN's defaults", {}, 100_000)):
+        entrants[name] = DQN("MlpPolicy", SliceRequestEnv("loss", reward="profit"), seed=1000, **settings).learn(steps)
+    rewards = benchmark(entrants, "loss", reward="profit", seeds=32, horizon=3000).summary.set_index("agent").reward
+    for name, share in (rewards / rewards["optimal"]).items():
+        print(f"{name}: {share:.1%} of the optimum")
+
+
 def main(part: str, folder: Path) -> None:
-    if part == "loss":
+    if part == "plain-dqn":
+        plain_dqn()
+    elif part == "loss":
         for seed in range(5):
             compare(
                 folder / f"seed-{seed}", load_scenario("loss"), baselines.Optimal, "profit", algorithm="dqn", seed=seed

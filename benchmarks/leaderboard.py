@@ -1,6 +1,7 @@
-"""Write docs/leaderboard.md. Usage: python benchmarks/leaderboard.py [--dqn FOLDER] [--without AGENT] [--jobs N]"""
+"""Write docs/leaderboard.md, after training the agents that it lacks. For the options, give --help."""
 
 import argparse
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,12 @@ HEURISTICS = {
     "random": baselines.Random,
     "optimal": baselines.Optimal,
 }
+# Trained on generated networks with default settings, once for each reward and training seed.
+POOLED = {"ppo-request": {"algorithm": "ppo", "env": "request"}, "dqn-generated": {"algorithm": "dqn"}}
+NETWORK_REWARDS, TRAINING_SEEDS = ("fair_profit", "profit"), range(5)
 ON_NETWORKS = [
     "generalist",
+    *POOLED,
     "fluid",
     "psaccf-tuned",
     "psaccf",
@@ -55,6 +60,10 @@ NETWORKS = """
 ## networks-v1
 
 Forty generated networks, against `psaccf-tuned`. No agent's weights or form were chosen on them.
+
+`ppo-request` is five runs of `slice-env train --algorithm ppo --env request --scenario generated` for each reward, with
+seeds 0 to 4 and default settings. `dqn-generated` is five of `--algorithm dqn --scenario generated`. Their intervals
+resample the runs as well as the seeds.
 """
 REQUESTS = """
 ## requests-v1
@@ -83,38 +92,42 @@ Each figure is the mean reward a slot, with its 95% interval. `ppo` plays the pr
 
 
 class Board:
-    def __init__(self, dqn: Path, without: list[str], jobs: int) -> None:
-        self._dqn, self._without, self._jobs = dqn, without, jobs
+    def __init__(self, runs: Path, without: list[str], jobs: int) -> None:
+        self._runs, self._without, self._jobs = runs, without, jobs
 
     def page(self) -> str:
         parts = [INTRODUCTION]
         for suite, text in (("networks-v1", NETWORKS), ("requests-v1", REQUESTS)):
-            parts += [text, *(self._suite(suite, reward, ON_NETWORKS) for reward in ("fair_profit", "profit"))]
+            parts += [text, *(self._suite(suite, reward, ON_NETWORKS) for reward in NETWORK_REWARDS)]
         parts += [PAPER, *(self._suite("paper-v1", reward, ON_PAPER) for reward in ("paper", "fair_profit"))]
         parts += [LOSS, self._loss(), ON_PRESETS, *map(self._presets, ("paper", "fair_profit"))]
         return "".join(parts)
 
     def train_missing(self) -> None:
         for scenario in baselines.load_suite("loss-v1").scenarios if "dqn" not in self._without else ():
-            if not (folder := self._dqn / scenario.name).exists():
-                print(f"Training DQN on {scenario.name}", flush=True)
-                # An agent is saved at each checkpoint, so an interrupted run must not pass for a finished one.
-                unfinished = folder.with_name(f"{scenario.name}.unfinished")
-                agents.train(unfinished, scenario, algorithm="dqn")
-                unfinished.rename(folder)
+            train_once(self._runs / "dqn" / scenario.name, scenario, algorithm="dqn")
+        for name in (name for name in POOLED if name not in self._without):
+            for reward in NETWORK_REWARDS:
+                for seed, folder in zip(TRAINING_SEEDS, self._folders(name, reward), strict=True):
+                    train_once(folder, "generated", **POOLED[name], reward=reward, seed=seed)
 
-    def _agents(self, names: list[str]) -> dict[str, Any]:
-        learned = {
+    def _folders(self, name: str, reward: str) -> list[Path]:
+        return [self._runs / name / f"{reward}-{seed}" for seed in TRAINING_SEEDS]
+
+    def _agents(self, names: list[str], reward: str) -> dict[str, Any]:
+        learned: dict[str, Any] = {
             "ppo": agents.load_agent,
-            "dqn": lambda scenario: agents.load_agent(scenario, folder=self._dqn / scenario.name),
+            "dqn": lambda scenario: agents.load_agent(scenario, folder=self._runs / "dqn" / scenario.name),
         }
+        for name in POOLED:
+            learned[name] = [functools.partial(agents.load_agent, folder=run) for run in self._folders(name, reward)]
         if "generalist" not in self._without:
             learned["generalist"] = agents.Generalist
         return {name: (HEURISTICS | learned)[name] for name in names if name not in self._without}
 
     def _play(self, suite: str, reward: str, names: list[str]) -> SuiteResults:
         print(f"Playing {suite} for {reward}", flush=True)
-        results = baselines.benchmark_suite(self._agents(names), suite, reward=reward, jobs=self._jobs)
+        results = baselines.benchmark_suite(self._agents(names, reward), suite, reward=reward, jobs=self._jobs)
         if results.modifications or results.summary["unfinished"].any():
             raise SystemExit("\n".join(["The page is left as it was.", *results.warnings()]))
         return results
@@ -131,7 +144,7 @@ class Board:
 
     def _presets(self, reward: str) -> str:
         print(f"Playing the presets for {reward}", flush=True)
-        suite, named = baselines.load_suite("paper-v1"), self._agents(ON_PAPER)
+        suite, named = baselines.load_suite("paper-v1"), self._agents(ON_PAPER, reward)
         in_suite = {"paper", *(scenario.name for scenario in suite.scenarios)}
         played = []
         for scenario in (*suite.scenarios, *(load_scenario(name) for name in PRESETS if name not in in_suite)):
@@ -151,6 +164,15 @@ class Board:
 {lead_over_the_loads(played)}The paired lead over `psaccf-tuned`, in percent:
 
 {leads.markdown()}"""
+
+
+def train_once(folder: Path, scenario: Any, **settings: Any) -> None:
+    if not folder.exists():
+        print(f"Training {folder}", flush=True)
+        # An agent is saved at each checkpoint, so an interrupted run must not pass for a finished one.
+        unfinished = folder.with_name(f"{folder.name}.unfinished")
+        agents.train(unfinished, scenario, **settings)
+        unfinished.rename(folder)
 
 
 def score_table(results: SuiteResults) -> str:
@@ -190,13 +212,14 @@ def lead_over_the_loads(played: list[Results]) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Write docs/leaderboard.md.")
     parser.add_argument(
-        "--dqn",
+        "--runs",
         type=Path,
-        default=ROOT / "runs" / "dqn",
+        default=ROOT / "runs",
         metavar="FOLDER",
-        help="holds a DQN agent for each system of loss-v1, in a folder of its name; those missing are trained",
+        help="holds the trained agents, as dqn/SYSTEM and AGENT/REWARD-SEED; those missing are trained",
     )
-    parser.add_argument("--without", action="append", default=[], choices=["dqn", "generalist"], help="leave it out")
+    learned = ["dqn", "generalist", *POOLED]
+    parser.add_argument("--without", action="append", default=[], choices=learned, help="leave it out")
     parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
     board = Board(**vars(parser.parse_args()))
     board.train_missing()
