@@ -69,7 +69,7 @@ class RequestPPOLearner(RequestLearner[RequestPPOSettings]):
             self.model.optimizer.param_groups[0]["lr"] = sb3.decayed(self.settings.learning_rate, self.done, self.total)
             if rollout.decided.any():
                 self._update(rollout)
-            self.done += int(rollout.offers)
+            self.done += rollout.offers
 
     def weights(self) -> Arrays:
         """With a logit of 0 for declining, so that it is stored as DQN's two values are."""
@@ -80,7 +80,7 @@ class RequestPPOLearner(RequestLearner[RequestPPOSettings]):
         return sb3.state_arrays(self.model)
 
     def _draw(self, generator: np.random.Generator) -> Scenario:
-        return (self.generated or self.cases[generator.integers(len(self.cases))]).draw(generator)
+        return (self.generated or self.cases[int(generator.integers(len(self.cases)))]).draw(generator)
 
     def _logits_now(self) -> Callable[[NDArray[np.float32]], Any]:
         """NumPy takes less time for a call than torch does."""

@@ -20,6 +20,7 @@ _DISCOUNT_REACH, _TRACE_REACH = 4.0, 0.7  # in lifetimes
 _LEAST_RATE = 1e-9  # a scenario may have no traffic
 _MEMORY = 0.8  # of the running means, from one rollout to the next
 
+_Actor = Callable[[NDArray[np.float32]], NDArray[np.float32]]  # from features to the logits of admitting
 _ROW = record(  # of an env's present episode
     n_slices=np.int64,
     gamma=float,  # for each slot
@@ -46,6 +47,21 @@ class Rollout(NamedTuple):
     offers: int  # how many were answered
 
 
+class _Step(NamedTuple):
+    """All but the rewards are as they were before the answer. Stacked, it holds a whole rollout."""
+
+    features: NDArray[np.float32]
+    logits: NDArray[np.float32]
+    playing: Mask
+    decided: Mask
+    admitted: Mask
+    offers: Records
+    slots: Ints
+    admitted_total: Ints
+    confirmed_total: Ints
+    rewards: Floats  # the env's own
+
+
 class Episodes:
     def __init__(
         self, draw: Callable[[np.random.Generator], Scenario], settings: RequestPPOSettings, seed: int
@@ -54,38 +70,36 @@ class Episodes:
         self._draw, self._settings, self._drawn = draw, settings, list[Scenario]()
         self._generator = np.random.default_rng([seed, 0])
         self._batch = request_batch(settings.envs, scenario=self._next_network, reward=settings.reward)
-        self._rows = np.zeros(settings.envs, _ROW)
+        self._rows, self._read = np.zeros(settings.envs, _ROW), features_read(settings.reward).astype(np.float32)
         self._gap_weights: list[Sequence[float]] = [()] * settings.envs
         self._start(np.ones(settings.envs, bool), range(seed, seed + settings.envs))
 
-    def play(self, logits_of: Callable[[NDArray[np.float32]], NDArray[np.float32]]) -> Rollout:
-        batch, read = self._batch, features_read(self._settings.reward).astype(np.float32)
+    def play(self, logits_of: _Actor) -> Rollout:
+        batch, rows = self._batch, self._rows
         if (finished := batch.finished(None)).any():
             self._start(finished)
-        noise = self._generator.logistic(size=(LENGTH, len(self._rows)))
-        steps = []
-        for threshold in noise:
-            seen, turns, finished = batch.observer.seen, batch.observer.offers.turns, batch.finished(None)
-            features = batch.observe() * read
-            logits, decided = logits_of(features), turns["fits"] & ~finished
-            admitted = decided & (logits > threshold)
-            before = features, logits, decided, admitted, ~finished, turns.copy(), batch.slots.copy()
-            counts = seen.admitted_total + seen.action, seen.confirmed_total + seen.action
-            steps.append((*before, *counts, batch.step(admitted, ignored=finished)))
-        features, logits, decided, admitted, playing, offers, slots, *counts, rewards = map(
-            np.array, zip(*steps, strict=True)
-        )
-        rows, elapsed = self._rows, np.diff(slots, axis=0, append=batch.slots[None])
-        rewards = self._credited(rewards, admitted, offers, slots, counts)
+        played = [self._step(logits_of, noise) for noise in self._generator.logistic(size=(LENGTH, len(rows)))]
+        steps = _Step._make(map(np.array, zip(*played, strict=True)))
+        rewards, elapsed = self._credited(steps), np.diff(steps.slots, axis=0, append=batch.slots[None])
         # The number of offers in a slot depends on the answers, so time is counted in slots and not in steps.
         discounts, traces = rows["gamma"] ** elapsed, rows["trace"] ** elapsed
         # Nothing terminates, so a constant shift for each slot changes no ranking. It keeps values near zero.
         rows["earned"] = _MEMORY * rows["earned"] + rewards.sum(axis=0)
         rows["slots"] = _MEMORY * rows["slots"] + elapsed.sum(axis=0)
         rewards -= rows["earned"] / np.maximum(rows["slots"], 1) * (1 - discounts) / (1 - rows["gamma"])
-        features = np.concatenate([features, batch.observe()[None] * read])
-        return Rollout(
-            features, decided, admitted, logits, rewards / rows["lifetime"], discounts, traces, playing.sum()
+        rewards /= rows["lifetime"]
+        features, offers = np.concatenate([steps.features, batch.observe()[None] * self._read]), steps.playing.sum()
+        return Rollout(features, steps.decided, steps.admitted, steps.logits, rewards, discounts, traces, int(offers))
+
+    def _step(self, logits_of: _Actor, noise: Floats) -> _Step:
+        batch = self._batch
+        seen, offers, slots = batch.observer.seen, batch.observer.offers.turns.copy(), batch.slots.copy()
+        features, playing = batch.observe() * self._read, ~batch.finished(None)
+        logits, decided = logits_of(features), offers["fits"] & playing
+        admitted = decided & (logits > noise)
+        totals = seen.admitted_total + seen.action, seen.confirmed_total + seen.action
+        return _Step(
+            features, logits, playing, decided, admitted, offers, slots, *totals, batch.step(admitted, ~playing)
         )
 
     def _next_network(self, generator: np.random.Generator) -> Scenario:
@@ -99,9 +113,9 @@ class Episodes:
             scenario = self._batch.starts[b].scenario
             self._rows[b], self._gap_weights[b] = _row_for(scenario, self._settings), scenario.gap_weights
 
-    def _credited(self, rewards: Floats, admitted: Mask, offers: Records, slots: Ints, counts: list[Ints]) -> Floats:
+    def _credited(self, steps: _Step) -> Floats:
         """The training rewards, in about a slot's profit. Only the paper's reward keeps the env's own."""
-        rows, reward = self._rows, self._settings.reward
+        rows, reward, admitted, offers = self._rows, self._settings.reward, steps.admitted, steps.offers
         pay = admitted * over_lifetime(earnings_of(offers), offers["lifetime"], rows["gamma"], rows["profit"])
         if reward == "profit":
             return pay
@@ -110,10 +124,11 @@ class Episodes:
             envs = np.flatnonzero(rows["n_slices"] == n_slices)
             t, i = np.nonzero(admitted[:, envs])
             b, weights = envs[i], np.array([self._gap_weights[b] for b in envs])
-            gain = gain_in_closeness(*(each[t, b, :n_slices] for each in counts), offers["slice"][t, b], weights[i])
+            totals = steps.admitted_total[t, b, :n_slices], steps.confirmed_total[t, b, :n_slices]
+            gain = gain_in_closeness(*totals, offers["slice"][t, b], weights[i])
             # CSARs are cumulative, so a change in slot t lasts about t slots more.
-            lasting[t, b] = ((slots[t, b] + 1) * gain).clip(-rows["most_credit"][b], rows["most_credit"][b])
-        return rewards + PAPER_CREDIT * lasting if reward == "paper" else pay + lasting
+            lasting[t, b] = ((steps.slots[t, b] + 1) * gain).clip(-rows["most_credit"][b], rows["most_credit"][b])
+        return steps.rewards + PAPER_CREDIT * lasting if reward == "paper" else pay + lasting
 
 
 def gain_in_closeness(admitted: Ints, confirmed: Ints, offered: Ints, gap_weights: Floats) -> Floats:
