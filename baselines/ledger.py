@@ -43,6 +43,8 @@ def head_demand(network: Network, ledger: Ledger, k: int) -> Floats:
 @compiled
 def eligible(network: Network, ledger: Ledger, k: int) -> bool:
     """Slice k has a request waiting that can be seen, and it fits in what is idle."""
+    if not ledger.waiting_demand.shape[1]:  # no window, which is the usual case and the faster
+        return (ledger.queue[k] > 0) & fits(network.demand[k], ledger.idle, network.capacity)  # type: ignore[no-any-return]
     if network.differs[k] and ledger.action[k] == ledger.waiting_demand.shape[1]:
         return False
     return (ledger.queue[k] > 0) & fits(head_demand(network, ledger, k), ledger.idle, network.capacity)  # type: ignore[no-any-return]

@@ -94,6 +94,11 @@ def test_a_logged_request_without_a_price_pays_by_its_size(tmp_path):
     assert (info["waiting_price"][0, :2].tolist(), info["waiting_fee"][0, :2].tolist()) == ([7.5, 3], [10, 4])
 
 
+def test_a_stated_mean_that_the_log_contradicts_is_pointed_out(tmp_path):
+    assert not any("range" in note for note in logged(tmp_path, QUEUE, {"price": 4}).traffic.notes())
+    assert "The price of 's0' lies outside" in logged(tmp_path, QUEUE, {"price": 40}).traffic.notes()[-1]
+
+
 def test_factors_have_their_distributions_and_are_independent(tmp_path):
     uniform = {"distribution": "uniform", "low": 1, "high": 3}
     factors = [{"size": LOGNORMAL}, {"shape": uniform, "pay": ONE_OR_TWO, "price": 2, "fee": 6}]

@@ -96,7 +96,7 @@ def test_bad_arguments_are_refused(arguments, message):
 
 def test_training_and_validation_keep_to_seeds_of_their_own():
     training, validation = (
-        {int(draw(index, ["mixed"]).name.rsplit("-", 1)[1]) for index in (0, count - 1)}
+        {int(draw(index, ["mixed"], 1).name.rsplit("-", 1)[1]) for index in (0, count - 1)}
         for draw, count in (
             (networks.training_network, networks.N_TRAINING),
             (networks.validation_network, networks.N_VALIDATION),

@@ -64,11 +64,13 @@ def count_incoming(model: Model, state: State, b: int) -> None:
     """Count the arrivals of the slot after episode b's present one."""
     episode, processes = state.episodes[b], state.processes[b]
     slot = episode.slot + 1
+    in_ring = np.uint64(slot) % np.uint64(REMEMBERED_SLOTS)
     for p in range(len(model.processes)):
         constants, process = model.processes[p], processes[p]
         levels = model.numbers[constants.first : constants.first + constants.count]
         process.level = _level(constants, levels, process, slot, draws.uniform(process.key, slot, draws.LEVEL))
-        process.arrivals[slot % REMEMBERED_SLOTS] = 0
+        if constants.count:  # a process without levels has nothing to infer
+            process.arrivals[in_ring] = 0
     for k in range(len(model.slices)):
         slice_, spec = state.slices[b, k], model.slices[k]
         process = processes[spec.process]
@@ -77,4 +79,5 @@ def count_incoming(model: Model, state: State, b: int) -> None:
             slice_.incoming = first_row_from(model.log, spec, episode.log_start + slot + 1) - next_row
         else:
             slice_.incoming = draws.poisson(slice_.stream, slot, episode.load * process.level * spec.rate, slice_)
-        process.arrivals[slot % REMEMBERED_SLOTS] += slice_.incoming
+        if model.processes[spec.process].count:
+            process.arrivals[in_ring] += slice_.incoming

@@ -16,7 +16,7 @@ import numpy as np
 
 from slice_env.common.arrays import Record
 from slice_env.core.jit import compiled
-from slice_env.core.state import Part
+from slice_env.core.state import FIRST_RESOURCE, INCOME, Part
 
 _LEAST_DAYS = 64
 _MOST_LEFT_BEHIND = 64  # requests in a slice's lists, beyond twice as many as are present
@@ -53,11 +53,11 @@ def book_own_terms(part: Part, place: Any, rate: float) -> None:
     """Count what an ongoing request holds and pays at this rate, and when that ends. A negative rate undoes it."""
     day, price = day_of(part.slice, part.ongoing[place].end), rate * part.ongoing_terms[place].price
     part.slice.income += price
-    part.calendar[day].income += price
+    part.calendar_terms[day, INCOME] += price
     for n in range(np.uint64(len(part.held))):
         demand = rate * part.ongoing_demand[place, n]
         part.held[n] += demand
-        part.calendar_demand[day, n] += demand
+        part.calendar_terms[day, FIRST_RESOURCE + n] += demand
 
 
 @compiled
@@ -92,7 +92,7 @@ def sweep(part: Part) -> None:
     slice_.calendar_start, slice_.calendar_days = slot, days_for(slice_.queue_length + slice_.ongoing)
     days = np.uint64(slice_.calendar_days + 1)
     for day in range(days):
-        calendar[day].reneging, calendar[day].ending, calendar[day].income = 0, 0, 0.0
+        calendar[day].reneging, calendar[day].ending = 0, 0
     kept = np.uint64(0)
     for i in range(np.uint64(slice_.queue_head), np.uint64(slice_.queue_tail)):
         stays = queue[i].deadline > slot
@@ -113,8 +113,6 @@ def sweep(part: Part) -> None:
     book_ends(part, np.uint64(0), kept)
     if part.differs:
         forget_own_terms(part)
-        for n in range(np.uint64(len(part.held))):
-            for day in range(days):
-                part.calendar_demand[day, n] = 0.0
+        part.calendar_terms[: slice_.calendar_days + 1] = 0.0
         for i in range(kept):
             book_own_terms(part, i, 1.0)

@@ -35,7 +35,8 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
             joins = draws.uniform(stream, request, draws.BALK) < join_probability
         queue[tail].request = request  # overwritten by the next arrival if this one balks
         tail += np.uint64(joins)
-        join_probability *= decay if joins else 1.0
+        lower = join_probability * decay  # worked out beforehand, so that the next arrival need not wait for it
+        join_probability = lower if joins else join_probability
     for i in range(first, tail):
         queue[i].joined, queue[i].deadline = slot, slot + patience_of(model.log, spec, slice_, queue[i].request)
     book_deadlines(part, first, tail)

@@ -7,7 +7,7 @@ import numpy as np
 from slice_env.common.arrays import Record, Records
 from slice_env.core.calendar import day_of, drop_ended_terms, forget_own_terms
 from slice_env.core.jit import compiled
-from slice_env.core.state import GONE, Part
+from slice_env.core.state import FIRST_RESOURCE, GONE, INCOME, Part
 
 _WORK_TOLERANCE = 1e-9  # less than this is rounding, not work left
 
@@ -34,9 +34,9 @@ def release(part: Part) -> None:
     slice_.ongoing -= part.calendar[day].ending
     set_total_rate(part, 1.0 * slice_.ongoing)
     if part.differs:
-        slice_.income -= part.calendar[day].income
+        slice_.income -= part.calendar_terms[day, INCOME]
         for n in range(np.uint64(len(part.held))):
-            part.held[n] -= part.calendar_demand[day, n]
+            part.held[n] -= part.calendar_terms[day, FIRST_RESOURCE + n]
         if not slice_.ongoing:
             forget_own_terms(part)
 

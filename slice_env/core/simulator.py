@@ -18,8 +18,9 @@ from slice_env.core.threads import run_split
 from slice_env.core.view import Network
 from slice_env.scenario.model import Scenario
 
-_FIRST_ROOM = 112
-_GROWING = ("queues", "ongoing", "ongoing_terms", "ongoing_demand", "calendar", "calendar_demand")
+_LEAST_ROOM, _MOST_FIRST_ROOM = 112, 2048
+_SMALL_BATCH = 64  # in a larger one, memory matters more
+_GROWING = ("queues", "ongoing", "ongoing_terms", "ongoing_demand", "calendar", "calendar_terms")
 
 
 Layout = dict[str, tuple[tuple[int, ...], Any]]  # the shape and the type of each array of a State, in order
@@ -77,7 +78,11 @@ class Simulator:
         model, network = self._build(scenario, choosing)
         self.model: Any = model  # or a Stack
         self.network: Any = network
-        self._room = self._needed = _FIRST_ROOM
+        # Growing takes as long as hundreds of slots, so it starts with the room that the lists are likely to need.
+        likely = round(max(map(scenario.likely_queue, scenario.slices)))
+        self._room = self._needed = (
+            min(_LEAST_ROOM + 4 * likely, _MOST_FIRST_ROOM) if size <= _SMALL_BATCH else _LEAST_ROOM
+        )
         self._widths = _Widths.of(model)
         self._check_queues(scenario)
         self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())
@@ -141,7 +146,7 @@ class Simulator:
             "ongoing_terms": ((*slices, own_room), state.TERMS),
             "ongoing_demand": ((*slices, own_room, n_resources), float),
             "calendar": ((*slices, room), state.DAY),
-            "calendar_demand": ((*slices, own_room, n_resources), float),
+            "calendar_terms": ((*slices, own_room, n_resources + 1), float),
         }
 
     def reset(self, rows: Mask, keys: ArrayLike, loads: ArrayLike, log_starts: ArrayLike) -> None:
@@ -152,7 +157,7 @@ class Simulator:
                 array.reshape(self.size, -1).view(np.uint8)[rows] = 0  # as bytes, which is faster than by field
         # Until the first sweep, the calendar has one day and then the place for all later ones.
         self.state.slices["calendar_days"][rows] = 1
-        for calendar in (self.state.calendar, self.state.calendar_demand):
+        for calendar in (self.state.calendar, self.state.calendar_terms):
             calendar[rows, :, :2] = 0
         episodes["slot"][rows] = -1
         episodes["key"][rows], episodes["load"][rows], episodes["log_start"][rows] = keys, loads, log_starts

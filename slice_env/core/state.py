@@ -157,7 +157,8 @@ ONGOING = record(
     end=np.int32,
 )
 TERMS = record(price=float, fee=float, size=float, place=np.int64)  # place: in its queue's list, until it starts
-DAY = record(reneging=np.int32, ending=np.int32, income=float)  # what leaves in one slot
+DAY = record(reneging=np.int32, ending=np.int32)  # how many leave in one slot
+INCOME, FIRST_RESOURCE = 0, np.uint64(1)  # columns of `calendar_terms`
 
 
 class State(NamedTuple):
@@ -180,7 +181,7 @@ class State(NamedTuple):
     ongoing_terms: Records  # (B, K, room) TERMS
     ongoing_demand: Floats  # (B, K, room, N)
     calendar: Records  # (B, K, room) DAY
-    calendar_demand: Floats  # (B, K, room, N) what is released in each slot
+    calendar_terms: Floats  # (B, K, room, 1 + N) what those who end in each slot paid, and what they held
 
 
 class Part(NamedTuple):
@@ -202,7 +203,7 @@ class Part(NamedTuple):
     ongoing_terms: Records
     ongoing_demand: Floats
     calendar: Records
-    calendar_demand: Floats
+    calendar_terms: Floats
 
 
 @inlined
@@ -229,5 +230,5 @@ def _rest_of_part(model: Model, state: State, b: np.uint64, k: np.uint64) -> tup
         state.ongoing_terms[b, k],
         state.ongoing_demand[b, k],
         state.calendar[b, k],
-        state.calendar_demand[b, k],
+        state.calendar_terms[b, k],
     )

@@ -235,8 +235,25 @@ class ReplayedTraffic(Traffic):
         windows = self.windows("evaluation")
         return [
             f"The log has {len(self.log.rows):,} requests in {self.log.n_slots:,} slots. Evaluation starts at slot "
-            f"{windows.start:,}, and has {len(windows):,} separate window(s)."
+            f"{windows.start:,}, and has {len(windows):,} separate window(s).",
+            *self._unlike_means(),
         ]
+
+    def _unlike_means(self) -> list[str]:
+        """Agents plan by the slices' stated means, and rewards are scaled by them."""
+        notes = []
+        for key, logged in {"demand": self.log.demand, "price": self.log.price, "fee": self.log.fee}.items():
+            for slice_, own in zip(
+                self.slices, [] if logged is None else np.split(logged, self.log.bounds[1:-1]), strict=False
+            ):
+                stated = slice_.mean_demand if key == "demand" else getattr(slice_, key) * slice_.mean_pay
+                least, most = np.fmin.reduce(own, initial=np.inf), np.fmax.reduce(own, initial=-np.inf)
+                if np.any((least <= most) & ((stated < 0.99 * least) | (stated > 1.01 * most))):
+                    notes.append(
+                        f"The {key} of {slice_.name!r} lies outside the range of its requests' own in the log. Agents "
+                        "and the reward's scale take it for their mean, so set it to that."
+                    )
+        return notes
 
     def _mean_in(self, windows: Sequence[int], values: Floats) -> Floats:
         """(K,): a value of each request, summed over the windows and divided by their slots."""

@@ -109,7 +109,9 @@ class RequestBatch(Batch):
     def shortcut(self, answer: int | np.integer) -> float:
         """`step` with a checked answer, after an episode's first. Without arrays it takes a fraction of the time."""
         stages, slots, profits = self._views
-        stages[0], slots[0], profits[0] = answer, 0, 0.0
+        stages[0] = answer
+        if slots.item():  # most steps close no slot
+            slots[0], profits[0] = 0, 0.0
         simulator, reward_of, total = self.simulator, self.reward.of_scores, 0.0
         while True:
             count, needed = self._kernel(simulator.model, simulator.state, *self._arguments)
