@@ -10,13 +10,21 @@ from slice_env.common.errors import check_choice
 
 @dataclass(frozen=True)
 class Scores:
-    """What a reward function is given. Read a score as `scores.profit` or `scores["profit"]`."""
+    """What a reward function is given. Read a score as `scores.profit` or `scores["profit"]`.
+
+    Attributes:
+        priority: 1 if no slice's acceptance ratio is below that of a lower slice, and otherwise 0.
+        fairness: How even the gaps between neighbouring slices' acceptance ratios are, from 0 to 1.
+        utilization: (N,) the share of each resource that is in use.
+        profit: What was earned in the slot, in the scenario's units.
+        csar: (K,) each slice's acceptance ratio so far.
+    """
 
     priority: float
     fairness: float
-    utilization: Floats  # (N,)
+    utilization: Floats
     profit: float
-    csar: Floats  # (K,)
+    csar: Floats
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]

@@ -37,8 +37,11 @@ def benchmark(
         agents: By name, or a list named after their classes. Each is a class, a function of the scenario that
             returns an agent, an agent (copied afresh for each episode or batch), or a Stable-Baselines3 model.
             A list in place of one is an agent's training runs, which are pooled.
+        scenario: A preset's name, a TOML path or a `Scenario`.
         load: One load or several. The default is the scenario's own.
+        reward: What agents are ranked by: "paper", "profit", "fair_profit", or a function of a slot's `Scores`.
         seeds: How many episodes, from `first_seed` up. Seed s is the episode of `env.reset(seed=s)`.
+        horizon: An episode's length in slots, in place of the scenario's.
         jobs: How many local cores to use; -1 is all of them.
         cluster: The address of a Dask scheduler to use instead.
         timeout: The seconds that one decision may take. Giving it puts your agents in a process of their own, as

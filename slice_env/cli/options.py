@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from slice_env.benchmarking.running.sweep import Sweep
 
 ScenarioOption = Annotated[str, typer.Option(help="A preset (see `slice-env scenario list`) or a TOML file.")]
-Loads = Annotated[str | None, typer.Option(help="Base loads, such as 5,9.", show_default="the scenario's")]
+Loads = Annotated[
+    str | None, typer.Option(help="Factors on the arrival rates, such as 5,9.", show_default="the scenario's")
+]
 Horizon = Annotated[int | None, typer.Option(help="Slots in an episode.", show_default="the scenario's")]
 Reward = Annotated[str, typer.Option(help=f"One of {', '.join(SCALAR_FORMULAS)}.")]
 Seeds = Annotated[int, typer.Option(help="Episodes for each agent and load.")]

@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 Named = Annotated[str, typer.Argument(metavar="SCENARIO", help="A preset or a TOML file.")]
-Load = Annotated[float | None, typer.Option(help="The base load.", show_default="the scenario's")]
+Load = Annotated[float | None, typer.Option(help="The factor on the arrival rates.", show_default="the scenario's")]
 
 
 @app.command("list", epilog="Example: slice-env scenario list")
@@ -46,8 +46,8 @@ def new(
 def generate(
     path: Annotated[Path | None, typer.Argument(help="The TOML file to write.", show_default="KIND-SEED.toml")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same network.")] = 0,
-    slices: Annotated[int | None, typer.Option(help="How many.", show_default="drawn")] = None,
-    resources: Annotated[int | None, typer.Option(help="How many.", show_default="drawn")] = None,
+    slices: Annotated[int | None, typer.Option(help="How many slices.", show_default="drawn")] = None,
+    resources: Annotated[int | None, typer.Option(help="How many resources.", show_default="drawn")] = None,
     kind: Annotated[
         str, typer.Option(help="Such as many, rare or many+rare. `scenario kinds` lists them.")
     ] = "standard",
@@ -92,7 +92,7 @@ def describe(scenario: Named, load: Load = None) -> None:
 def export(
     scenario: Named,
     out: Annotated[Path, typer.Option(help="The CSV file to write. A TOML file that replays it goes beside it.")],
-    seed: Annotated[int, typer.Option(min=0, help="Of the episode, as in bench.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The episode's seed, as in bench.")] = 0,
     load: Load = None,
     horizon: options.Horizon = None,
 ) -> None:

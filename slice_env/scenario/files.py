@@ -24,7 +24,13 @@ _LOG_SUFFIXES = (".csv", ".tsv", ".swf", ".jsonl", ".gz", ".zip", ".xlsx", ".par
 def load_scenario(
     scenario: ScenarioLike = "paper", *, load: float | None = None, horizon: int | None = None
 ) -> Scenario:
-    """Return a preset, a TOML file's scenario or a `Scenario`, with its load and horizon overridden."""
+    """Return a preset, a TOML file's scenario or a `Scenario`, with its load and horizon overridden.
+
+    Args:
+        scenario: A preset's name, a TOML path or a `Scenario`.
+        load: The factor on every slice's arrival rate, in place of the scenario's.
+        horizon: An episode's length in slots, in place of the scenario's.
+    """
     if not isinstance(scenario, Scenario):
         scenario = _read(_locate(scenario))
     overrides = {key: value for key, value in {"load": load, "horizon": horizon}.items() if value is not None}

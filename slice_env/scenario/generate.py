@@ -77,8 +77,10 @@ def generate_scenario(
 
     Args:
         seed: Any below 2**40 gives a network that no shipped agent was trained or selected on.
-        n_slices: Drawn if left out, as is `n_resources`.
+        n_slices: How many slices. It is drawn if left out.
+        n_resources: How many resources. It is drawn if left out.
         kind: "standard", "mixed", or a departure from the standard ranges. Join several as in "many+rare".
+            `slice-env scenario kinds` lists them.
     """
     check_count("seed", seed, 0, 2**63 - 1)
     dice = _Dice(f"{kind} {int(seed)}")

@@ -27,7 +27,10 @@ from slice_env.scenario.traffic import DrawnTraffic, ReplayedTraffic, Traffic
 
 
 class Scenario(Extended):
-    """A validated, immutable description of what to simulate. Slices are in rising priority."""
+    """A validated, immutable description of what to simulate. Slices are in rising priority.
+
+    Its arguments and attributes are the keys of a scenario file (see docs/reference/scenarios.md).
+    """
 
     version: Literal[1] = 1
     name: Name = "unnamed"
@@ -46,32 +49,37 @@ class Scenario(Extended):
 
     @property
     def n_slices(self) -> int:
+        """K, the number of slices."""
         return len(self.slices)
 
     @property
     def n_resources(self) -> int:
+        """N, the number of resources."""
         return len(self.capacity)
 
     @property
     def slice_names(self) -> tuple[str, ...]:
+        """The slices' names, lowest priority first."""
         return tuple(s.name for s in self.slices)
 
     @property
     def demand(self) -> Floats:
-        """(K, N): what one request of each slice holds at rate 1, on average."""
+        """(K, N) What one request of each slice holds at rate 1, on average."""
         return np.array([s.mean_demand for s in self.slices])
 
     @property
     def prices(self) -> Floats:
+        """(K,) What one request of each slice pays for a unit of work, on average."""
         return np.array([s.price * s.mean_pay for s in self.slices])
 
     @property
     def fees(self) -> Floats:
+        """(K,) What one request of each slice pays on admission, on average."""
         return np.array([s.fee * s.mean_pay for s in self.slices])
 
     @property
     def differs(self) -> Mask:
-        """(K,): whether a slice's requests have demands, prices or fees of their own."""
+        """(K,) Whether a slice's requests have demands, prices or fees of their own."""
         if isinstance(self.arrivals, LogArrivals):
             columns, factors = self.arrivals.columns, (f for s in self.slices for f in (s.size, s.shape, s.pay))
             if not (columns.demand or columns.price or columns.fee or any(factor.varies for factor in factors)):
@@ -80,6 +88,7 @@ class Scenario(Extended):
 
     @property
     def announced(self) -> Mask:
+        """(K,) Whether agents see the lifetimes of a slice's requests."""
         return np.array([s.announced for s in self.slices])
 
     @property
@@ -89,31 +98,32 @@ class Scenario(Extended):
 
     @property
     def mean_lifetimes(self) -> Floats:
+        """(K,) Mean lifetimes, after each is rounded up to whole slots."""
         return mean_lifetimes_of(self.slices)
 
     @property
     def earnings(self) -> Floats:
-        """(K,): the pay for a unit of work, with the fee spread over the mean lifetime."""
+        """(K,) The pay for a unit of work, with the fee spread over the mean lifetime."""
         return self.prices + self.fees / self.mean_lifetimes
 
     @property
     def arrival_rates(self) -> Floats:
-        """(K,): mean arrivals a slot over an episode, or over the whole log."""
+        """(K,) Mean arrivals a slot over an episode, or over the whole log."""
         return self.traffic.rates
 
     @property
     def offered_work(self) -> Floats:
-        """(K,): units of work that arrive in a slot. As many requests would be ongoing if all were admitted."""
+        """(K,) Units of work that arrive in a slot. As many requests would be ongoing if all were admitted."""
         return self.traffic.work
 
     @property
     def offered_load(self) -> Floats:
-        """(N,): the share of each resource that admitting every request would take."""
+        """(N,) The share of each resource that admitting every request would take."""
         return self.offered_work @ self.demand / np.array(self.capacity)
 
     @property
     def max_admissions(self) -> Ints:
-        """(K,): how many requests of each slice fit the empty network. If they differ, as many small ones."""
+        """(K,) How many requests of each slice fit the empty network. If they differ, as many small ones."""
         most = (1 + FIT_TOLERANCE) / self.dominant_shares
         for k in np.flatnonzero(self.differs).tolist():
             most[k] = self.traffic.most_at_once(k, np.array(self.capacity))
@@ -151,7 +161,7 @@ class Scenario(Extended):
 
     @property
     def dominant_shares(self) -> Floats:
-        """(K,): the largest share of any resource that one request takes."""
+        """(K,) The largest share of any resource that one request takes."""
         shares: Floats = (self.demand / np.array(self.capacity)).max(axis=1)
         return shares
 

@@ -16,7 +16,10 @@ from slice_env.scenario.factors import ONE, Factor
 
 
 class Slice(Extended):
-    """One kind of request, with a queue of its own."""
+    """One kind of request, with a queue of its own.
+
+    Its arguments and attributes are the keys of a slice in a scenario file (see docs/reference/scenarios.md).
+    """
 
     name: Name
     elastic: bool = False

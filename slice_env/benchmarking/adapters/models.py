@@ -32,7 +32,8 @@ def wrap_model(
     Args:
         transform_observation: From one observation of the env to what the model saw, as in an ObservationWrapper.
         transform_action: From one action of the model to what the env got, as in an ActionWrapper.
-        observation, action: The env's arguments of those names. They are needed only if a wrapper changed that space.
+        observation: The env's argument of that name. It is needed only if a wrapper changed the observation space.
+        action: Likewise, for the action space.
         env: "admission" or "request". It is needed only if a wrapper changed the action space.
     """
     if not _is_model(model):

@@ -49,6 +49,7 @@ class ScenarioStatistics(Statistics):
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The scenario that was played."""
         return Scenario.from_dict(self.settings["scenario"])
 
     @cached_property

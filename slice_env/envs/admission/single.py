@@ -21,15 +21,17 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
     """Each slot, choose how many requests to admit from the head of each slice's queue, or which ones.
 
     Args:
-        scenario: A preset's name, a TOML path or a `Scenario`. For a new network each episode: "generated",
-            "generated:KIND", a list of scenarios, or a function of a NumPy generator that returns one.
-        load: Overrides the base load. With (low, high), each episode draws its own.
-        horizon: Overrides the episode's length in slots. It truncates; nothing terminates.
+        scenario: A preset's name, a TOML path or a `Scenario`. For a new network each episode, give "generated",
+            "generated:KIND", a list of scenarios, or a function that takes a NumPy generator and returns one.
+        load: The factor on every slice's arrival rate, in place of the scenario's. With (low, high), each episode
+            draws its own, uniformly.
+        horizon: The episode's length in slots, in place of the scenario's.
         observation: "basic", "full", "features" or "requests".
         action: "counts", "shares" or "choices".
         reward: "paper", "profit", "fair_profit", "vector", or a function of the slot's `Scores`.
         preemption: Whether a request that does not fit evicts ongoing requests of lower slices.
-        on_infeasible: "clip" admits as many as possible, from the highest slice down; "raise" refuses.
+        on_infeasible: What to do with an action that asks for more than is waiting or fits. "clip" admits as many as
+            possible, from the highest slice down. "raise" refuses the action.
         span: Which part of a request log episodes come from, "train" or "evaluation".
         render_mode: None, "ansi", "rgb_array" or "human".
     """

@@ -17,6 +17,7 @@ class SliceAdmissionVectorEnv(BatchedEnv[AdmissionBatch]):
 
     Args:
         num_envs: How many episodes run side by side.
+        scenario: As in `SliceAdmissionEnv`. If it gives several networks, each env draws its own.
         autoreset_mode: A Gymnasium `AutoresetMode`, or its value.
         threads: How many threads share each step. The results do not depend on it.
         max_episode_steps: The length of an episode, as in `gymnasium.make`.

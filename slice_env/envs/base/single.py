@@ -49,6 +49,7 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
         return None
 
     def assign(self, name: str, value: Any) -> None:
+        """Change an argument from the next reset on. A change that would alter a space is refused."""
         changes = {name: value}
         if name == "load":
             self._upcoming.set_load(value, [0])

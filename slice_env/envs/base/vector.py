@@ -50,7 +50,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """Of each env's present episode."""
+        """The network of each env's present episode."""
         return [starts.scenario for starts in self.batch.starts]
 
     def horizon_for(self, scenario: NetworksLike) -> int | None:
@@ -58,6 +58,7 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
         return None
 
     def assign(self, name: str, value: Any) -> None:
+        """Change the "scenario" or the "load" of every env, from its next episode on."""
         if name in OPTIONS:
             self._take_options({name: value}, range(self.num_envs))
         elif value != self.setting(name):

@@ -24,13 +24,12 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
     A step's reward is the sum over the slots that it closed.
 
     Args:
-        scenario: A preset's name, a TOML path or a `Scenario`. For a new network each episode: "generated",
-            "generated:KIND", a list of scenarios, or a function of a NumPy generator that returns one.
-        load: Overrides the base load. With (low, high), each episode draws its own.
-        horizon: Overrides the episode's length in slots, not steps. It truncates; nothing terminates.
+        scenario: As in `SliceAdmissionEnv`.
+        load: As in `SliceAdmissionEnv`.
+        horizon: The episode's length in slots, not steps, in place of the scenario's.
         observation: "features", "basic", "full" or "requests".
         reward: "paper", "profit", "fair_profit", "vector", or a function of a slot's `Scores`.
-        preemption: Must be False.
+        preemption: Must be False, because this env cannot evict.
         span: Which part of a request log episodes come from, "train" or "evaluation".
         render_mode: None, "ansi", "rgb_array" or "human".
     """

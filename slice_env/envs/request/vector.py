@@ -16,9 +16,11 @@ class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
     """Many episodes in one compiled call, step for step equal to a SyncVectorEnv of single envs.
 
     Each episode goes on to its own next offer, so they are in different slots and end at different steps.
+    It has the same methods as `SliceAdmissionVectorEnv`.
 
     Args:
         num_envs: How many episodes run side by side.
+        scenario: As in `SliceAdmissionEnv`. If it gives several networks, each env draws its own.
         autoreset_mode: A Gymnasium `AutoresetMode`, or its value.
         max_episode_steps: Truncates after this many offers, if the horizon has not.
         settings: Any other argument of `SliceRequestEnv`.
