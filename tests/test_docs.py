@@ -10,10 +10,10 @@ import nbclient
 import nbformat
 import pytest
 
+from docs.follow_tutorial import BLOCK, TUTORIAL
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 PUBLIC_TRACE = ROOT.parent / "shared/traces/openb_pod_list_default.csv"
 
 
@@ -33,25 +33,31 @@ def commands_in(block):
         shorter = ["--steps", "10000"] * (words[1] == "train") + ["--imitation-rounds", "1"] * (
             "--warm-start" in words and "es" not in words
         )
+        shorter += ["--seeds", "2"] * ("--suite" in words and "ladder.py" in block)
+        shorter += ["--seeds", "2", "--horizon", "20"] * ("rollout.py" in block or "knapsack.py" in block)
         yield [str(PUBLIC_TRACE) if word == PUBLIC_TRACE.name else word for word in words[1:]] + shorter
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Of .* requests")
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=page_name)
-def test_examples(page, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "pages",
+    [TUTORIAL, *([page] for page in PAGES if page not in TUTORIAL and BLOCK.search(text_of(page)))],
+    ids=lambda pages: page_name(pages[0]),
+)
+def test_examples(pages, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     namespace = {}
-    for language, title, code in BLOCK.findall(text_of(page)):
+    for language, title, code in BLOCK.findall("\n".join(map(text_of, pages))):
         if title:
             Path(title).write_text(code, encoding="utf-8")
-        commands = {"sh": commands_in(code), "toml": [["scenario", "check", title]], "python": []}[language]
+        commands = {"sh": commands_in(code), "toml": [["scenario", "check", title]], "python": [], "text": []}[language]
         for words in commands:
             done = cli("", *words)
             assert done.code == 0, f"{words}: {done.err}"
         if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
+            exec(compile(code, pages[0].name, "exec"), namespace)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

@@ -50,10 +50,12 @@ def test_help_loads_nothing_slow():
 
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    generated = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/reference/*.md"))
     for package in (slice_env, baselines, agents):
         for name in package.__all__:
             assert getattr(package, name) is not None
             assert f"`{name}" in reference, name
+            assert f":: {package.__name__}.{name}" in generated, name
 
 
 def test_importing_is_light():
