@@ -32,6 +32,7 @@ autodoc_member_order = "bysource"
 autodoc_mock_imports = ["sb3_contrib", "stable_baselines3", "torch"]
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -69,13 +70,14 @@ def caption_files(_: Sphinx, page: str, source: list[str]) -> None:
     source[0] = re.sub(r'^```(\w+) title="(.+)"$', r"```{code-block} \1\n:caption: '`\2`'\n", source[0], flags=re.M)
 
 
-def link_pages(*event: Any) -> None:
-    """A docstring names a page of the manual by its path."""
-    lines = event[-1]
+def prepare_docstring(_: Sphinx, kind: str, name: str, documented: Any, options: Any, lines: list[str]) -> None:
+    """Link the pages that a docstring names by their paths."""
+    if kind == "property":  # napoleon would read all before a colon as its type
+        lines[:] = [line.replace(": ", " -- ") for line in lines]
     lines[:] = [re.sub(r"(docs/[\w/-]+)\.md", r":doc:`/\1`", line) for line in lines]
 
 
 def setup(sphinx: Sphinx) -> None:
     sphinx.add_directive("command-help", CommandHelp)
     sphinx.connect("source-read", caption_files)
-    sphinx.connect("autodoc-process-docstring", link_pages)
+    sphinx.connect("autodoc-process-docstring", prepare_docstring, priority=400)  # before napoleon
