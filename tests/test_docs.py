@@ -62,7 +62,7 @@ def test_examples(pages, cli, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links(page):
-    for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', text_of(page)):
+    for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', BLOCK.sub("", text_of(page))):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
         assert target.exists(), link
