@@ -85,8 +85,8 @@ def scenario_from_log(
 ) -> Scenario:
     """Derive a scenario that replays a request log. It is `slice-env scenario from-log` as a function.
 
-    Each option of the command is an argument of the same name, and docs/guides/logs.md explains them. Where the log is
-    ambiguous, an `InputError` lists the questions and the likeliest answers. Notes come as warnings.
+    Each option of the command is an argument of the same name, and docs/reference/logs.md explains them. Where the log
+    is ambiguous, an `InputError` lists the questions and the likeliest answers. Notes come as warnings.
 
     Args:
         log: A file, or a DataFrame with a row for each request. The scenario keeps what it needs of a DataFrame.
