@@ -152,6 +152,7 @@ def test_version_2_with_the_weights_of_version_1_decides_the_same_where_requests
 
 
 @pytest.mark.parametrize(("reward", "lead"), [("fair_profit", 1.05), ("profit", 1.0)])
+@pytest.mark.filterwarnings("ignore:BidPrice played for")
 def test_version_2_gains_by_choosing(reward, lead):
     scenario = generate_scenario(1, kind="varied+fees")
     others = [Generalist, baselines.BidPrice, baselines.Fluid, baselines.PSACCF]
