@@ -1,4 +1,4 @@
-"""The time and memory of commands for docs/background/performance.md, beside those of release 0.1.0 in the same run.
+"""The time and memory of commands for docs/background/performance.md, beside those of release 0.2.0 in the same run.
 
 Usage: python benchmarks/commands.py
 Run it in a git clone, on an idle Linux machine.
@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "93ec2f0"
+RELEASE = "fe2830e"
 REPEATS = 5
 
 

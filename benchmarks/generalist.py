@@ -38,7 +38,7 @@ HEURISTICS = {
 }
 OTHERS = HEURISTICS | {"reserve": baselines.Reserve, "psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
 EXAMPLES = Path(__file__).parents[1] / "examples"
-LOGS: dict[str, dict[str, Any]] = {  # as docs/guides/logs.md reads them
+LOGS: dict[str, dict[str, Any]] = {  # as the manual reads them
     "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
     "calls.csv": {
         "slice": "Line",
@@ -116,7 +116,7 @@ class Measurements:
         return Table(columns, rows, 2).markdown()
 
     def logs(self) -> str:
-        warnings.simplefilter("ignore")  # the notes on each log, which docs/guides/logs.md explains
+        warnings.simplefilter("ignore")  # the notes on each log, which the manual explains
         scenarios = {name: scenario_from_log(EXAMPLES / name, show=False, **options) for name, options in LOGS.items()}
         for name in (name for name in LOGS if "demand" in LOGS[name]):
             own = scenario_from_log(EXAMPLES / name, show=False, own_demands=True, **LOGS[name])

@@ -10,11 +10,12 @@ import baselines
 from baselines.suites.tuned import with_stored_settings
 from slice_env import PRESETS, Results, Scenario, SuiteResults, benchmark, load_scenario
 from slice_env.benchmarking.statistics.intervals import percent_gain
+from slice_env.common.figures import image_of, panels
 from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, plus_minus
 
 ROOT = Path(__file__).parents[1]
-PAGE = ROOT / "docs" / "leaderboard.md"
+PAGE, FIGURE = ROOT / "docs" / "leaderboard.md", ROOT / "docs" / "images" / "leaderboard.png"
 HEURISTICS = {
     "fluid": baselines.Fluid,
     "psaccf-tuned": baselines.TunedPSACCF,
@@ -31,6 +32,7 @@ HEURISTICS = {
 POOLED = {"ppo-request": {"algorithm": "ppo", "env": "request"}, "dqn-generated": {"algorithm": "dqn"}}
 NETWORK_REWARDS, TRAINING_SEEDS = ("fair_profit", "profit"), range(5)
 ON_NETWORKS = [
+    "generalist-v2",
     "generalist",
     *POOLED,
     "fluid",
@@ -48,12 +50,14 @@ ON_LOSS = ["optimal", "dqn", "generalist", "reserve", "bid-price", "psaccf-tuned
 LEADS_SHOWN = ["generalist", "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
+![Each agent's score on the two suites of generated networks, for two rewards](images/leaderboard.png)
+
 `python benchmarks/leaderboard.py` wrote this page. Every figure is on seeds 0 to 29, which no agent was trained, tuned
 or selected on. A [suite's score](guides/suites.md#the-score) is the geometric mean, over its scenarios, of the agent's
 reward over the reference's. "First" names the best agent, and each that a paired 95% interval cannot tell from it.
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
-[heuristics](background/baselines.md), the `generalist` and the
+[heuristics](background/baselines.md), the generalists and the
 [shipped `ppo`](guides/training.md#the-shipped-agents) do not.
 """
 NETWORKS = """
@@ -69,7 +73,8 @@ REQUESTS = """
 ## requests-v1
 
 Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
-`bid-price` picks among the waiting requests, and the other heuristics serve each queue from its head.
+`bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first generalist serve
+each queue from its head.
 """
 PAPER = """
 ## paper-v1
@@ -94,6 +99,7 @@ Each figure is the mean reward a slot, with its 95% interval. `ppo` plays the pr
 class Board:
     def __init__(self, runs: Path, without: list[str], jobs: int) -> None:
         self._runs, self._without, self._jobs = runs, without, jobs
+        self.on_generated: dict[str, SuiteResults] = {}  # by title, for the figure
 
     def page(self) -> str:
         parts = [INTRODUCTION]
@@ -123,6 +129,7 @@ class Board:
             learned[name] = [functools.partial(agents.load_agent, folder=run) for run in self._folders(name, reward)]
         if "generalist" not in self._without:
             learned["generalist"] = agents.Generalist
+        learned["generalist-v2"] = functools.partial(agents.Generalist, version=2)
         return {name: (HEURISTICS | learned)[name] for name in names if name not in self._without}
 
     def _play(self, suite: str, reward: str, names: list[str]) -> SuiteResults:
@@ -133,7 +140,10 @@ class Board:
         return results
 
     def _suite(self, suite: str, reward: str, names: list[str]) -> str:
-        return f"\nOn `{reward}`:\n\n{score_table(self._play(suite, reward, names))}"
+        results = self._play(suite, reward, names)
+        if names is ON_NETWORKS:
+            self.on_generated[f"{suite}, {reward}"] = results
+        return f"\nOn `{reward}`:\n\n{score_table(results)}"
 
     def _loss(self) -> str:
         results = self._play("loss-v1", "profit", ON_LOSS)
@@ -173,6 +183,19 @@ def train_once(folder: Path, scenario: Any, **settings: Any) -> None:
         unfinished = folder.with_name(f"{folder.name}.unfinished")
         agents.train(unfinished, scenario, **settings)
         unfinished.rename(folder)
+
+
+def figure_of(played: dict[str, SuiteResults]) -> bytes:
+    figure, grid = panels(len(played), 2, 4.6, 3.1)
+    for axes, (name, results) in zip(grid, played.items(), strict=True):
+        rows = results.summary[::-1]
+        learned = ["tab:orange" if agent not in HEURISTICS else "tab:blue" for agent in rows["agent"]]
+        errors = [rows["score"] - rows["low"], rows["high"] - rows["score"]]
+        axes.barh(rows["agent"], rows["score"], xerr=errors, color=learned, error_kw={"linewidth": 0.8})
+        axes.axvline(1, color="gray", linewidth=0.8)
+        axes.set_title(name, fontsize=10)
+    figure.supxlabel("score, with tuned PSACCF at 1. Learned agents are orange, and heuristics blue", fontsize="medium")
+    return image_of(figure, "png")
 
 
 def score_table(results: SuiteResults) -> str:
@@ -218,9 +241,10 @@ if __name__ == "__main__":
         metavar="FOLDER",
         help="holds the trained agents, as dqn/SYSTEM and AGENT/REWARD-SEED; those missing are trained",
     )
-    learned = ["dqn", "generalist", *POOLED]
+    learned = ["dqn", "generalist", "generalist-v2", *POOLED]
     parser.add_argument("--without", action="append", default=[], choices=learned, help="leave it out")
     parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
     board = Board(**vars(parser.parse_args()))
     board.train_missing()
     write_atomically(PAGE, board.page())
+    write_atomically(FIGURE, figure_of(board.on_generated))
