@@ -58,7 +58,8 @@ reward over the reference's. "First" names the best agent, and each that a paire
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
 [heuristics](background/baselines.md), the generalists and the
-[shipped `ppo`](guides/training.md#the-shipped-agents) do not.
+[shipped `ppo`](guides/training.md#the-shipped-agents) do not. `bid-price` plays for profit, whichever reward it is
+scored on.
 """
 NETWORKS = """
 ## networks-v1
@@ -66,9 +67,9 @@ NETWORKS = """
 Forty generated networks, against `psaccf-tuned`. No agent's weights or form were chosen on them.
 
 `ppo-request` is five runs of `slice-env train --algorithm ppo --env request --scenario generated` for each reward, with
-seeds 0 to 4 and default settings. `dqn-generated` is five of `--algorithm dqn --scenario generated`. Their intervals
-resample the runs as well as the seeds.
+seeds 0 to 4 and default settings. Its interval resamples the runs as well as the seeds.
 """
+POOLED_DQN = "`dqn-generated` is likewise five runs of `--algorithm dqn --scenario generated`.\n"
 REQUESTS = """
 ## requests-v1
 
@@ -102,8 +103,10 @@ class Board:
         self.on_generated: dict[str, SuiteResults] = {}  # by title, for the figure
 
     def page(self) -> str:
-        parts = [INTRODUCTION]
-        for suite, text in (("networks-v1", NETWORKS), ("requests-v1", REQUESTS)):
+        options = "".join(f" --without {name}" for name in self._without)
+        parts = [INTRODUCTION.replace("leaderboard.py", f"leaderboard.py{options}")]
+        networks = NETWORKS + POOLED_DQN * ("dqn-generated" not in self._without)
+        for suite, text in (("networks-v1", networks), ("requests-v1", REQUESTS)):
             parts += [text, *(self._suite(suite, reward, ON_NETWORKS) for reward in NETWORK_REWARDS)]
         parts += [PAPER, *(self._suite("paper-v1", reward, ON_PAPER) for reward in ("paper", "fair_profit"))]
         parts += [LOSS, self._loss(), ON_PRESETS, *map(self._presets, ("paper", "fair_profit"))]
@@ -201,7 +204,8 @@ def figure_of(played: dict[str, SuiteResults]) -> bytes:
 def score_table(results: SuiteResults) -> str:
     leaders = ", ".join(f"`{name}`" for name in results.leaders())
     first = f"Tied for first: {leaders}." if len(results.leaders()) > 1 else f"First: {leaders}."
-    return f"{results.table()._replace(caption='').markdown()}\n{' '.join([first, *results.warnings()])}\n"
+    warnings = [text for text in results.warnings() if " played for the " not in text]  # the introduction says so
+    return f"{results.table()._replace(caption='').markdown()}\n{' '.join([first, *warnings])}\n"
 
 
 def title(scenario: Scenario) -> str:
