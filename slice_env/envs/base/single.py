@@ -1,27 +1,20 @@
 """What both single envs share: resets, rendering, and settings that can change between episodes."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, Generic, Self, TypeVar
+from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
 from slice_env.common.errors import InputError, check_choice
-from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES, Batch
-from slice_env.envs.base.settings import HasSettings, Setting, check_arguments
-from slice_env.envs.base.starts import NetworksLike
-
-SAME_FUTURE = (
-    "Replacing np_random does not change the episode in progress, whose requests were fixed at its reset. For a copy "
-    "with another future, call env.unwrapped.fork(seed)."
-)
-E = TypeVar("E", bound=Batch)
+from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES
+from slice_env.envs.base.env import E, EnvOnBatch
+from slice_env.envs.base.settings import Setting, check_arguments
 
 
-class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
+class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
     """Each argument is an attribute. An assignment is checked at once, and takes effect at the next reset."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -44,9 +37,9 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
         """As the next episode will have it."""
         return self._upcoming.setting(name)
 
-    def horizon_for(self, scenario: NetworksLike) -> int | None:
-        """The `horizon` argument that goes with a newly assigned scenario."""
-        return None
+    @property
+    def in_episode(self) -> bool:
+        return self.batch.started and not self.batch.finished(None).all()
 
     def assign(self, name: str, value: Any) -> None:
         """Change an argument from the next reset on. A change that would alter a space is refused."""
@@ -88,26 +81,6 @@ class SingleEnv(HasSettings, gymnasium.Env[Any, Any], Generic[E]):
             self.batch = self._upcoming
         self.batch.reset(np.ones(1, bool), [seed], self.np_random)
         return self.batch.observe(), self.batch.info()
-
-    def fork(self, seed: int | None = None) -> Self:
-        """A copy with another future, for planning: all that the episode hides is drawn anew, given what it has shown.
-
-        That is the later arrivals, the state of each arrival process, and what is left of each patience and of each
-        lifetime that was not announced. The copy does not render.
-        """
-        twin = self.batch.copy_of(self)
-        twin._np_random, twin._np_random_seed = twin.batch.redraw(seed), -1
-        return twin
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        if self.takes_settings and self.batch.started and not self.batch.finished(None).all():
-            warnings.warn(SAME_FUTURE, stacklevel=2)
-        self._np_random, self._np_random_seed = generator, -1
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible, in the layout of MaskablePPO."""

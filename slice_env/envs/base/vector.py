@@ -1,8 +1,7 @@
 """What both native vector envs share: seeds, autoresets and Gymnasium's layout of infos."""
 
-import warnings
 from collections.abc import Sequence
-from typing import Any, Generic, Self
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -13,13 +12,12 @@ from numpy.typing import NDArray
 from slice_env.common.arrays import Mask
 from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.base.batch import OPTIONS, RENDER_FPS, RENDER_MODES, row_of
-from slice_env.envs.base.settings import HasSettings, Setting, check_arguments, fixed_error
-from slice_env.envs.base.single import SAME_FUTURE, E
-from slice_env.envs.base.starts import NetworksLike
+from slice_env.envs.base.env import E, EnvOnBatch
+from slice_env.envs.base.settings import Setting, check_arguments, fixed_error
 from slice_env.scenario.model import Scenario
 
 
-class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
+class BatchedEnv(EnvOnBatch[E], VectorEnv[Any, Any, Any]):
     """Of its settings only `scenario` and `load` can be assigned, and each env takes them up with its next episode."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -53,32 +51,12 @@ class BatchedEnv(HasSettings, VectorEnv[Any, Any, Any], Generic[E]):
         """The network of each env's present episode."""
         return [starts.scenario for starts in self.batch.starts]
 
-    def horizon_for(self, scenario: NetworksLike) -> int | None:
-        """The `horizon` argument that goes with a newly assigned scenario."""
-        return None
-
     def assign(self, name: str, value: Any) -> None:
         """Change the "scenario" or the "load" of every env, from its next episode on."""
         if name in OPTIONS:
             self._take_options({name: value}, range(self.num_envs))
         elif value != self.setting(name):
             raise fixed_error(name)
-
-    def fork(self, seed: int | None = None) -> Self:
-        """A copy in which each episode has another future, as the single env's `fork` gives it."""
-        twin = self.batch.copy_of(self)
-        twin._np_random, twin._np_random_seed = twin.batch.redraw(seed), -1
-        return twin
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        if self.takes_settings and self.batch.started:
-            warnings.warn(SAME_FUTURE, stacklevel=2)
-        self._np_random, self._np_random_seed = generator, -1
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
