@@ -28,6 +28,8 @@ def plan(model: Model, state: State, b: int) -> None:
     for k in range(len(model.slices)):
         outcomes[k].admitted, outcomes[k].preempted, outcomes[k].spared = 0, 0, state.slices[b, k].ongoing_tail
     for k in range(len(model.slices) - 1, -1, -1):
+        if not state.slices[b, k].queue_length:
+            continue
         part = part_of(model, state, b, k)
         left, place = how_many_wanted(part, state.requested[b, k]), part.slice.queue_head
         while left > 0:

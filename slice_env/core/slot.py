@@ -35,11 +35,11 @@ def _open_slot(model: Model, state: State, b: int) -> None:
         part.slice.initial_csar = csar_of(part.slice.admitted_total, part.slice.confirmed_total)
     _count_available(model.capacity, state.held[b], state.resources[b])
     for k in range(len(model.slices)):
-        part = part_of(model, state, b, k)
-        if part.window:
-            show(model, part, state.resources[b, part.spec.dominant].available)
-        if sweep_is_due(part.slice, part.slot):
-            sweep(part)
+        slice_ = state.slices[b, k]
+        if model.windowed is not None and model.slices[k].window and slice_.queue_length + slice_.shown:
+            show(model, part_of(model, state, b, k), state.resources[b, model.slices[k].dominant].available)
+        if sweep_is_due(slice_, state.episodes[b].slot):
+            sweep(part_of(model, state, b, k))
     count_incoming(model, state, b)
 
 
@@ -50,7 +50,10 @@ def _close_slot(model: Model, state: State, b: int) -> None:
     penalty = fees = revenue = 0.0
     window_binds = shared = False
     for k in range(len(model.slices)):
-        part, outcome = part_of(model, state, b, k), state.outcomes[b, k]
+        outcome = state.outcomes[b, k]
+        if not (state.slices[b, k].queue_length or outcome.preempted):
+            continue
+        part = part_of(model, state, b, k)
         if part.window:
             window_binds |= _window_binds(part, state.requested[b, k])
         if outcome.preempted:
@@ -58,14 +61,13 @@ def _close_slot(model: Model, state: State, b: int) -> None:
         if outcome.admitted:
             fees += admit(model.log, part, outcome.admitted)
     for k in range(len(model.slices) - 1, -1, -1):
-        part = part_of(model, state, b, k)
-        if part.spec.elastic and part.slice.ongoing:
-            extra = 0.0
+        if model.slices[k].elastic and state.slices[b, k].ongoing:
+            part, extra = part_of(model, state, b, k), 0.0
             if not shared:
                 _count_available(model.capacity, state.held[b], state.resources[b])
                 extra, shared = extra_rate(part, state.resources[b]), True
             serve_elastic(part, extra)
-        revenue += max(part.slice.income, 0.0)
+        revenue += max(state.slices[b, k].income, 0.0)
     _count_available(model.capacity, state.held[b], state.resources[b])
     state.episodes[b].window_binds_total += window_binds
     _score(model, state, b, revenue - penalty + fees)

@@ -13,6 +13,8 @@ from slice_env.envs.admission import features
 from slice_env.scenario.model import Scenario
 
 OBSERVATIONS = ("basic", "full", "features", "requests")
+# The first fields of an OUTCOME. They are copied as one array, which takes half the time.
+_ARRIVALS, _BALKED, _RENEGED, _ADMITTED, _PREEMPTED = _COUNTS = range(5)
 _MOST_REQUESTS = 2**53
 _MOST_PAY = 1e38  # no natural limit either, but a float32 holds it
 
@@ -84,11 +86,7 @@ class Observer:
         self._confirmed_total = slices["confirmed_total"]
         self._ongoing = slices["ongoing"]
         self._recent_arrivals = slices["recent_arrivals"]
-        self._arrivals = outcomes["arrivals"]
-        self._balked = outcomes["balked"]
-        self._reneged = outcomes["reneged"]
-        self._admitted = outcomes["admitted"]
-        self._preempted = outcomes["preempted"]
+        self._counts = np.moveaxis(outcomes.getfield((np.int64, len(_COUNTS))), -1, 0)
         self._csar = outcomes["csar"]
         self._utilization = resources["utilization"]
         self._priority = state.episodes["priority"]
@@ -127,7 +125,7 @@ class Observer:
 
     def info(self) -> dict[str, Any]:
         """Of the open slot, and of the one just decided. After a reset there is none, and those entries are 0."""
-        single, size = self.single, len(self.slots)
+        single, size, counts = self.single, len(self.slots), self._counts.copy()
         info = {
             "admitted_total": self._admitted_total.copy(),
             "confirmed_total": self._confirmed_total.copy(),
@@ -136,11 +134,11 @@ class Observer:
             "slot": self.slots.item() if single else self.slots.copy(),
             "preemption": self._preemption if single else np.full(size, self._preemption),
             "network": self._network_ids.item() if single else self._network_ids.copy(),
-            "arrivals": self._arrivals.copy(),
-            "balked": self._balked.copy(),
-            "reneged": self._reneged.copy(),
-            "admitted": self._admitted.copy(),
-            "preempted": self._preempted.copy(),
+            "arrivals": counts[_ARRIVALS],
+            "balked": counts[_BALKED],
+            "reneged": counts[_RENEGED],
+            "admitted": counts[_ADMITTED],
+            "preempted": counts[_PREEMPTED],
             "csar": self._csar.copy(),
             "utilization": self._utilization.copy(),
             "priority": self._priority.item() if single else self._priority.copy(),

@@ -10,11 +10,11 @@ from slice_env.common.arrays import Ints
 from slice_env.core.view import Seen
 from slice_env.envs.admission import observations
 from slice_env.envs.request import features
-from slice_env.envs.request.offers import TURN, Offers
+from slice_env.envs.request.offers import NOBODY, TURN, Offers
 from slice_env.scenario.model import Scenario
 
 _OWN_TERMS = ("fee", "lifetime", "price")
-_MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
+_MUST_DECLINE, _MAY_ADMIT = _MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
 
 
 def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
@@ -90,11 +90,12 @@ class OfferObserver:
     def info(self) -> dict[str, Any]:
         """The info that goes with an offer."""
         if self._single:
+            offered = self._slice.item()
             info = {
-                "action_mask": _MASKS[1 if self._fits.item() else 0].copy(),
+                "action_mask": (_MAY_ADMIT if self._fits.item() else _MUST_DECLINE).copy(),
                 "csar": self._csar.copy(),
                 "network": self._network_ids.item(),
-                "slice": max(self._slice.item(), 0),
+                "slice": 0 if offered == NOBODY else offered,
                 "slot": self._seen.slot.item(),
             }
         else:
