@@ -28,7 +28,8 @@ from slice_env.scenario.files import PRESETS
 FIRST_NETWORK, N_NETWORKS = 50_000, 100  # nothing was trained, selected or designed on these
 OTHER_KINDS = ["single", "pair", "many", "rare", "lognormal", "uneven", "unused", "units", "fees", "mixed"]
 FAMILIES = {"standard": ["standard"], "other kinds": OTHER_KINDS}
-SECOND_FAMILIES = {"varied": ["varied"], "varied, joined": ["varied+fees", "varied+loglike"], **FAMILIES, "derived": []}
+FURTHER_FAMILIES = {"varied, joined": ["varied+fees", "varied+loglike"], "derived": []}  # compared without TUNED
+SECOND_FAMILIES = {"varied": ["varied"], **FAMILIES, **FURTHER_FAMILIES}
 REWARDS = ("fair_profit", "profit")
 HEURISTICS = {
     "psaccf-tuned": baselines.TunedPSACCF,
@@ -36,7 +37,13 @@ HEURISTICS = {
     "greedy": baselines.Greedy,
     "mhpf": baselines.MHPF,
 }
-OTHERS = HEURISTICS | {"reserve": baselines.Reserve, "psaccf": baselines.PSACCF, "bid-price": baselines.BidPrice}
+OTHERS = HEURISTICS | {
+    "reserve": baselines.Reserve,
+    "psaccf": baselines.PSACCF,
+    "bid-price": baselines.BidPrice,
+    "ahpf": baselines.AHPF,
+}
+TUNED = ("psaccf-tuned", "reserve")  # each takes some seconds for a network
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LOGS: dict[str, dict[str, Any]] = {  # as the manual reads them
     "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
@@ -84,9 +91,8 @@ def lead_with_interval(ratios: np.ndarray) -> str:
 
 
 class Measurements:
-    def __init__(self, folder: Path, jobs: int, against: list[str], seeds: int, traces: list[Path]) -> None:
-        self._folder, self._jobs, self._traces = folder, jobs, traces
-        self._against, self._seeds = against, seeds
+    def __init__(self, folder: Path, jobs: int, seeds: int, traces: list[Path]) -> None:
+        self._folder, self._jobs, self._seeds, self._traces = folder, jobs, seeds, traces
         self._parallel = joblib.Parallel(jobs, prefer="threads")
         self._other_reward = joblib.Memory(folder, verbose=0).cache(other_reward)
 
@@ -107,8 +113,9 @@ class Measurements:
     def second(self) -> str:
         rows = []
         for family, reward in itertools.product(SECOND_FAMILIES, REWARDS):
+            rivals = [name for name in OTHERS if family not in FURTHER_FAMILIES or name not in TUNED]
+            others = self.heuristics(family, reward, ["generalist", *rivals])
             own = self.generalist(family, reward, version=2)
-            others = self.heuristics(family, reward, ["generalist", *self._against])
             ratios, first = own / others.max(axis=1), lead_with_interval(own / others[:, 0])
             spread = [percent(np.median(ratios)), percent(ratios.min()), str((ratios < 0.97).sum())]
             rows.append([family, reward, lead_with_interval(ratios), *spread, first])
@@ -204,7 +211,6 @@ if __name__ == "__main__":
     tables = ["second", "logs", "networks", "presets", "ablation", "speed"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", help="all by default")
-    parser.add_argument("--against", nargs="+", choices=OTHERS, default=list(OTHERS), help="the heuristics of `second`")
     parser.add_argument("--seeds", type=int, default=30, help="for each generated network")
     parser.add_argument(
         "--trace", type=Path, action="append", default=[], help="the scenario of a further log, for `logs`"
@@ -214,6 +220,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"choose from {', '.join(tables)}, not {', '.join(sorted(unknown))}")
-    measurements = Measurements(arguments.folder, arguments.jobs, arguments.against, arguments.seeds, arguments.trace)
+    measurements = Measurements(arguments.folder, arguments.jobs, arguments.seeds, arguments.trace)
     for table in arguments.tables or tables:
         print(f"## {table}\n\n{getattr(measurements, table)()}\n", flush=True)
