@@ -12,8 +12,8 @@ import baselines
 from agents import Generalist, load_agent
 from agents.generalist import arithmetic
 from agents.generalist.agent import read_generalist, save_generalist, shipped_folder
-from agents.generalist.layout import REWARDS, WEIGHTS
-from agents.generalist.weights import arrays_of, widened
+from agents.generalist.layout import ALL, REWARDS, WEIGHTS
+from agents.generalist.weights import arrays_of, untrained, widened
 from slice_env import InputError, benchmark, generate_scenario, load_scenario
 from slice_env.core.jit import kernel
 from tests.helpers import ROOT, column, fixed, play, run_python, scenario_of
@@ -132,6 +132,19 @@ def test_it_keeps_nothing_from_one_slot_to_the_next(scenario, version, reward):
         assert (used.act(obs, info) == fresh.act(obs, info)).all()
 
 
+def test_with_foresight_it_opens_a_gap_before_the_network_is_full(tmp_path):
+    stays = {"demand": [0.02], "rate": 1, "lifetime": fixed(200), "patience": fixed(1)}
+    scenario, csars = scenario_of(stays, stays), []
+    arrays = arrays_of(untrained(np.random.default_rng(0), 2, guided=True), 2)
+    for foresight in (-10, 0):
+        arrays["knob_bias"][list(ALL.knobs).index("foresight")] = foresight
+        save_generalist(tmp_path, arrays, {"version": 2, "reward": "fair_profit", "guided": True})
+        csars.append(column(steps_of(scenario, Generalist(scenario, folder=tmp_path), 15), "csar")[-1].tolist())
+    without, (lower, higher) = csars
+    assert without == [1, 1]
+    assert lower < higher
+
+
 @pytest.mark.parametrize(("reward", "lead"), [("fair_profit", 1.05), ("profit", 1.05), ("paper", 1.0)])
 def test_it_beats_the_heuristics_on_edge(reward, lead):
     heuristics = [baselines.TunedPSACCF, baselines.Fluid, baselines.Greedy, baselines.MHPF]
@@ -146,7 +159,9 @@ def test_it_holds_capacity_back_nearly_as_well_as_the_optimum():
 @pytest.mark.parametrize("reward", REWARDS)
 def test_version_2_with_the_weights_of_version_1_decides_the_same_where_requests_are_alike(reward, tmp_path):
     first = read_generalist(shipped_folder(reward))
-    save_generalist(tmp_path, arrays_of(widened(first.vector), 2), {"version": 2, "reward": reward, "guided": True})
+    arrays = arrays_of(widened(first.vector), 2)
+    arrays["knob_bias"][list(ALL.knobs).index("foresight")] = -10  # version 1 has none
+    save_generalist(tmp_path, arrays, {"version": 2, "reward": reward, "guided": True})
     old, new = (column(steps_of("edge", Generalist("edge", reward, folder=f)), "admitted") for f in (None, tmp_path))
     assert (old == new).all()
 
