@@ -1,4 +1,4 @@
-"""What a training run is asked to do. The docs of training and of the generalist explain each setting."""
+"""What a training run is asked to do. The command's help and docs/reference/training.md explain each setting."""
 
 import dataclasses
 import os
@@ -141,6 +141,7 @@ class EvolutionSettings(TrainingSettings):
     learning_rate: float | None = None
     guided: bool | None = None
     focus: bool = False
+    keep_last: bool = False
     jobs: int = 1
 
     def __post_init__(self) -> None:

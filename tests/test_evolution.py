@@ -94,6 +94,15 @@ def test_neither_threads_nor_an_interruption_change_the_result(choices, few_netw
     assert (vector_in(tmp_path / "whole") != vector_in(tmp_path / "other")).all()
 
 
+@pytest.mark.parametrize(("keep_last", "generation"), [(False, 1), (True, 3)])
+def test_a_run_keeps_its_best_weights_or_its_last(keep_last, generation, tmp_path, monkeypatch):
+    scores = iter([1.0, 3.0, 3.0, 2.0])
+    monkeypatch.setattr(EvolutionLearner, "validate", lambda self, weights: next(scores))
+    agent = agents.train(tmp_path, "edge", generations=3, keep_last=keep_last, **SMALL)
+    assert agent.description["validation"]["steps"] == generation
+    assert (read_generalist(tmp_path).vector == vector_in(tmp_path)).all() == keep_last
+
+
 def test_a_mirrored_pair_plays_the_same_requests(tmp_path, monkeypatch):
     """With one set of weights for all, only the requests can make two rewards differ."""
     compared, play = [], Rollouts.play_weights

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from agents.evolution.strategy import Adam, advantages
 from agents.evolution.validation import FixedEpisodes, overall
 from agents.generalist.agent import StoredGeneralist, read_generalist, save_generalist, shipped_folder
 from agents.generalist.weights import arrays_of, hidden_weights, n_weights, untrained, vector_of, widened
-from agents.runs.learner import Learner
+from agents.runs.learner import Checkpoint, Learner
 from agents.runs.task import Task
 from agents.settings import PAIRS, EvolutionSettings
 from agents.stored import Arrays
@@ -52,6 +52,7 @@ class EvolutionLearner(Learner):
             "reward": self.reward,
             "guided": self._guided,
             "focus": settings.focus,
+            **({"keep_last": True} if settings.keep_last else {}),
             "generations": self.total,
             "population": int(settings.population),
             "sigma": float(self._sigma),
@@ -74,6 +75,9 @@ class EvolutionLearner(Learner):
     @property
     def landmarks(self) -> Mapping[str, float]:
         return {"best heuristic": self._overall(self._heuristics[:, 1])}
+
+    def kept(self, history: Sequence[Checkpoint]) -> Checkpoint:
+        return history[-1] if self._settings.keep_last else super().kept(history)
 
     @contextlib.contextmanager
     def working(self, tensorboard: Path | None) -> Iterator[None]:

@@ -11,8 +11,8 @@ _SAFE = 30.0  # a gap of this many margins is as good as none
 
 
 @compiled
-def describe_slot(scratch: Scratch, slot: int, wary: bool) -> None:
-    """The inputs that all slices share. A `wary` policy acts as if a request had been lost already."""
+def describe_slot(scratch: Scratch, slot: int) -> None:
+    """The inputs that all slices share."""
     slices, site, inputs, n_gaps = scratch.slices, scratch.site, scratch.slot_inputs, len(scratch.slices) - 1
     lost, elastic, rarest, arrivals = 0, 0.0, 0.0, 0.0
     for k in range(len(slices)):
@@ -22,8 +22,7 @@ def describe_slot(scratch: Scratch, slot: int, wary: bool) -> None:
         rarest = max(rarest, slice_.step)
         arrivals += slice_.rate
     # Until a request is lost all CSARs are 1, which is perfectly fair, and which the slopes would take for danger.
-    calm = lost == 0 and not wary
-    site.steering = scratch.reward != PROFIT and n_gaps > 0 and not calm
+    site.steering = scratch.reward != PROFIT and n_gaps > 0 and lost > 0
     holds, disorder, total, squares = True, 0.0, 0.0, 1e-30
     for k in range(n_gaps if site.steering else 0):
         lower, upper = slices[k], slices[k + 1]
@@ -36,7 +35,7 @@ def describe_slot(scratch: Scratch, slot: int, wary: bool) -> None:
     inputs.slot = min(slot, _LAST_SLOT) / 20
     inputs.n_slices, inputs.one_gap = min(n_gaps, 40), n_gaps == 1
     inputs.steering, inputs.priority, inputs.disorder = site.steering, holds, 50 * disorder
-    inputs.calm = calm * site.lifetime / (10 * site.load**2)  # grows with the time until the first loss
+    inputs.calm = (lost == 0) * site.lifetime / (10 * site.load**2)  # grows with the time until the first loss
     inputs.unevenness = 10 * (1 - total * total / (squares * n_gaps)) if site.steering else 0.0
     inputs.span = 8 * site.even_gap * n_gaps
     inputs.top_losses, inputs.rarest = 20 * (1 - slices[n_gaps].csar), 50 * rarest

@@ -157,7 +157,6 @@ LATER_KNOBS = {
     "short": 1.0,  # the same for announced lifetimes
     "density": 0.25,  # the weight in the score of paying well
     "thrift": 1.0,  # above 1, bulk lowers the score
-    "foresight": 2.0,  # it steers even before the first loss if this times the load exceeds the number of gaps
 }
 
 

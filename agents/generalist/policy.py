@@ -80,9 +80,13 @@ def _mark_eligible(scratch: Scratch, network: Network, seen: Seen, b: int) -> bo
 
 
 @compiled
-def _read_slot(scratch: Scratch, seen: Seen, b: int, wary: bool) -> None:
-    """Set the slot inputs' part of the hidden layer, and the knobs."""
-    describe_slot(scratch, seen.slot[b], wary)
+def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
+    """All that is worked out only once a slot, the slot inputs' part of the network included."""
+    estimate_slices(scratch, seen, b)
+    estimate_resources(scratch)
+    if scratch.reward != PROFIT:
+        fit_line(scratch)
+    describe_slot(scratch, seen.slot[b])
     if scratch.version > 1:
         describe_slot_further(scratch, seen, b)
     weights, values = scratch.weights, scratch.slot_inputs.values
@@ -93,27 +97,6 @@ def _read_slot(scratch: Scratch, seen: Seen, b: int, wary: bool) -> None:
         layer(values[N_FIRST_SLOT_INPUTS:], weights.later_slot, scratch.site.shared, scratch.site.shared)
         layer(values[N_FIRST_SLOT_INPUTS:], weights.later_knob, scratch.knobs.values, scratch.knobs.values)
     raise_two(scratch.knobs.values)
-
-
-@compiled
-def _expects_losses(scratch: Scratch) -> bool:
-    """Gaps are cheap to open while the network fills, and hard once long-lived requests hold all of it."""
-    n_gaps = len(scratch.slices) - 1  # the more there are, the more the first loss costs in fairness
-    foresees = scratch.version > 1 and scratch.reward != PROFIT and n_gaps > 0
-    return bool(foresees and scratch.knobs.foresight * scratch.site.load > n_gaps)
-
-
-@compiled
-def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
-    """All that is worked out only once a slot."""
-    estimate_slices(scratch, seen, b)
-    estimate_resources(scratch)
-    if scratch.reward != PROFIT:
-        fit_line(scratch)
-    for wary in (False, True):
-        _read_slot(scratch, seen, b, wary)
-        if scratch.site.steering or not _expects_losses(scratch):
-            break
     price_requests(scratch)
     if scratch.site.steering:
         measure_gaps(scratch)

@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -42,6 +42,10 @@ class Learner(ABC):
     def landmarks(self) -> Mapping[str, float]:
         """Other scores to draw on the curve, by name."""
         return {}
+
+    def kept(self, history: Sequence[Checkpoint]) -> Checkpoint:
+        """The checkpoint whose weights are the run's agent: the earliest with the highest reward."""
+        return max(history, key=lambda checkpoint: checkpoint.reward)
 
     def working(self, tensorboard: Path | None) -> contextlib.AbstractContextManager[None]:
         """Holds whatever must be released when the run ends."""

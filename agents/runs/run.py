@@ -50,7 +50,7 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
             if run.history:
                 with _only_warning_of(OSError):
                     _write_learning_curve(folder, run.history, learner)
-    best = best_of(run.history)
+    best = learner.kept(run.history)
     if best.reward < best.psaccf:
         warnings.warn(
             f"Training ended below PSACCF: the best checkpoint scores {best.reward:.4g} on validation, and default "
@@ -72,11 +72,10 @@ class _TrainingRun:
         learner = self._learner
         weights = learner.weights()
         score = learner.validate(weights)
-        improved = all(score > earlier.reward for earlier in self.history)
         seconds = round(time.monotonic() - self._started, 1)
         checkpoint = Checkpoint(int(learner.done), seconds, float(score), float(learner.psaccf))
         self.history.append(checkpoint)
-        if improved:
+        if learner.kept(self.history) is checkpoint:
             self._best, self._best_is_saved = weights, False
         saved = {"format_version": np.array(_CHECKPOINT_VERSION), "history": np.array(json.dumps(self.history))}
         best = {f"best/{name}": array for name, array in self._best.items()}
@@ -105,7 +104,7 @@ class _TrainingRun:
 
     def save_best(self) -> None:
         if not self._best_is_saved:
-            best = best_of(self.history)
+            best = self._learner.kept(self.history)
             validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
             self._learner.save(self._folder, self._best, {"command": self._command, "validation": validation})
             self._best_is_saved = True
@@ -129,17 +128,12 @@ def _only_warning_of(kind: type[OSError]) -> Iterator[None]:
         )
 
 
-def best_of(history: Sequence[Checkpoint]) -> Checkpoint:
-    """The checkpoint that is kept: the earliest with the highest reward."""
-    return max(history, key=lambda checkpoint: checkpoint.reward)
-
-
 def _write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: Learner) -> None:
     from slice_env.common.figures import Figure, image_of  # loads Matplotlib
 
     figure = Figure(6.5, 3.6)
     axes = figure.subplots()
-    best = best_of(history)
+    best = learner.kept(history)
     axes.plot([c.steps for c in history], [c.reward for c in history], ".-", label="the agent")
     axes.axhline(best.psaccf, color="gray", linestyle="--", label=f"default PSACCF ({best.psaccf:.4g})")
     for i, (name, score) in enumerate(learner.landmarks.items()):

@@ -99,6 +99,9 @@ def train(
     sigma: Annotated[float | None, _setting("The size of a trial change.", "0.1; 0.05 after a warm start", _ES)] = None,
     guided: Annotated[bool | None, _setting("Build on the fluid heuristic's gain.", "guided", _ES)] = None,
     focus: Annotated[bool | None, _setting("Train most where a heuristic leads.", "no-focus", _ES)] = None,
+    keep_last: Annotated[
+        bool | None, _setting("Keep the last weights, not those that validated best.", "no-keep-last", _ES)
+    ] = None,
     jobs: Annotated[int | None, _setting("Local cores to use; -1 is all of them.", "1", _ES)] = None,
 ) -> None:
     """Train an agent, scoring it against PSACCF as it learns."""
