@@ -1,4 +1,4 @@
-"""Print the tables of docs/background/generalist.md.
+"""Print the tables of docs/background/generalist.md and generalist-method.md.
 
 Usage: python benchmarks/generalist.py [TABLE ...] [OPTIONS], which --help lists.
 The tables `second` and `logs` are version 2's, and `networks` and `ablation` are version 1's. The other agents' scores
@@ -43,7 +43,8 @@ OTHERS = HEURISTICS | {
     "bid-price": baselines.BidPrice,
     "ahpf": baselines.AHPF,
 }
-TUNED = ("psaccf-tuned", "reserve")  # each takes some seconds for a network
+# Tuning takes seconds for each network, so each tuned heuristic plays only for the reward that it is good at.
+TUNED = {"psaccf-tuned": "fair_profit", "reserve": "profit"}
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LOGS: dict[str, dict[str, Any]] = {  # as the manual reads them
     "jobs.txt": {"order": "normal,high", "demand": "NCPUS"},
@@ -113,7 +114,8 @@ class Measurements:
     def second(self) -> str:
         rows = []
         for family, reward in itertools.product(SECOND_FAMILIES, REWARDS):
-            rivals = [name for name in OTHERS if family not in FURTHER_FAMILIES or name not in TUNED]
+            rivals = [name for name in OTHERS if name not in TUNED]
+            rivals += [name for name in TUNED if TUNED[name] == reward and family not in FURTHER_FAMILIES]
             others = self.heuristics(family, reward, ["generalist", *rivals])
             own = self.generalist(family, reward, version=2)
             ratios, first = own / others.max(axis=1), lead_with_interval(own / others[:, 0])

@@ -12,7 +12,7 @@ import baselines
 from agents import Generalist, load_agent
 from agents.generalist import arithmetic
 from agents.generalist.agent import read_generalist, save_generalist, shipped_folder
-from agents.generalist.layout import ALL, REWARDS, WEIGHTS
+from agents.generalist.layout import REWARDS, WEIGHTS
 from agents.generalist.weights import arrays_of, untrained, widened
 from slice_env import InputError, benchmark, generate_scenario, load_scenario
 from slice_env.core.jit import kernel
@@ -132,17 +132,14 @@ def test_it_keeps_nothing_from_one_slot_to_the_next(scenario, version, reward):
         assert (used.act(obs, info) == fresh.act(obs, info)).all()
 
 
-def test_with_foresight_it_opens_a_gap_before_the_network_is_full(tmp_path):
-    stays = {"demand": [0.02], "rate": 1, "lifetime": fixed(200), "patience": fixed(1)}
-    scenario, csars = scenario_of(stays, stays), []
-    arrays = arrays_of(untrained(np.random.default_rng(0), 2, guided=True), 2)
-    for foresight in (-10, 0):
-        arrays["knob_bias"][list(ALL.knobs).index("foresight")] = foresight
-        save_generalist(tmp_path, arrays, {"version": 2, "reward": "fair_profit", "guided": True})
-        csars.append(column(steps_of(scenario, Generalist(scenario, folder=tmp_path), 15), "csar")[-1].tolist())
-    without, (lower, higher) = csars
-    assert without == [1, 1]
-    assert lower < higher
+@pytest.mark.parametrize(("version", "n_slices", "opens"), [(1, 2, False), (2, 2, True), (2, 4, False)])
+def test_among_few_slices_version_2_opens_a_gap_before_the_network_is_full(version, n_slices, opens, tmp_path):
+    scenario = scenario_of(*[{"demand": [0.01], "rate": 1, "lifetime": fixed(200), "patience": fixed(1)}] * n_slices)
+    arrays = arrays_of(untrained(np.random.default_rng(0), version, guided=True), version)
+    save_generalist(tmp_path, arrays, {"version": version, "reward": "fair_profit", "guided": True})
+    csar = column(steps_of(scenario, Generalist(scenario, folder=tmp_path), 15), "csar")[-1]
+    assert csar[-1] == 1
+    assert (csar[0] < 1) == opens
 
 
 @pytest.mark.parametrize(("reward", "lead"), [("fair_profit", 1.05), ("profit", 1.05), ("paper", 1.0)])
@@ -159,9 +156,7 @@ def test_it_holds_capacity_back_nearly_as_well_as_the_optimum():
 @pytest.mark.parametrize("reward", REWARDS)
 def test_version_2_with_the_weights_of_version_1_decides_the_same_where_requests_are_alike(reward, tmp_path):
     first = read_generalist(shipped_folder(reward))
-    arrays = arrays_of(widened(first.vector), 2)
-    arrays["knob_bias"][list(ALL.knobs).index("foresight")] = -10  # version 1 has none
-    save_generalist(tmp_path, arrays, {"version": 2, "reward": reward, "guided": True})
+    save_generalist(tmp_path, arrays_of(widened(first.vector), 2), {"version": 2, "reward": reward, "guided": True})
     old, new = (column(steps_of("edge", Generalist("edge", reward, folder=f)), "admitted") for f in (None, tmp_path))
     assert (old == new).all()
 
@@ -224,7 +219,7 @@ def test_the_shipped_weights_name_the_commands_that_made_them(reward, version):
     assert (description["reward"], description["trained_on"]) == (reward, "generated networks")
     for command in [*description.get("earlier_commands", []), description["command"]]:
         assert command.startswith("slice-env train --algorithm es")
-        assert command in (ROOT / "docs/background/generalist.md").read_text(encoding="utf-8")
+        assert command in (ROOT / "docs/background/generalist-method.md").read_text(encoding="utf-8")
 
 
 def edit_json(folder, **changes):

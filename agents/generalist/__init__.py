@@ -1,1 +1,1 @@
-"""One learned policy for any network. docs/background/generalist.md explains how it decides."""
+"""One learned policy for any network. docs/background/generalist-method.md explains how it decides."""

@@ -8,6 +8,14 @@ from slice_env.core.jit import compiled
 
 _LAST_SLOT = 2000  # later slots look alike, so a long episode stays within what was trained on
 _SAFE = 30.0  # a gap of this many margins is as good as none
+_BUSY, _FEW_SLICES = 0.75, 3  # among more slices, the first loss costs too much fairness to bring it forward
+
+
+@compiled
+def _opens_gaps_early(scratch: Scratch) -> bool:
+    """Gaps are easy to open while the network fills, and hard once long-lived requests hold all of it."""
+    busy = scratch.version > 1 and scratch.reward != PROFIT and scratch.site.load > _BUSY
+    return bool(busy and 1 < len(scratch.slices) <= _FEW_SLICES)
 
 
 @compiled
@@ -22,7 +30,8 @@ def describe_slot(scratch: Scratch, slot: int) -> None:
         rarest = max(rarest, slice_.step)
         arrivals += slice_.rate
     # Until a request is lost all CSARs are 1, which is perfectly fair, and which the slopes would take for danger.
-    site.steering = scratch.reward != PROFIT and n_gaps > 0 and lost > 0
+    calm = lost == 0 and not _opens_gaps_early(scratch)
+    site.steering = scratch.reward != PROFIT and n_gaps > 0 and not calm
     holds, disorder, total, squares = True, 0.0, 0.0, 1e-30
     for k in range(n_gaps if site.steering else 0):
         lower, upper = slices[k], slices[k + 1]
@@ -35,7 +44,7 @@ def describe_slot(scratch: Scratch, slot: int) -> None:
     inputs.slot = min(slot, _LAST_SLOT) / 20
     inputs.n_slices, inputs.one_gap = min(n_gaps, 40), n_gaps == 1
     inputs.steering, inputs.priority, inputs.disorder = site.steering, holds, 50 * disorder
-    inputs.calm = (lost == 0) * site.lifetime / (10 * site.load**2)  # grows with the time until the first loss
+    inputs.calm = calm * site.lifetime / (10 * site.load**2)  # grows with the time until the first loss
     inputs.unevenness = 10 * (1 - total * total / (squares * n_gaps)) if site.steering else 0.0
     inputs.span = 8 * site.even_gap * n_gaps
     inputs.top_losses, inputs.rarest = 20 * (1 - slices[n_gaps].csar), 50 * rarest

@@ -1,5 +1,9 @@
 """The inputs that version 2 adds: for requests that differ, and for traffic that is sparse or comes in bursts."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from agents.generalist.layout import PROFIT, Scratch
 from agents.generalist.offers import chooses, n_shown
 from slice_env.core.jit import compiled
@@ -14,18 +18,38 @@ def _either_way(ratio: float) -> float:
     return ratio - 1 / (ratio + 1e-9) if ratio != 1 else 0.0
 
 
+class _Gaps(NamedTuple):
+    """Sums over some of the weighted gaps."""
+
+    in_order: bool
+    total: float
+    squares: float
+
+
 @compiled
-def _fairness_with(scratch: Scratch, k: int, csar: float) -> float:
-    """The fairness that the reward would count if slice k had this CSAR."""
-    slices, n_gaps = scratch.slices, len(scratch.slices) - 1
-    below, total, squares = csar if k == 0 else slices[0].settled, 0.0, 0.0
-    for j in range(1, n_gaps + 1):
-        above = csar if j == k else slices[j].settled
-        if above < below:
-            return 0.0
-        gap = (above - below) * scratch.specs[j - 1].per_weight
-        below, total, squares = above, total + gap, squares + gap * gap
-    return total * total / (squares * n_gaps) if total > 0 else 1.0
+def _with_gap(gaps: _Gaps, gap: float) -> _Gaps:
+    return _Gaps(gaps.in_order & (gap >= 0), gaps.total + gap, gaps.squares + gap * gap)
+
+
+@compiled
+def _gaps_away_from(scratch: Scratch, k: int) -> _Gaps:
+    """Those that slice k's CSAR does not move."""
+    slices, gaps = scratch.slices, _Gaps(True, 0.0, 0.0)
+    for j in range(np.uint64(len(slices) - 1)):
+        gap = (slices[j + np.uint64(1)].settled - slices[j].settled) * scratch.specs[j].per_weight
+        gaps = _with_gap(gaps, gap if (np.int64(j) != k) & (np.int64(j) != k - 1) else 0.0)
+    return gaps
+
+
+@compiled
+def _fairness_with(scratch: Scratch, k: int, csar: float, gaps: _Gaps) -> float:
+    """The fairness that the reward would count if slice k had this CSAR, given the `gaps` away from it."""
+    slices, specs, n_gaps = scratch.slices, scratch.specs, len(scratch.slices) - 1
+    if k > 0:
+        gaps = _with_gap(gaps, (csar - slices[k - 1].settled) * specs[k - 1].per_weight)
+    if k < n_gaps:
+        gaps = _with_gap(gaps, (slices[k + 1].settled - csar) * specs[k].per_weight)
+    return gaps.in_order * (gaps.total * gaps.total / (gaps.squares * n_gaps) if gaps.total > 0 else 1.0)
 
 
 @compiled
@@ -44,7 +68,9 @@ def describe_slot_further(scratch: Scratch, seen: Seen, b: int) -> None:
     idle = 1.0
     for resource in scratch.resources:
         idle = min(idle, resource.idle)
-    inputs.fairness = 0.0 if scratch.reward == PROFIT else 4 * _fairness_with(scratch, 0, slices[0].settled)
+    inputs.fairness = 0.0
+    if scratch.reward != PROFIT:
+        inputs.fairness = 4 * _fairness_with(scratch, 0, slices[0].settled, _gaps_away_from(scratch, 0))
     inputs.occupied, inputs.queued, inputs.losses, inputs.unseen = 4 * (1 - idle), 8 * queued, lost / 4, min(unseen, 3)
     inputs.patience = min(0.5 * waiting / ((lost + 1) * per_slot), 30.0)  # by Little's law
     inputs.stay = 2 * (held + scratch.site.size) / (expected + scratch.site.size)  # low under a heavy tail
@@ -108,10 +134,10 @@ def describe_request_further(scratch: Scratch, k: int, tightest: int, per_gain: 
 def _describe_priority(scratch: Scratch, k: int, tightest: int) -> None:
     """What this one request does to the reward's fairness, and what it leaves the higher slices, even before a loss."""
     slices, slice_, inputs = scratch.slices, scratch.slices[k], scratch.inputs
-    requests = slice_.confirmed + 1
-    admitted = _fairness_with(scratch, k, (slice_.admitted + 1) / requests)
-    inputs.over_losing = 30 * (admitted - _fairness_with(scratch, k, slice_.admitted / requests))
-    inputs.over_waiting = 30 * (admitted - _fairness_with(scratch, k, slice_.settled))
+    requests, gaps = slice_.confirmed + 1, _gaps_away_from(scratch, k)
+    admitted = _fairness_with(scratch, k, (slice_.admitted + 1) / requests, gaps)
+    inputs.over_losing = 30 * (admitted - _fairness_with(scratch, k, slice_.admitted / requests, gaps))
+    inputs.over_waiting = 30 * (admitted - _fairness_with(scratch, k, slice_.settled, gaps))
     inputs.steer = (slice_.gain - slice_.worth) / (slice_.worth + 0.05)
     resource, load, queued, squeeze, fragile = scratch.resources[tightest], 0.0, 0.0, 0.0, 0.0
     for j in range(k + 1, len(slices)):
