@@ -30,16 +30,30 @@ SETUPS = [
 ELSEWHERE = ("light", "diurnal")
 INTRODUCTION = """# How the algorithms compare
 
-`python benchmarks/learning.py` wrote this page. Each row is five runs of `slice-env train` (seeds 0 to 4) on `paper` at
-load 9, from scratch, with default settings but for the three shown. Each run's kept checkpoint is scored on seeds 0
-to 29, which no run saw. Cells are the mean reward a slot, with the worst and best run in brackets. `light` and
-`diurnal` show the same networks on traffic that they never trained on.
-[Training](../guides/training.md) says what to take from it.
+This page compares the choices that `slice-env train` offers on `SliceAdmission-v0`: the algorithm, the observation and
+the action. `python benchmarks/learning.py` wrote it.
+
+Each setup was trained five times from nothing, with seeds 0 to 4, on the `paper` preset at load 9. All other settings
+were at their defaults. The best checkpoint of each run was then scored on seeds 0 to 29, which no run had seen. It was
+also scored on `light` and `diurnal`, which are the same network under traffic that it never met.
 
 ![Learning curves](../images/learning.png)
 
-Lines are the mean validation reward of the five runs, and bands run from the worst to the best. The
-panels on the right enlarge the top of those on the left.
+Each line is the mean validation reward of the five runs, and its band goes from the worst run to the best. The panels
+on the right enlarge the top of those on the left.
+
+## What the tables show
+
+- **Use `features` and `shares`.** With them, PPO and A2C both reach tuned PSACCF at the load that they trained on. A2C
+  gets there sooner, and PPO ends higher on the `paper` reward.
+- **The `counts` action needs masks** on the `paper` reward. Plain PPO stays below default PSACCF there, while
+  MaskablePPO does nearly as well as with `shares`.
+- **The `basic` observation is not enough.** It works only with `shares` on `fair_profit`, and is unsteady even there.
+  With `counts`, training makes the policy worse. On the `paper` reward the best checkpoint is then the untrained one.
+- **A policy does badly on traffic that it has not met.** On average, every setup is behind default PSACCF on `light`
+  and `diurnal`, and often far behind. Train on the loads that you will test on.
+
+A cell is the mean reward for a slot over the five runs, with the worst and the best run in brackets.
 """
 
 

@@ -1,4 +1,4 @@
-"""Drawing networks at random. docs/background/generalist.md gives the ranges."""
+"""Drawing networks at random. docs/reference/generated-networks.md gives the ranges."""
 
 import math
 import random
