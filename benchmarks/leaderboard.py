@@ -31,9 +31,9 @@ HEURISTICS = {
 # Trained on generated networks with default settings, once for each reward and training seed.
 POOLED = {"ppo-request": {"algorithm": "ppo", "env": "request"}, "dqn-generated": {"algorithm": "dqn"}}
 NETWORK_REWARDS, TRAINING_SEEDS = ("fair_profit", "profit"), range(5)
+GENERALISTS = ["generalist-v2", "generalist"]
 ON_NETWORKS = [
-    "generalist-v2",
-    "generalist",
+    *GENERALISTS,
     *POOLED,
     "fluid",
     "psaccf-tuned",
@@ -45,9 +45,9 @@ ON_NETWORKS = [
     "greedy",
     "random",
 ]
-ON_PAPER = ["generalist", "ppo", "fluid", "psaccf-tuned", "psaccf", "bid-price", "mhpf", "ahpf", "greedy", "random"]
-ON_LOSS = ["optimal", "dqn", "generalist", "reserve", "bid-price", "psaccf-tuned", "fluid", "mhpf"]
-LEADS_SHOWN = ["generalist", "ppo", "fluid", "psaccf"]
+ON_PAPER = [*GENERALISTS, "ppo", "fluid", "psaccf-tuned", "psaccf", "bid-price", "mhpf", "ahpf", "greedy", "random"]
+ON_LOSS = ["optimal", "dqn", *GENERALISTS, "reserve", "bid-price", "psaccf-tuned", "fluid", "mhpf"]
+LEADS_SHOWN = [*GENERALISTS, "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
 ![Each agent's score on the two suites of generated networks, for two rewards](images/leaderboard.png)
@@ -58,8 +58,8 @@ reward over the reference's. "First" names the best agent, and each that a paire
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
 [heuristics](background/baselines.md), the generalists and the
-[shipped `ppo`](guides/training.md#the-shipped-agents) do not. `bid-price` plays for profit, whichever reward it is
-scored on.
+[shipped `ppo`](background/training.md#the-shipped-ppo-agents) do not. `bid-price` plays for profit, whichever reward
+it is scored on.
 """
 NETWORKS = """
 ## networks-v1
@@ -69,19 +69,22 @@ Forty generated networks, against `psaccf-tuned`. No agent's weights or form wer
 `ppo-request` is five runs of `slice-env train --algorithm ppo --env request --scenario generated` for each reward, with
 seeds 0 to 4 and default settings. Its interval resamples the runs as well as the seeds.
 """
-POOLED_DQN = "`dqn-generated` is likewise five runs of `--algorithm dqn --scenario generated`.\n"
+POOLED_DQN = """`dqn-generated` is likewise five runs of `--algorithm dqn --scenario generated`. DQN
+[does not learn fairness](background/training.md#dqn).
+"""
 REQUESTS = """
 ## requests-v1
 
 Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
 `bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first generalist serve
-each queue from its head.
+each queue from its head. `ppo-request` and `dqn-generated` are the same runs as above. They answer each request by its
+own demand and pay, though they were trained only on requests that are alike.
 """
 PAPER = """
 ## paper-v1
 
 The paper's network, at its six loads and with four other kinds of traffic, against `psaccf-tuned`. `ppo` was trained on
-nine of these scenarios, and they were consulted in designing `fluid` and the `generalist`, which never trained on them.
+nine of these scenarios, and they were consulted in designing `fluid` and the generalists, which never trained on them.
 So these scores say nothing of other networks.
 """
 LOSS = """
@@ -245,7 +248,7 @@ if __name__ == "__main__":
         metavar="FOLDER",
         help="holds the trained agents, as dqn/SYSTEM and AGENT/REWARD-SEED; those missing are trained",
     )
-    learned = ["dqn", "generalist", "generalist-v2", *POOLED]
+    learned = ["dqn", *GENERALISTS, *POOLED]
     parser.add_argument("--without", action="append", default=[], choices=learned, help="leave it out")
     parser.add_argument("--jobs", type=int, default=-1, help="cores to use; all by default")
     board = Board(**vars(parser.parse_args()))
