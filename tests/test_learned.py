@@ -182,23 +182,6 @@ def test_training_resumes(cli, stop, code):
     assert progress.seconds[:3].round().tolist() == [float(words[2]) for words in printed]
 
 
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("--algorithm dqn --warm-start fluid", "dqn has no setting 'warm_start'"),
-        ("--algorithm dqn --no-shaping", "dqn has no setting 'shaping'"),
-        ("--reward profit --shaping", "profit reward ignores"),
-        ("--algorithm es --no-paper-unshaped", "es has no setting 'paper_unshaped'"),
-        ("--scenario .", "holds no .toml file"),
-    ],
-)
-def test_what_does_not_apply_is_refused_before_the_folder_is_made(cli, line, message):
-    done = cli(f"train {line} --out run")
-    assert done.code == 2
-    assert message in done.err
-    assert not Path("run").exists()
-
-
 def test_a_run_that_ends_below_psaccf_says_so(cli):
     assert "below PSACCF" in cli(f"train {TINY} --steps 0").err
     with pytest.warns(UserWarning, match="below PSACCF"):

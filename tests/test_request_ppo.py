@@ -174,6 +174,11 @@ def test_each_learner_takes_generated_networks_and_requests_that_differ(cli, lin
         ("--env request --scenario generated --scenario paper", "either generated networks or"),
         ("--env request --scenario generated:vareid", "varied"),
         ("--algorithm es --scenario generated --kinds rare", "Give only one"),
+        ("--algorithm dqn --warm-start fluid", "dqn has no setting 'warm_start'"),
+        ("--algorithm dqn --no-shaping", "dqn has no setting 'shaping'"),
+        ("--reward profit --shaping", "profit reward ignores"),
+        ("--algorithm es --no-paper-unshaped", "es has no setting 'paper_unshaped'"),
+        ("--scenario .", "holds no .toml file"),
     ],
 )
 def test_what_cannot_be_trained_is_refused_before_the_folder_is_made(cli, line, message):
