@@ -136,7 +136,7 @@ SLICE = record(
     arrivals_total_by_size=_BY_SIZE,  # without the open slot's
     admitted_total_by_size=_BY_SIZE,
 )
-OUTCOME = record(  # of the slot just decided
+OUTCOME = record(  # of the slot just decided. The admission env reads the first five as one array, in this order
     arrivals=np.int64,
     balked=np.int64,
     reneged=np.int64,
