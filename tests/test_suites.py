@@ -238,6 +238,14 @@ def test_mistakes_in_python():
         benchmark_suite([PSACCF("paper")], "loss-v1")
 
 
+def test_the_report_names_the_arrivals_that_the_slices_follow(tmp_path):
+    bursts = {"process": "markov", "levels": (0.5, 3), "mean_slots": (20, 4)}
+    mixed = scenario_of({"arrivals": bursts}, {}, horizon=40, name="mixed")
+    benchmark_suite([MHPF], [mixed, small(2)], reference="MHPF", seeds=3).save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (page.count(">markov, poisson<"), page.count(">poisson<")) == (1, 1)
+
+
 def test_names_stay_text_and_results_load_again(tmp_path):
     name = "=<script>$\\x$"
     results = benchmark_suite({name: MHPF, "NA": Fluid}, [small(2, name), small(3, "007")], reference="NA", seeds=3)

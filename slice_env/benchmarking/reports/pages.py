@@ -91,8 +91,15 @@ def _scenarios(results: SuiteStatistics) -> Table:
         fields = described["scenario"]
         details = settings_text({k: v for k, v in chosen.get(name, {}).items() if k not in ("agent", "scenario")})
         counts = (len(fields["slices"]), len(fields["capacity"]), fields["horizon"])
-        rows.append([name, fields["description"], details, fields["arrivals"]["process"], *(f"{n:,}" for n in counts)])
+        rows.append([name, fields["description"], details, _processes(fields), *(f"{n:,}" for n in counts)])
     return Table(["scenario", "", "the reference", "arrivals", "slices", "resources", "slots"], rows, 4)
+
+
+def _processes(fields: dict[str, Any]) -> str:
+    """A slice may have arrivals of its own, which only a replayed log overrides."""
+    shared = fields["arrivals"]
+    own = [] if shared["process"] == "log" else [slice_.get("arrivals") or shared for slice_ in fields["slices"]]
+    return ", ".join(sorted({arrivals["process"] for arrivals in own or [shared]}))
 
 
 def _data_url(figure: Any) -> str:
