@@ -59,7 +59,7 @@ def train(
     tensorboard: bool = False,
     **settings: Any,
 ) -> Any:
-    """Do what `slice-env train` does, and return the best checkpoint as an agent for the first scenario.
+    """Do what `slice-env train` does, and return the weights that it keeps, as an agent for the first scenario.
 
     `scenario` may also be a folder of scenario files, "generated", "generated:KIND", or a list. `load` is a number or
     (low, high). `settings` are the command's other options, such as `algorithm`, `env`, `reward` and `steps`.

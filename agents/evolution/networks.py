@@ -69,8 +69,8 @@ class TrainingSet:
     """The task's scenarios, or generated networks if it names none. Each is built when it is first played."""
 
     def __init__(self, task: Task, settings: EvolutionSettings, family: Family) -> None:
-        if not task.names_a_scenario and any(source.load is not None for source in task.sources):
-            raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
+        if not task.names_a_scenario:
+            task.refuse_loads()
         if task.names_a_scenario and settings.kinds is not None:
             raise InputError("kinds chooses generated networks. Leave it out, or name no scenario.")
         if (generated := task.generated()) and settings.kinds is not None:

@@ -53,7 +53,7 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
     best = learner.kept(run.history)
     if best.reward < best.psaccf:
         warnings.warn(
-            f"Training ended below PSACCF: the best checkpoint scores {best.reward:.4g} on validation, and default "
+            f"Training ended below PSACCF: the weights kept score {best.reward:.4g} on validation, and default "
             f"PSACCF {best.psaccf:.4g}. Train for more {learner.unit}, or with another seed or algorithm.",
             stacklevel=3,
         )

@@ -118,9 +118,14 @@ class Task(NamedTuple):
                 "A run takes either generated networks or scenarios of your own. To mix them, write some with "
                 "`slice-env scenario generate`, and give their folder."
             )
-        if kinds and any(source.load is not None for source in self.sources):
+        if not kinds:
+            return None
+        self.refuse_loads()
+        return Generated(kinds, self.horizon, any_shape)
+
+    def refuse_loads(self) -> None:
+        if any(source.load is not None for source in self.sources):
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
-        return Generated(kinds, self.horizon, any_shape) if kinds else None
 
     def cases(self, default: ScenarioLike = "paper", any_shape: bool = True) -> list[Case]:
         """The scenarios to train and validate on. Of generated networks, only those to validate on."""
