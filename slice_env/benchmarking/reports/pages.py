@@ -96,10 +96,11 @@ def _scenarios(results: SuiteStatistics) -> Table:
 
 
 def _processes(fields: dict[str, Any]) -> str:
-    """A slice may have arrivals of its own, which only a replayed log overrides."""
+    """What `Scenario.process_of` gives for the slices, from a scenario's stored fields."""
     shared = fields["arrivals"]
-    own = [] if shared["process"] == "log" else [slice_.get("arrivals") or shared for slice_ in fields["slices"]]
-    return ", ".join(sorted({arrivals["process"] for arrivals in own or [shared]}))
+    if shared["process"] == "log":
+        return "log"
+    return ", ".join(sorted({(slice_.get("arrivals") or shared)["process"] for slice_ in fields["slices"]}))
 
 
 def _data_url(figure: Any) -> str:
