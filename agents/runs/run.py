@@ -45,19 +45,19 @@ def run_training(folder: Path, learner: Learner, command: str, tensorboard: bool
             while learner.done < learner.total:
                 learner.learn(len(run.history))
                 listener.checkpointed(run.checkpoint())
-            run.save_best()  # if it is still to do, since a run cannot end without its agent
+            run.save_kept()  # if it is still to do, since a run cannot end without its agent
         finally:
             if run.history:
                 with _only_warning_of(OSError):
                     _write_learning_curve(folder, run.history, learner)
-    best = learner.kept(run.history)
-    if best.reward < best.psaccf:
+    kept = learner.kept(run.history)
+    if kept.reward < kept.psaccf:
         warnings.warn(
-            f"Training ended below PSACCF: the weights kept score {best.reward:.4g} on validation, and default "
-            f"PSACCF {best.psaccf:.4g}. Train for more {learner.unit}, or with another seed or algorithm.",
+            f"Training ended below PSACCF: the weights kept score {kept.reward:.4g} on validation, and default "
+            f"PSACCF {kept.psaccf:.4g}. Train for more {learner.unit}, or with another seed or algorithm.",
             stacklevel=3,
         )
-    return best
+    return kept
 
 
 class _TrainingRun:
@@ -65,8 +65,8 @@ class _TrainingRun:
         self._folder, self._learner, self._command = folder, learner, command
         self._started = time.monotonic()
         self.history: list[Checkpoint] = []
-        self._best: Arrays = {}
-        self._best_is_saved = False
+        self._kept: Arrays = {}
+        self._kept_is_saved = False
 
     def checkpoint(self) -> Checkpoint:
         learner = self._learner
@@ -76,11 +76,11 @@ class _TrainingRun:
         checkpoint = Checkpoint(int(learner.done), seconds, float(score), float(learner.psaccf))
         self.history.append(checkpoint)
         if learner.kept(self.history) is checkpoint:
-            self._best, self._best_is_saved = weights, False
+            self._kept, self._kept_is_saved = weights, False
         saved = {"format_version": np.array(_CHECKPOINT_VERSION), "history": np.array(json.dumps(self.history))}
-        best = {f"best/{name}": array for name, array in self._best.items()}
+        kept = {f"best/{name}": array for name, array in self._kept.items()}  # the stored format's name for them
         with _only_warning_of(FileInUseError):
-            write_arrays(self._folder / "checkpoint.npz", {**learner.state(), **best, **saved})
+            write_arrays(self._folder / "checkpoint.npz", {**learner.state(), **kept, **saved})
         self._write_outputs()
         learner.log(checkpoint)
         return checkpoint
@@ -97,21 +97,21 @@ class _TrainingRun:
             raise
         except (LookupError, RuntimeError, TypeError, ValueError):
             raise InputError(f"{path} is damaged. Delete it to train from the start.") from None
-        self.history, self._best = history, under("best", arrays)
+        self.history, self._kept = history, under("best", arrays)
         self._learner.done = history[-1].steps
         self._started -= history[-1].seconds
         self._write_outputs()  # a kill may have come between the checkpoint and these
 
-    def save_best(self) -> None:
-        if not self._best_is_saved:
-            best = self._learner.kept(self.history)
-            validation = {"steps": best.steps, "reward": best.reward, "psaccf": best.psaccf}
-            self._learner.save(self._folder, self._best, {"command": self._command, "validation": validation})
-            self._best_is_saved = True
+    def save_kept(self) -> None:
+        if not self._kept_is_saved:
+            kept = self._learner.kept(self.history)
+            validation = {"steps": kept.steps, "reward": kept.reward, "psaccf": kept.psaccf}
+            self._learner.save(self._folder, self._kept, {"command": self._command, "validation": validation})
+            self._kept_is_saved = True
 
     def _write_outputs(self) -> None:
         with _only_warning_of(FileInUseError):
-            self.save_best()
+            self.save_kept()
         rows = [Checkpoint._fields, *self.history]
         with _only_warning_of(OSError):
             write_atomically(self._folder / "progress.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
@@ -133,12 +133,12 @@ def _write_learning_curve(folder: Path, history: Sequence[Checkpoint], learner: 
 
     figure = Figure(6.5, 3.6)
     axes = figure.subplots()
-    best = learner.kept(history)
+    kept = learner.kept(history)
     axes.plot([c.steps for c in history], [c.reward for c in history], ".-", label="the agent")
-    axes.axhline(best.psaccf, color="gray", linestyle="--", label=f"default PSACCF ({best.psaccf:.4g})")
+    axes.axhline(kept.psaccf, color="gray", linestyle="--", label=f"default PSACCF ({kept.psaccf:.4g})")
     for i, (name, score) in enumerate(learner.landmarks.items()):
         axes.axhline(score, color=f"C{i + 2}", linestyle=":", label=f"{name} ({score:.4g})")
-    axes.plot(best.steps, best.reward, "*", markersize=13, label=f"kept ({best.reward:.4g})")
+    axes.plot(kept.steps, kept.reward, "*", markersize=13, label=f"kept ({kept.reward:.4g})")
     axes.set(xlabel=learner.unit, ylabel=learner.measure)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.locator_params(axis="x", integer=True, nbins=6)
