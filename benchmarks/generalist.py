@@ -1,8 +1,8 @@
 """Print the tables of docs/background/generalist.md and generalist-method.md.
 
 Usage: python benchmarks/generalist.py [TABLE ...] [OPTIONS], which --help lists.
-The tables `second` and `logs` are version 2's, and `networks` and `ablation` are version 1's. The other agents' scores
-and the ablation's runs are kept in FOLDER, so a second call takes far less time.
+The tables `second`, `logs` and `ablation` are version 2's, and `networks` is version 1's. The other agents' scores
+and the ablation's run are kept in FOLDER, so a second call takes far less time.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from slice_env.core.playing import Player
 from slice_env.core.simulator import Simulator
 from slice_env.scenario.files import PRESETS
 
-FIRST_NETWORK, N_NETWORKS = 50_000, 100  # nothing was trained, selected or designed on these
+FIRST_NETWORK, N_NETWORKS = 51_000, 100  # nothing was trained, selected or designed on these
 OTHER_KINDS = ["single", "pair", "many", "rare", "lognormal", "uneven", "unused", "units", "fees", "mixed"]
 FAMILIES = {"standard": ["standard"], "other kinds": OTHER_KINDS}
 FURTHER_FAMILIES = {"varied, joined": ["varied+fees", "varied+loglike"], "derived": []}  # compared without TUNED
@@ -57,7 +57,11 @@ LOGS: dict[str, dict[str, Any]] = {  # as the manual reads them
     },
     "requests.csv": {"order": "bronze,silver,gold", "demand": "radio,compute"},
 }
-ABLATION = [*itertools.product(["fair_profit"], (True, False), (0, 300)), ("profit", True, 0)]
+FROM_NOTHING = {"algorithm": "es", "version": 2, "reward": "fair_profit", "horizon": 500, "validation_seeds": 2}
+ABLATION = {  # whether the score has the gain, and further settings
+    "with": {"guided": True, "generations": 0},
+    "without": {"guided": False, "generations": 6000, "sigma": 0.07, "learning_rate": 0.012, "keep_last": True},
+}
 
 
 def networks(family: str) -> list[Scenario]:
@@ -168,18 +172,14 @@ class Measurements:
         return Table(["preset", *rewards], rows).markdown()
 
     def ablation(self) -> str:
-        rows = []
-        for reward, guided, generations in ABLATION:
-            out = self._folder / f"{reward}-{'guided' if guided else 'unguided'}-{generations}"
-            settings = {"reward": reward, "guided": guided, "generations": generations, "validation_seeds": 2}
-            agents.train(out, algorithm="es", horizon=500, jobs=self._jobs, **settings)
-            row = [reward, "with" if guided else "without", str(generations)]
-            for family in FAMILIES:
-                ratios = self.generalist(family, reward, folder=out) / self.heuristics(family, reward).max(axis=1)
-                row += [percent(geometric_mean(ratios)), percent(ratios.min())]
-            rows.append(row)
-        columns = [column for family in FAMILIES for column in (family, "worst")]
-        return Table(["reward", "the gain", "generations", *columns], rows, 2).markdown()
+        rows, families = [], [*FAMILIES, "varied", "derived"]
+        shipped = {family: self.generalist(family, "fair_profit", version=2) for family in families}
+        for gain, settings in ABLATION.items():
+            out = self._folder / f"{gain}-the-gain"
+            agents.train(out, jobs=self._jobs, **FROM_NOTHING, **settings)
+            ratios = [self.generalist(family, "fair_profit", folder=out) / shipped[family] for family in families]
+            rows.append([gain, f"{settings['generations']:,}", *map(lead_with_interval, ratios)])
+        return Table(["the gain", "generations", *families], rows, 1).markdown()
 
     def speed(self) -> str:
         groups = {name: [load_scenario(name)] for name in ("paper", "edge", "metro", "cloud")}

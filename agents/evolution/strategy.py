@@ -15,15 +15,17 @@ _MOMENTUM, _MEMORY = 0.8, 0.95
 _DECAY = 0.15
 
 
-def advantages(plus: Floats, minus: Floats, version: int) -> Floats:
+def advantages(plus: Floats, minus: Floats, version: int, reward: str) -> Floats:
     """What the pairs of one network say of their directions.
 
     Differences over the mean reward follow the slope of its logarithm, which a geometric mean adds up. They are then
     divided by the root of their size, or the noisiest networks would drown the rest. Version 2 trains on some that
-    are far noisier, so it divides by the power 3/4.
+    are far noisier, so it divides by the power 3/4. On profit it has most to learn where few requests fit, which are
+    noisy networks too, so there it only damps the very noisiest.
     """
     differences = (plus - minus) / (np.abs([plus, minus]).mean() + 1e-4)
-    root = np.sqrt(np.sqrt(np.mean(differences**2)) + 0.003)
+    quiet = 0.04 if version > 1 and reward == "profit" else 0.003
+    root = np.sqrt(np.sqrt(np.mean(differences**2)) + quiet)
     scaled: Floats = differences / (root if version == 1 else root * np.sqrt(root))
     return scaled
 

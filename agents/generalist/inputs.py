@@ -8,7 +8,8 @@ from slice_env.core.jit import compiled
 
 _LAST_SLOT = 2000  # later slots look alike, so a long episode stays within what was trained on
 _SAFE = 30.0  # a gap of this many margins is as good as none
-_BUSY, _FEW_SLICES = 0.75, 3  # among more slices, the first loss costs too much fairness to bring it forward
+_BUSY = 2.0  # well above 1, since a few early arrivals can overstate the load
+_FEW_SLICES = 3  # among more, the first loss costs too much fairness to bring it forward
 
 
 @compiled
@@ -83,15 +84,24 @@ def describe_request(scratch: Scratch, k: int) -> None:
 
 
 @compiled
+def _list_better(scratch: Scratch) -> int:
+    """List the slices that gain more than the offer, and count them. A branch on each would often be mispredicted."""
+    count = 0
+    for j in range(len(scratch.slices)):
+        scratch.better[count] = j
+        count += scratch.slices[j].gain > scratch.offer.gain
+    return count
+
+
+@compiled
 def _describe_better(scratch: Scratch, k: int, tightest: int, per_gain: float, per_share: float) -> None:
     """Sums over the slices that gain more than the offer: the case for holding capacity back."""
     offer, resources, inputs = scratch.offer, scratch.resources, scratch.inputs
     load = recent = held = queued = arrivals = squeezed = at_risk = being_lost = shut_out = shut_out_size = lead = 0.0
     rival, rival_stake, rival_need = NOBODY, 0.0, 1.0
-    for j in range(len(scratch.slices)):
+    for place in range(_list_better(scratch)):
+        j = scratch.better[place]
         other = scratch.slices[j]
-        if other.gain <= offer.gain:
-            continue
         excess, need = (other.gain - offer.gain) * per_gain, 0.0
         for n in range(len(resources)):
             need = max(need, scratch.shares[j, n] * resources[n].squeeze)  # its demand, over what would stay idle
@@ -117,13 +127,14 @@ def _describe_better(scratch: Scratch, k: int, tightest: int, per_gain: float, p
     inputs.better_squeeze = squeezed / (load + 1e-9)
     inputs.at_risk, inputs.being_lost = 20 * at_risk, 50 * being_lost
     inputs.shut_out, inputs.shut_out_size = 4 * shut_out, 4 * shut_out_size * offer.per_cost
-    _describe_rival(scratch, rival, rival_need)
+    offer.rival, offer.rival_need = rival, rival_need
+    _describe_rival(scratch)
 
 
 @compiled
-def _describe_rival(scratch: Scratch, rival: int, need: float) -> None:
+def _describe_rival(scratch: Scratch) -> None:
     """A small request costs a large rival nothing while it fits in the remainder that the rival could not use."""
-    inputs = scratch.inputs
+    inputs, rival, need = scratch.inputs, scratch.offer.rival, scratch.offer.rival_need
     inputs.rival_size = inputs.rival_leftover = inputs.rival_displaced = 0.0
     if rival == NOBODY:
         return

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.generalist.layout import PROFIT, Scratch
+from agents.generalist.layout import NOBODY, PROFIT, Scratch
 from agents.generalist.offers import chooses, n_shown
 from slice_env.core.jit import compiled
 from slice_env.core.view import Seen
@@ -21,35 +21,45 @@ def _either_way(ratio: float) -> float:
 class _Gaps(NamedTuple):
     """Sums over some of the weighted gaps."""
 
-    in_order: bool
+    n_reversed: int
     total: float
     squares: float
 
 
 @compiled
-def _with_gap(gaps: _Gaps, gap: float) -> _Gaps:
-    return _Gaps(gaps.in_order & (gap >= 0), gaps.total + gap, gaps.squares + gap * gap)
+def _with_gap(gaps: _Gaps, gap: float, times: int) -> _Gaps:
+    return _Gaps(gaps.n_reversed + times * (gap < 0), gaps.total + times * gap, gaps.squares + times * gap * gap)
 
 
 @compiled
-def _gaps_away_from(scratch: Scratch, k: int) -> _Gaps:
-    """Those that slice k's CSAR does not move."""
-    slices, gaps = scratch.slices, _Gaps(True, 0.0, 0.0)
-    for j in range(np.uint64(len(slices) - 1)):
-        gap = (slices[j + np.uint64(1)].settled - slices[j].settled) * scratch.specs[j].per_weight
-        gaps = _with_gap(gaps, gap if (np.int64(j) != k) & (np.int64(j) != k - 1) else 0.0)
+def _with_gaps_around(scratch: Scratch, gaps: _Gaps, k: int, csar: float, times: int) -> _Gaps:
+    """Count in the gaps that slice k would have at this CSAR, or take them out if `times` is -1."""
+    slices, specs = scratch.slices, scratch.specs
+    if k > 0:
+        gaps = _with_gap(gaps, (csar - slices[k - 1].settled) * specs[k - 1].per_weight, times)
+    if k < len(slices) - 1:
+        gaps = _with_gap(gaps, (slices[k + 1].settled - csar) * specs[k].per_weight, times)
     return gaps
 
 
 @compiled
-def _fairness_with(scratch: Scratch, k: int, csar: float, gaps: _Gaps) -> float:
-    """The fairness that the reward would count if slice k had this CSAR, given the `gaps` away from it."""
-    slices, specs, n_gaps = scratch.slices, scratch.specs, len(scratch.slices) - 1
-    if k > 0:
-        gaps = _with_gap(gaps, (csar - slices[k - 1].settled) * specs[k - 1].per_weight)
-    if k < n_gaps:
-        gaps = _with_gap(gaps, (slices[k + 1].settled - csar) * specs[k].per_weight)
-    return gaps.in_order * (gaps.total * gaps.total / (gaps.squares * n_gaps) if gaps.total > 0 else 1.0)
+def sum_gaps(scratch: Scratch) -> None:
+    slices, site, gaps = scratch.slices, scratch.site, _Gaps(0, 0.0, 0.0)
+    for k in range(len(slices) - 1):
+        gaps = _with_gap(gaps, (slices[k + 1].settled - slices[k].settled) * scratch.specs[k].per_weight, 1)
+    site.reversed_gaps, site.gap_total, site.gap_squares = gaps
+
+
+@compiled
+def _fairness(scratch: Scratch, gaps: _Gaps) -> float:
+    """As the reward would count it. Taking gaps out of a sum leaves a rounding error where it should leave 0."""
+    jain = gaps.total * gaps.total / (gaps.squares * (len(scratch.slices) - 1)) if gaps.squares > 1e-14 else 1.0
+    return (gaps.n_reversed == 0) * jain
+
+
+@compiled
+def _all_gaps(scratch: Scratch) -> _Gaps:
+    return _Gaps(scratch.site.reversed_gaps, scratch.site.gap_total, scratch.site.gap_squares)
 
 
 @compiled
@@ -70,7 +80,8 @@ def describe_slot_further(scratch: Scratch, seen: Seen, b: int) -> None:
         idle = min(idle, resource.idle)
     inputs.fairness = 0.0
     if scratch.reward != PROFIT:
-        inputs.fairness = 4 * _fairness_with(scratch, 0, slices[0].settled, _gaps_away_from(scratch, 0))
+        sum_gaps(scratch)
+        inputs.fairness = 4 * _fairness(scratch, _all_gaps(scratch))
     inputs.occupied, inputs.queued, inputs.losses, inputs.unseen = 4 * (1 - idle), 8 * queued, lost / 4, min(unseen, 3)
     inputs.patience = min(0.5 * waiting / ((lost + 1) * per_slot), 30.0)  # by Little's law
     inputs.stay = 2 * (held + scratch.site.size) / (expected + scratch.site.size)  # low under a heavy tail
@@ -109,7 +120,37 @@ def _describe_differences(scratch: Scratch, seen: Seen, b: int) -> None:
 
 @compiled
 def describe_request_further(scratch: Scratch, k: int, tightest: int, per_gain: float) -> None:
-    slice_, offer, inputs = scratch.slices[k], scratch.offer, scratch.inputs
+    scratch.inputs.own_surge = 2 * scratch.slices[k].recent_work / scratch.slices[k].work
+    _describe_keeping_room(scratch, tightest, per_gain)
+    if chooses(scratch):
+        _describe_bid(scratch, tightest, per_gain)
+    if scratch.reward != PROFIT:
+        _describe_priority(scratch, k, tightest)
+
+
+@compiled
+def _describe_keeping_room(scratch: Scratch, tightest: int, per_gain: float) -> None:
+    """Small requests can take all room as it comes free, so that a large one that pays better never gets in."""
+    offer, inputs = scratch.offer, scratch.inputs
+    if offer.rival == NOBODY:
+        inputs.rival_shut_out = inputs.rival_patience = inputs.rival_next = inputs.rival_room = 0.0
+        inputs.rival_losses = inputs.rival_short = inputs.rival_lead = inputs.rival_price = 0.0
+        return
+    rival, spec, room = scratch.slices[offer.rival], scratch.specs[offer.rival], 1 / offer.rival_need
+    lead, shut_out, losses = (rival.gain - offer.gain) * per_gain, offer.rival_need > 1.001, 1 - rival.settled
+    # Kept room stands idle for so many slots: until there is enough of it, and until the rival needs it.
+    gathering = max(1 - room, 0.0) * spec.size / (scratch.resources[tightest].turnover + 1e-9)
+    waiting = max(np.floor(room + 1e-3) + 1 - rival.queue, 0.0) / rival.rate + 1
+    inputs.rival_patience = shut_out * min(2 * lead * spec.lifetime / (gathering + waiting), 15.0)
+    inputs.rival_next = min(2 * lead * spec.lifetime / waiting, 15.0)
+    inputs.rival_shut_out, inputs.rival_room = shut_out * 8 * spec.size, 6 / (1 + room * room)
+    inputs.rival_losses, inputs.rival_short = 6 * losses, 8 * max(rival.work - rival.ongoing, 0.0) * spec.size
+    inputs.rival_lead, inputs.rival_price = 4 * lead, 10 * lead * losses * rival.work / (1 + room)
+
+
+@compiled
+def _describe_bid(scratch: Scratch, tightest: int, per_gain: float) -> None:
+    offer, inputs = scratch.offer, scratch.inputs
     # The load that would pay more than the offer. A bid price refuses the offer where that fills the network.
     load = recent = queued = blocked = 0.0
     own = offer.worth * offer.worth * offer.worth + 1e-30
@@ -123,21 +164,19 @@ def describe_request_further(scratch: Scratch, k: int, tightest: int, per_gain: 
     inputs.outbid, inputs.outbid_recent = 2 * _either_way(load + 0.1), 2 * _either_way(recent + 0.1)
     inputs.outbid_queue = 2 * queued / (scratch.resources[tightest].idle + scratch.site.size)
     inputs.blocked = 2 * blocked * per_gain * offer.per_cost
-    inputs.own_surge = 2 * slice_.recent_work / slice_.work
     inputs.density, inputs.bulk = _either_way(offer.density), -_either_way(offer.per_bulk)
     inputs.own_size, inputs.own_lifetime = _either_way(offer.size), _either_way(offer.lifetime)
-    if scratch.reward != PROFIT:
-        _describe_priority(scratch, k, tightest)
 
 
 @compiled
 def _describe_priority(scratch: Scratch, k: int, tightest: int) -> None:
     """What this one request does to the reward's fairness, and what it leaves the higher slices, even before a loss."""
     slices, slice_, inputs = scratch.slices, scratch.slices[k], scratch.inputs
-    requests, gaps = slice_.confirmed + 1, _gaps_away_from(scratch, k)
-    admitted = _fairness_with(scratch, k, (slice_.admitted + 1) / requests, gaps)
-    inputs.over_losing = 30 * (admitted - _fairness_with(scratch, k, slice_.admitted / requests, gaps))
-    inputs.over_waiting = 30 * (admitted - _fairness_with(scratch, k, slice_.settled, gaps))
+    requests, others = slice_.confirmed + 1, _with_gaps_around(scratch, _all_gaps(scratch), k, slice_.settled, -1)
+    admitted = _fairness(scratch, _with_gaps_around(scratch, others, k, (slice_.admitted + 1) / requests, 1))
+    lost = _fairness(scratch, _with_gaps_around(scratch, others, k, slice_.admitted / requests, 1))
+    inputs.over_losing = 30 * (admitted - lost)
+    inputs.over_waiting = 30 * (admitted - _fairness(scratch, _all_gaps(scratch)))
     inputs.steer = (slice_.gain - slice_.worth) / (slice_.worth + 0.05)
     resource, load, queued, squeeze, fragile = scratch.resources[tightest], 0.0, 0.0, 0.0, 0.0
     for j in range(k + 1, len(slices)):

@@ -139,10 +139,19 @@ LATER_FAIRNESS_INPUTS = {
 LATER_SLICE_INPUTS = {
     **LATER_FAIRNESS_INPUTS,
     "own_surge": (1.8, 0.7),
-    "outbid": (-0.3, 1.8),
-    "outbid_recent": (-0.3, 1.8),
-    "outbid_queue": (0.8, 1.2),
-    # The request against its slice's mean. These are 0 where requests are alike.
+    # The case for keeping room for the rival.
+    "rival_shut_out": (0.4, 0.9),
+    "rival_patience": (0.4, 1.0),
+    "rival_next": (0.5, 1.0),
+    "rival_room": (0.5, 1.0),
+    "rival_losses": (0.5, 1.0),
+    "rival_short": (0.5, 1.0),
+    "rival_lead": (0.8, 1.2),
+    "rival_price": (0.8, 1.2),
+    # The request against the others. These are 0 where requests are alike.
+    "outbid": (0.0, 1.8),
+    "outbid_recent": (0.0, 1.8),
+    "outbid_queue": (0.0, 1.4),
     "density": (0.0, 1.0),
     "bulk": (0.0, 1.3),
     "own_size": (0.0, 1.0),
@@ -264,6 +273,8 @@ OFFER = record(  # the request being scored
     lifetime=float,
     per_bulk=float,  # over the product of those two
     density=float,  # its pay for its bulk
+    rival=np.int64,  # of the slices that gain more, the one with most at stake
+    rival_need=float,  # the rival's demand, over what would stay idle
 )
 RESOURCE = record(  # as shares of the capacity
     idle=float,
@@ -291,6 +302,9 @@ SITE = record(
     even_gap=float,
     per_even_gap=float,
     mean_gain=float,  # of the ongoing requests
+    reversed_gaps=np.int64,  # of the weighted gaps, as the reward counts them
+    gap_total=float,
+    gap_squares=float,
     shared=(np.float32, HIDDEN),  # the slot inputs' part of the hidden layer
     hidden=(np.float32, HIDDEN),
 )
@@ -308,6 +322,7 @@ class Scratch(NamedTuple):
     slices: Records  # (K,) SLICE
     resources: Records  # (N,) RESOURCE
     ranks: Floats  # (K, W) of the waiting requests, highest first. W is 0 unless the policy chooses among them
+    better: Any  # (K,) the slices that gain more than the offer come first
     site: Any  # SITE
     offer: Any  # OFFER
     slot_inputs: Any  # SLOT_VECTOR

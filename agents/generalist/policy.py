@@ -10,7 +10,7 @@ from agents.generalist.arithmetic import layer, output, raise_two, squash
 from agents.generalist.estimates import average_gains, estimate_resources, estimate_slices, price_requests
 from agents.generalist.fairness import fit_line, measure_gaps, set_gains
 from agents.generalist.inputs import describe_request, describe_slot
-from agents.generalist.later_inputs import describe_slot_further
+from agents.generalist.later_inputs import describe_slot_further, sum_gaps
 from agents.generalist.layout import N_FIRST_SLICE_INPUTS, N_FIRST_SLOT_INPUTS, NOBODY, PROFIT, REWARDS, Scratch
 from agents.generalist.offers import TAKEN, any_fits, chooses, find_best, offer_mean, offer_own, rank_waiting
 from slice_env.common.arrays import Floats, Records
@@ -57,7 +57,8 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     n_slices, n_resources = known.shares.shape
     slices, resources = np.zeros((size, n_slices), layout.SLICE), np.zeros((size, n_resources), layout.RESOURCE)
     kinds = (layout.SITE, layout.OFFER, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
-    rows = (slices, resources, np.zeros((size, n_slices, known.window)), *(np.zeros(size, kind) for kind in kinds))
+    ranks, better = np.zeros((size, n_slices, known.window)), np.zeros((size, n_slices), np.uint32)
+    rows = (slices, resources, ranks, better, *(np.zeros(size, kind) for kind in kinds))
     return Policy(_decide, Scratch(known.version, known.reward, known.specs, known.shares, weights, *rows))
 
 
@@ -168,6 +169,8 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
         for neighbour in range(max(k - 1, 0), min(k + 2, len(slices))):  # its gap has moved, so it gets another look
             slices[neighbour].score = max(slices[neighbour].score, 1e-9)
     slice_.score = _UNSCORED
+    if scratch.version > 1 and scratch.reward != PROFIT:
+        sum_gaps(scratch)
 
 
 @kernel
@@ -182,6 +185,7 @@ def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) 
             batch.slices[b],
             batch.resources[b],
             batch.ranks[b],
+            batch.better[b],
             batch.site[b],
             batch.offer[b],
             batch.slot_inputs[b],
