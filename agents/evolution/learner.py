@@ -145,8 +145,8 @@ class EvolutionLearner(Learner):
         vectors = self._adam.vector + sigma * np.vstack([directions, -directions])
         starts = [rollouts.draw(generator) for _ in range(PAIRS)]
         rewards = rollouts.play_weights(vectors, 2 * starts)
-        weights = advantages(rewards[:PAIRS], rewards[PAIRS:], self._version, self.reward)
-        slope: Floats = (weights[:, None] * directions).sum(axis=0)
+        leads = advantages(rewards[:PAIRS], rewards[PAIRS:], self._version, self.reward)
+        slope: Floats = (leads[:, None] * directions).sum(axis=0)
         return slope
 
     def _overall(self, scores: Floats) -> float:

@@ -169,8 +169,6 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
         for neighbour in range(max(k - 1, 0), min(k + 2, len(slices))):  # its gap has moved, so it gets another look
             slices[neighbour].score = max(slices[neighbour].score, 1e-9)
     slice_.score = _UNSCORED
-    if scratch.version > 1 and scratch.reward != PROFIT:
-        sum_gaps(scratch)
 
 
 @kernel
@@ -209,3 +207,5 @@ def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) 
                 break
             if scratch.site.steering:
                 set_gains(scratch)
+            if scratch.version > 1 and scratch.reward != PROFIT:
+                sum_gaps(scratch)
