@@ -144,3 +144,13 @@ def test_names_stay_text_in_a_notebook():
     html = scenario_of({"name": "<b>x"}, name="<i>", resources=["<u>"])._repr_html_()
     assert all(tag in html for tag in ("&lt;b&gt;x", "&lt;i&gt;", "&lt;u&gt;"))
     assert "<u>" not in html
+
+
+def test_a_slice_is_replaced_as_a_scenario_is():
+    slice_ = load_scenario("cloud").slices[0]
+    changed = slice_.replace(patience=2, fee=3)
+    assert (changed.patience.scale, changed.fee, changed.size) == (2, 3, slice_.size)
+    with pytest.raises(InputError, match=r"pateince: unknown key\. Did you mean 'patience'"):
+        slice_.replace(pateince=2)
+    with pytest.raises(InputError, match="fee: -1 is not allowed"):
+        slice_.replace(fee=-1)

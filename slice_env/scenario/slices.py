@@ -1,18 +1,20 @@
 """A slice: one kind of request."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import ValidationError, field_validator
 
 from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import Arrivals
 from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError
 from slice_env.common.fields import Extended, Name, NonNegative
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.factors import ONE, Factor
+from slice_env.scenario.mistakes import explain
 
 
 class Slice(Extended):
@@ -44,6 +46,13 @@ class Slice(Extended):
         if isinstance(process, LogArrivals):
             raise ValueError("a log is replayed for all slices at once; move it to the scenario's [arrivals]")
         return process
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        try:
+            return self.model_validate(dict(self) | changes)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self), f"Slice {self.name!r}")) from None
 
     @property
     def mean_demand(self) -> Floats:
