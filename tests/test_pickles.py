@@ -1,4 +1,4 @@
-"""What users pickled with release 0.2 loads, and plays as the same thing built today. Never regenerate the samples."""
+"""What users pickled with a release loads, and plays as the same thing built today. Never regenerate the samples."""
 
 import pickle
 
@@ -6,7 +6,8 @@ import gymnasium
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from baselines import PSACCF, Fluid
+from agents import Generalist
+from baselines import PSACCF, BidPrice, Fluid, Reserve
 from slice_env import SliceAdmissionEnv, benchmark, load_scenario, save_scenario
 from tests.helpers import ROOT, assert_same, play
 from tests.test_pins import from_a_dataframe, network
@@ -27,8 +28,8 @@ SPECS = {
 }
 
 
-def unpickled(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+def unpickled(name, release="0.2"):
+    return pickle.loads((FOLDER.with_name(f"pickles-{release}") / f"{name}.pickle").read_bytes())
 
 
 def episodes(scenario):
@@ -92,3 +93,18 @@ def test_an_agent(name, build):
     assert_same(*(play(SliceAdmissionEnv(scenario), agent) for agent in (stored, today)))
     played = [benchmark([agent], scenario, reward="fair_profit", seeds=2).episodes for agent in (stored, today)]
     assert played[0].equals(played[1])
+
+
+ON_CLOUD = {
+    "bid-price": BidPrice,
+    "generalist-v2": lambda scenario: Generalist(scenario, "fair_profit", version=2),
+    "reserve": lambda scenario: Reserve(scenario, thresholds=[0.2, 0.1, 0]),
+}
+
+
+@pytest.mark.parametrize("name", ON_CLOUD)
+def test_an_agent_and_its_scenario_where_requests_differ(name):
+    stored, scenario = unpickled(f"agent-{name}", "0.3"), network("cloud")
+    assert (stored.scenario, hash(stored.scenario)) == (scenario, hash(scenario))
+    played = benchmark({"old": stored, "new": ON_CLOUD[name]}, stored.scenario, reward="fair_profit", seeds=2)
+    assert played.summary.reward[0] == played.summary.reward[1] > 0

@@ -45,6 +45,8 @@ def network(name):
             return load_scenario(FORMATS / "v1/scenario.toml", horizon=60)
         case "fees" | "log":
             return load_scenario(FOLDER / f"{name}.toml")
+        case "varied":
+            return generate_scenario(0, kind="varied+fees+loglike").replace(horizon=60)
         case "many":
             return generate_scenario(0, kind="many+rare").replace(horizon=60)
         case preset:
@@ -149,6 +151,14 @@ def admission_features(where, preemption):
     return sampled(rows)
 
 
+def waiting_requests(where):
+    """The window, under choices that pass over some of it. Each key's mean size."""
+    env = SliceAdmissionEnv(network(where), observation="requests", action="choices")
+    seen, places = [env.reset(seed=1)[0]], np.arange(env.action_space.n)
+    seen += [env.step((places + slot) % 3 > 0)[0] for slot in range(env.scenario.horizon)]
+    return {key: float(f"{np.mean([obs[key] for obs in seen]):.7g}") for key in seen[0]}
+
+
 def request_features(where):
     env = SliceRequestEnv(network(where), horizon=30)
     rows, truncated = [env.reset(seed=1)[0]], False
@@ -174,7 +184,7 @@ def features_under_psaccf(where):
     return [np.mean(rows, axis=0, dtype=float).round(8).tolist() for rows in (by_slot, by_offer)]
 
 
-def generalist_inputs(where, reward):
+def generalist_inputs(where, reward, version=1):
     """Nothing public shows them, so they are read from the policy's scratch: the slot's, and its last request's."""
     rows = []
 
@@ -183,7 +193,7 @@ def generalist_inputs(where, reward):
             self.watched = super().compiled_policy(size)
             return self.watched
 
-    agent = Watched(network(where), reward)
+    agent = Watched(network(where), reward, version=version)
     names = agent.description["layout"]
     for _ in acted(agent, network(where)):
         scratch = agent.watched.settings
@@ -203,6 +213,12 @@ pin("features", admission_features, "fees", True)
 pin("features", request_features, "many")
 pin("features", generalist_inputs, "many", "paper")
 pin("features", generalist_inputs, "fees", "profit")
+for where in ("cloud", "varied"):
+    pin("features", admission_features, where, False)
+    pin("features", request_features, where)
+    pin("features", waiting_requests, where)
+    pin("features", generalist_inputs, where, "fair_profit", 2)
+    pin("features", generalist_inputs, where, "profit", 2)
 
 
 # Scenarios and logs
@@ -222,6 +238,8 @@ def described(space):
         return [[key, described(part)] for key, part in space.items()]
     if isinstance(space, spaces.Box):
         return ["Box", str(space.dtype), space.low.tolist(), space.high.tolist()]
+    if isinstance(space, spaces.MultiBinary):
+        return ["MultiBinary", str(space.dtype), space.shape]
     sizes = space.nvec if isinstance(space, spaces.MultiDiscrete) else space.n
     return [type(space).__name__, str(space.dtype), sizes.tolist(), space.start.tolist()]
 
@@ -233,6 +251,16 @@ def spaces_of(preset):
     for observation in ("basic", "full", "features"):
         found[observation] = SliceAdmissionEnv(preset, observation=observation).observation_space
         found[f"request {observation}"] = SliceRequestEnv(preset, observation=observation).observation_space
+    return {name: digest(described(space)) for name, space in found.items()}
+
+
+def window_spaces_of(preset):
+    found = {
+        "choices": SliceAdmissionEnv(preset, action="choices").action_space,
+        "requests": SliceAdmissionEnv(preset, observation="requests").observation_space,
+        "request requests": SliceRequestEnv(preset, observation="requests").observation_space,
+        "answers": SliceRequestEnv(preset).action_space,
+    }
     return {name: digest(described(space)) for name, space in found.items()}
 
 
@@ -260,11 +288,13 @@ def log_digest(path):
 for kind in (
     *("standard", "single", "pair", "many", "rare", "lognormal", "uneven", "unused", "units", "fees", "loss"),
     *("light", "large", "tiny", "slow", "unranked", "mixed", "many+rare", "loss+tiny"),
+    *("varied", "loglike", "varied+loglike", "varied+fees+mixed"),
 ):
     pin("scenarios", generated, kind)
 pin("scenarios", generated_with_slices, 6)
-for preset in ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro", "edge", "loss"):
+for preset in ("paper", "paper-no-balk", "light", "diurnal", "bursty", "metro", "edge", "loss", "cloud"):
     pin("scenarios", spaces_of, preset)
+    pin("scenarios", window_spaces_of, preset)
     pin("scenarios", stored_form, preset)
 for path in ("pins/log.toml", "formats/v1/log.toml", "logs/stored.toml", "DataFrame"):
     pin("scenarios", log_digest, path)
@@ -289,6 +319,15 @@ def suite_scores(suite, seeds):
 
 for suite, seeds in (("own", 12), ("networks-v1", 3), ("paper-v1", 3), ("loss-v1", 3), ("requests-v1", 3)):
     pin("suites", suite_scores, suite, seeds)
+
+
+def sample_digests(folder):
+    files = sorted(path for path in (FORMATS / folder).rglob("*") if path.is_file())
+    return digest({path.relative_to(FORMATS).as_posix(): path.read_bytes().hex() for path in files})
+
+
+for folder in ("v1", "suite-v1", "v2", "v3", "pickles-0.2", "pickles-0.3"):
+    pin("samples", sample_digests, folder)
 
 
 @functools.cache
