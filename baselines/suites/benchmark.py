@@ -9,7 +9,7 @@ from baselines.names import HEURISTICS
 from baselines.suites.catalogue import SEEDS, Suite, SuiteLike, load_suite
 from baselines.suites.tuned import class_of, with_stored_settings
 from slice_env.benchmarking.adapters.runs import by_name
-from slice_env.benchmarking.plan import AgentFor, Conditions, SuitePlan
+from slice_env.benchmarking.plan import AgentFor, Conditions, SuitePlan, always
 from slice_env.benchmarking.results import SuiteResults
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import seed_range
@@ -27,6 +27,7 @@ def benchmark_suite(
     seeds: int = len(SEEDS),
     first_seed: int = SEEDS.start,
     horizon: int | None = None,
+    warmup: int = 0,
     jobs: int = 1,
     cluster: str | None = None,
     timeout: float | None = None,
@@ -41,12 +42,13 @@ def benchmark_suite(
         reference: The name of a heuristic or of one of `agents`. The default is the suite's own, or "psaccf-tuned".
 
     The other arguments are those of `slice_env.benchmark`. Other scenarios, other seeds, another horizon or another
-    reference mark a shipped suite's results as modified. A scenario that an agent does not fit, or fails on, counts
-    at the floor of 0.01, with a warning.
+    reference mark a shipped suite's results as modified, and a warm-up marks any suite's. A scenario that an agent
+    does not fit, or fails on, counts at the floor of 0.01, with a warning.
     """
     chosen, sweep = load_suite(suite), Sweep(jobs, cluster, timeout)
-    conditions = Conditions(chosen.reward if reward is None else reward, seed_range(seeds, first_seed), deterministic)
-    named = {name: _always(agent) for name, agent in by_name(agents).items()}
+    scored_on = chosen.reward if reward is None else reward
+    conditions = Conditions(scored_on, seed_range(seeds, first_seed), deterministic, warmup)
+    named = {name: always(agent) for name, agent in by_name(agents).items()}
     results = plan_suite(named, chosen, reference, horizon, conditions, sweep).run()
     results.warn()
     return results
@@ -67,7 +69,7 @@ def plan_suite(
             f"The reference of {suite.name} is optimal, which is the optimum of profit alone. Choose the profit "
             "reward, or another reference with --reference (in Python, reference=)."
         )
-    reference_for = agents.get(name) or _always(_heuristic(name))
+    reference_for = agents.get(name) or always(_heuristic(name))
     # Results name their reference, so a stranger must not pass for the heuristic.
     if name in HEURISTICS and class_of(reference_for(suite.scenarios[0])) is not _heuristic(name):
         raise InputError(
@@ -84,10 +86,6 @@ def plan_suite(
     plan = SuitePlan(named, (name, settled(reference_for)), suite.name, changes, scenarios, conditions, sweep)
     add_ceilings(plan, solved=name == "optimal")
     return plan
-
-
-def _always(agent: Any) -> AgentFor:
-    return lambda scenario: agent
 
 
 def _heuristic(name: str) -> Any:

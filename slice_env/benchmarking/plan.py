@@ -19,8 +19,10 @@ from slice_env.benchmarking.running.sweep import Sweep, plan_jobs
 from slice_env.benchmarking.statistics.base import PER_AGENT
 from slice_env.benchmarking.statistics.ceilings import Ceilings
 from slice_env.benchmarking.statistics.frames import SCORES, Columns, scenario_tables, suite_tables
+from slice_env.benchmarking.varying import Points, shown
+from slice_env.common import limits
 from slice_env.common.arrays import Ints
-from slice_env.common.errors import InputError
+from slice_env.common.errors import InputError, check_count
 from slice_env.common.version import VERSION
 from slice_env.rewards import RewardLike, check_scalar_reward, reward_name
 from slice_env.scenario.model import Scenario
@@ -36,9 +38,11 @@ class Conditions:
     reward: RewardLike
     seeds: range
     deterministic: bool
+    warmup: int = 0
 
     def __post_init__(self) -> None:
         check_scalar_reward(self.reward)
+        check_count("warmup", self.warmup, 0, limits.HORIZON)
         if not isinstance(self.deterministic, bool):
             raise InputError(f"deterministic must be True or False, not {self.deterministic!r}.")
 
@@ -48,11 +52,16 @@ class Plan(ABC, Generic[R]):
 
     kind: type[R]
     settings: dict[str, Any]
-    _grouped_by: str  # the attribute of a scenario that is its key in `scenarios`
-    _tables: Callable[[Episodes, Ints, Scenario], dict[str, Columns]]
+    _case: str  # the column that holds the keys of `scenarios`
+    _tables: Callable[[Episodes, Ints, Scenario, int], dict[str, Columns]]
 
     def __init__(self, scenarios: dict[Any, Scenario], conditions: Conditions, sweep: Sweep) -> None:
         self.scenarios, self.conditions, self.sweep = scenarios, conditions, sweep
+        if conditions.warmup >= (horizon := min(scenario.horizon for scenario in scenarios.values())):
+            raise InputError(
+                f"A warmup of {conditions.warmup:,} slots leaves nothing to score of a horizon of {horizon:,}, which "
+                "includes it. Shorten the warmup, or lengthen the horizon."
+            )
         self.jobs: list[Job] = []
         self.ceilings: dict[Any, Ceilings] = {}  # by the keys of `scenarios`
         self._contents: dict[str, str] = {}
@@ -86,45 +95,57 @@ class Plan(ABC, Generic[R]):
 
     def run(self) -> R:
         cases: dict[tuple[str, Any], dict[int, Played]] = defaultdict(dict)
-        for (name, key), played in self.sweep.run(self.jobs, self._grouped_by).items():
+        for (name, key), played in self.sweep.run(self.jobs).items():
             agent, run = self._owners[name]
             cases[agent, key][run] = played
         for (agent, key), runs in cases.items():
             self._record(agent, key, runs)
-        empty = pd.DataFrame(columns=["agent", self.kind.case, "seed", *SCORES])
+        empty = pd.DataFrame(columns=[*self._row("", next(iter(self.scenarios))), "seed", *SCORES])
         tables = {name: self._joined(frames or [empty]) for name, frames in self._frames.items()}
         found = {name: rows for name, rows in self._rows.items() if rows}
         return self.kind(self.settings, tables, self._findings() | found)
 
     def _record(self, agent: str, key: Any, runs: Mapping[int, Played]) -> None:
-        case, scenario = {"agent": agent, self.kind.case: key}, self.scenarios[key]
+        case, scenario = self._row(agent, key), self.scenarios[key]
         for run, played in runs.items():
             whose, prefix = (case | {"run": run}, f"Run {run}: ") if agent in self._runs else (case, "")
             self._rows["details"] += [whose | dict(played.details)] if played.details else []
             for each in played.failures:
-                failure = {"seed": each.seed, "slot": each.slot, "error": prefix + each.error}
+                failure = {"seed": each.seed, "slot": each.slot, "error": self._where(key) + prefix + each.error}
                 self._rows["failures"].append(whose | failure | {"traceback": each.traceback})
         if finished := {run: played.episodes for run, played in runs.items() if played.episodes}:
             numbers = np.repeat(list(finished), [len(episodes.seed) for episodes in finished.values()])
             episodes = Episodes.join(list(finished.values()))
-            for name, columns in self._tables(episodes, numbers, scenario).items():
+            for name, columns in self._tables(episodes, numbers, scenario, self.conditions.warmup).items():
+                if self._case == "window" and "seed" in columns:  # the varied key takes the name of a log's window
+                    columns["sample"] = columns.pop("window", columns["seed"])
                 self._frames[name].append(pd.DataFrame(case | columns))
             if binds := float(episodes.window_binds.mean() / scenario.horizon):
                 self._rows["window_binds"].append(case | {"window": scenario.window, "share": binds})
             if self.kind is Results and episodes.arrivals_by_size.any():
                 counts = {"arrivals": episodes.arrivals_by_size, "admitted": episodes.admitted_by_size}
                 self._rows["by_size"].append(case | {name: each.sum(axis=0).tolist() for name, each in counts.items()})
-            if above := self.ceilings.get(key, Ceilings()).exceeded_by(self._frames["episodes"][-1], scenario):
+            # A ceiling holds for whole episodes. The slots after a warm-up may be the richer ones.
+            whole = self._frames["episodes"][-1].assign(profit=episodes.profit[:, -1] / scenario.horizon)
+            if above := self.ceilings.get(key, Ceilings()).exceeded_by(whole, scenario):
                 self._rows["above_ceiling"].append(case | above)
+
+    def _row(self, agent: str, key: Any) -> dict[str, Any]:
+        """The first columns of every table."""
+        return {"agent": agent, self._case: key}
+
+    def _where(self, key: Any) -> str:
+        """What a message must add to name its case."""
+        return ""
 
     def _joined(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
         """One table, in the order that a single command with all the agents gives."""
         table = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
         runs = table.pop("run").fillna(1).astype(int) if "run" in table else 1
         if self._runs and "seed" in table:
-            table.insert(2, "run", runs)
+            table.insert(table.columns.get_loc("seed"), "run", runs)
         places = {case: place for place, case in enumerate(self.kind.planned(self.settings))}
-        order = [places[case] for case in zip(table["agent"], table[self.kind.case], strict=True)]
+        order = [places[case] for case in zip(table["agent"], table[self._case], strict=True)]
         return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
 
     @abstractmethod
@@ -135,7 +156,7 @@ class Plan(ABC, Generic[R]):
         settings = {"agents": list(dict.fromkeys(agents)), "agent_contents": self._contents}
         return settings | ({"runs": self._runs} if self._runs else {})
 
-    def _add(self, name: str, agent: Any, scenario: Scenario) -> None:
+    def _add(self, name: str, agent: Any, key: Any) -> None:
         """Plan an agent's jobs on a scenario: all of them, or none if it raises."""
         runs = agent.agents if isinstance(agent, Runs) else (agent,)
         named = {f"{name} (run {run})" if len(runs) > 1 else name: each for run, each in enumerate(runs, 1)}
@@ -143,12 +164,12 @@ class Plan(ABC, Generic[R]):
             if self._owners.setdefault(job_name, (name, run)) != (name, run):
                 raise InputError(f"{job_name!r} is the name of an agent, and of another's run. Rename one of them.")
         reward, seeds, deterministic = self.conditions.reward, self.conditions.seeds, self.conditions.deterministic
-        jobs = plan_jobs(named, scenario, reward, seeds, "evaluation", self.sweep, deterministic)
+        jobs = plan_jobs(named, self.scenarios[key], reward, seeds, "evaluation", self.sweep, deterministic)
         self._contents[name] = contents = getattr(agent, "fingerprint", "")
         self._runs |= {name: len(runs)} if len(runs) > 1 else {}
         if contents and any(job.traits.predicts for job in jobs):
             contents += f", deterministic={deterministic}"
-        self.jobs += [replace(job, contents=contents) for job in jobs]
+        self.jobs += [replace(job, contents=contents, case=key, warmup=self.conditions.warmup) for job in jobs]
         for traits in dict.fromkeys(job.traits for job in jobs):
             if traits.plays_for:
                 self._note("played_for", {"agent": name, "reward": traits.plays_for})
@@ -162,6 +183,7 @@ class Plan(ABC, Generic[R]):
     def _stated_conditions(self) -> dict[str, Any]:
         reward, seeds = reward_name(self.conditions.reward), self.conditions.seeds
         settings: dict[str, Any] = {"reward": reward, "seeds": len(seeds), "first_seed": seeds.start}
+        settings |= {"warmup": int(self.conditions.warmup)} if self.conditions.warmup else {}
         if any(job.traits.predicts for job in self.jobs):
             settings["deterministic"] = self.conditions.deterministic
         elif not self.conditions.deterministic:
@@ -174,37 +196,39 @@ class Plan(ABC, Generic[R]):
 
 
 class ScenarioPlan(Plan[Results]):
-    kind, _grouped_by, _tables = Results, "load", staticmethod(scenario_tables)
+    kind, _tables = Results, staticmethod(scenario_tables)
 
-    def __init__(
-        self,
-        agents: Mapping[str, Any],
-        scenario: Scenario,
-        load: float | Iterable[float] | None,
-        conditions: Conditions,
-        sweep: Sweep,
-    ) -> None:
-        loads = load if isinstance(load, Iterable) and not isinstance(load, str) else [load]
-        by_load = {s.load: s for s in (scenario if each is None else scenario.replace(load=each) for each in loads)}
-        if not by_load:
-            raise InputError("load is an empty list. Give at least one, or leave it out.")
-        super().__init__(by_load, conditions, sweep)
-        self._scenario = scenario
-        self.optima: list[float] = []  # the exact optimum's profit at each load, to show each agent's share of it
-        for at_load in by_load.values():
-            for name, agent in agents.items():
-                self._add(name, agent, at_load)
-        played = self._agent_settings(agents) | {"loads": list(by_load)}
-        self.settings = scenario_settings(scenario) | played | self._stated_conditions()
+    def __init__(self, agents: Mapping[str, AgentFor], points: Points, conditions: Conditions, sweep: Sweep) -> None:
+        super().__init__(points.scenarios, conditions, sweep)
+        self._scenario, self._case = points.base, points.key
+        self.optima: list[float] = []  # the exact optimum's profit at each point, to show each agent's share of it
+        for key, scenario in self.scenarios.items():
+            try:
+                for name, agent_for in agents.items():
+                    self._add(name, agent_for(scenario), key)
+            except InputError as error:
+                raise InputError(f"{self._where(key)}{error}") from error.__cause__
+        played = self._agent_settings(agents) | points.settings
+        self.settings = scenario_settings(points.base) | played | self._stated_conditions()
 
     def run(self) -> Results:
         results = super().run()
         results.scenario = self._scenario  # which may hold requests that the settings cannot
         return results
 
+    def _row(self, agent: str, key: Any) -> dict[str, Any]:
+        return super()._row(agent, key) | {"load": self.scenarios[key].load}
+
+    def _where(self, key: Any) -> str:
+        return "" if self._case == "load" else f"At {self._case} {shown(key)}: "
+
     def _findings(self) -> dict[str, Any]:
-        windows = len(self._scenario.traffic.windows("evaluation"))
+        points = self.scenarios.values()
+        windows = max(len(each.traffic.windows("evaluation")) for each in points)
+        scaled = self._case != "load" and self.conditions.reward in ("profit", "fair_profit")
+        scales = [each.max_profit for each in points] if scaled else [0.0]
         optional = {"windows": windows > 1 and windows, "optima": all(self.optima) and self.optima}
+        optional["profit_scales"] = not np.allclose(scales, scales[0], atol=0) and scales
         return {name: finding for name, finding in optional.items() if finding} | {"failures": []}
 
     def _agent_settings(self, agents: Iterable[str]) -> dict[str, Any]:
@@ -214,7 +238,7 @@ class ScenarioPlan(Plan[Results]):
 class SuitePlan(Plan[SuiteResults]):
     """The reference has a score only if it is in `agents`. `changes` say how the run departs from a frozen suite."""
 
-    kind, _grouped_by, _tables = SuiteResults, "name", staticmethod(suite_tables)
+    kind, _case, _tables = SuiteResults, "scenario", staticmethod(suite_tables)
 
     def __init__(
         self,
@@ -255,11 +279,15 @@ class SuitePlan(Plan[SuiteResults]):
         misfits = []
         for scenario in self.scenarios.values():
             try:
-                self._add(name, agent_for(scenario), scenario)
+                self._add(name, agent_for(scenario), scenario.name)
             except InputError as error:
                 reason = str(error).removeprefix(f"Agent {name!r}: ")
                 misfits.append({"agent": name, "scenario": scenario.name, "reason": reason})
         return misfits
+
+
+def always(agent: Any) -> AgentFor:
+    return lambda scenario: agent
 
 
 def _described(scenario: Scenario) -> dict[str, Any]:

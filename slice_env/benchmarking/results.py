@@ -2,8 +2,9 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from slice_env.benchmarking.running import store
 from slice_env.benchmarking.statistics.base import Statistics
 from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
 from slice_env.benchmarking.statistics.suite import SuiteStatistics
+from slice_env.benchmarking.varying import varied_in
 from slice_env.common.errors import InputError
 from slice_env.common.files import read_json, write_atomically
 from slice_env.common.tables import csv_text, unguard_cell
@@ -42,7 +44,8 @@ class StoredResults(Statistics):
         if command != cls.command or "failures" not in run:
             raise InputError(f"{folder} holds no finished benchmark. If one was interrupted, run its command again.")
         try:
-            tables = {name: _read_table(folder / f"{name}.csv") for name in cls.recorded}
+            varied = varied_in(run["settings"]) if "vary" in run["settings"] else ("", {})
+            tables = {name: _read_table(folder / f"{name}.csv", *varied) for name in cls.recorded}
             if to_add_to:
                 agents = [*run["settings"]["agents"], run["settings"].get("reference")]
                 tables = {name: table[table["agent"].isin(agents)] for name, table in tables.items()}
@@ -91,7 +94,7 @@ class StoredResults(Statistics):
             for run in runs(agent)
             for seed in self.seeds
         ):
-            raise ValueError(f"the rows of episodes.csv are not the agents, {self.case}s and seeds in run.json")
+            raise ValueError("the rows of episodes.csv are not the agents, cases and seeds in run.json")
         if not np.isfinite(self.episodes["reward"]).all():
             raise ValueError("a reward in episodes.csv is not a finite number")
 
@@ -100,12 +103,13 @@ class Results(ScenarioStatistics, StoredResults):
     """What `benchmark` and `load_results` return. docs/reference/results.md describes each table's columns.
 
     Attributes:
-        episodes: A row for each agent, load and seed, with the means a slot.
+        episodes: A row for each agent, point and seed, with the means a slot. A point is a load, or a value of the
+            key that was varied, in a column named after it.
         slices: A row for each of those and each slice, with what became of its requests.
         sizes: Where requests differ, each agent's acceptance by slice and size.
-        curves: For each agent and load, the scores and CSARs over time.
+        curves: For each agent and point, the scores and CSARs over time.
         failures: The episodes that an agent broke off.
-        details: For an agent and a load, tuned parameters, or whether a model was deterministic.
+        details: For an agent and a point, tuned parameters, or whether a model was deterministic.
         played_for: For each agent, the reward that it played for, or None if it names none.
     """
 
@@ -113,17 +117,21 @@ class Results(ScenarioStatistics, StoredResults):
     recorded = ("episodes", "slices", "curves")
     derived: ClassVar = {"summary": "summary", "sizes": "sizes"}
 
-    def figures(self, load: float | None = None, frontier: Frontier | None = None) -> dict[str, "Figure"]:
-        """The report's figures for one load (the first by default): ranking, csar, scores, tradeoff, slices.
+    def figures(
+        self, load: float | None = None, frontier: Frontier | None = None, *, at: Any = None
+    ) -> dict[str, "Figure"]:
+        """The report's figures for one point: ranking, csar, scores, tradeoff, slices, and sizes where requests differ.
 
-        Where requests differ there is also sizes.
+        `load` chooses the load, and `at` the value of the key that was varied. The default is the first. With several
+        there is also sweep, which shows them all.
         """
-        from slice_env.benchmarking.reports.scenario_plots import figures_of  # loads Matplotlib
+        from slice_env.benchmarking.reports.scenario_plots import figures_of, sweep  # loads Matplotlib
 
-        loads = list(self.episodes["load"].unique())
-        if not loads or (load is not None and load not in loads):
-            raise InputError(f"There are no episodes at load {load}. The results hold: {[float(x) for x in loads]}.")
-        return figures_of(self, float(loads[0] if load is None else load), frontier)
+        if self.episodes.empty:
+            raise InputError("There are no episodes to draw, because all failed. See `failures`.")
+        point = self.point(load, at)
+        figures = figures_of(self, self.episodes[self.case].iloc[0] if point is None else point, frontier)
+        return figures | ({"sweep": sweep(self)} if self.is_sweep else {})
 
     def save(self, folder: str | os.PathLike[str], frontier: Frontier | None = None) -> None:
         """Write the CSV files, run.json and report.html. A folder that holds other results is refused."""
@@ -168,12 +176,15 @@ def load_suite_results(folder: str | os.PathLike[str]) -> SuiteResults:
     return SuiteResults.load(Path(folder))
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path, varied: str, points: Iterable[Any]) -> pd.DataFrame:
     """Typed by column and not by content, so that an agent named 007 or NA keeps its name."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name, texts in table.items():
         if name in ("agent", "scenario", "slice"):
             table[name] = texts.map(unguard_cell)
+        elif name == varied:
+            labels = {str(point): point for point in points}
+            table[name] = [labels[unguard_cell(text)] for text in texts]
         else:
             whole = name in ("run", "seed", "sample", "window", "slot", "arrivals")
             table[name] = np.array([text or "nan" for text in texts], np.float64).astype(np.int64 if whole else float)

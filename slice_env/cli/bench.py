@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import re
+import tomllib
 import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +11,7 @@ import typer
 
 import slice_env
 from slice_env.benchmarking.seeds import seed_range
+from slice_env.benchmarking.varying import Points
 from slice_env.cli import options
 from slice_env.cli.agent_names import AGENT_NAMES, name_of, named_as_typed, parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
@@ -17,7 +20,7 @@ from slice_env.rewards import SCALAR_FORMULAS
 
 if TYPE_CHECKING:
     from baselines.suites.catalogue import Suite
-    from slice_env.benchmarking.plan import Conditions, Plan, SuitePlan
+    from slice_env.benchmarking.plan import AgentFor, Conditions, Plan, SuitePlan
     from slice_env.benchmarking.results import StoredResults
     from slice_env.benchmarking.running.sweep import Sweep
     from slice_env.scenario.model import Scenario
@@ -35,6 +38,8 @@ _REFERENCE_HELP = "On a suite, the agent whose reward the others' is divided by.
 _REWARD_HELP = f"One of {', '.join(SCALAR_FORMULAS)}."
 _TIMEOUT_HELP = "Seconds that one decision of your agent may take before it counts as hung; inf for no limit."
 _DETERMINISTIC_HELP = "Whether a Stable-Baselines3 model from your file takes its likeliest action, or samples one."
+_VARY_HELP = "One key of the scenario and its values, such as capacity=2,4,8 or slices.gold.patience=2,4,8."
+_WARMUP_HELP = "Slots at an episode's start that are played but left out of the means. CSARs still count them."
 _FAILURES_SHOWN = 5
 
 
@@ -42,12 +47,14 @@ def bench(
     scenario: Annotated[str | None, typer.Option(help=_SCENARIO_HELP, show_default="paper")] = None,
     suite: Annotated[str | None, typer.Option(help=_SUITE_HELP, show_default=False)] = None,
     load: options.Loads = None,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY_HELP, show_default=False)] = None,
     agent: Annotated[list[str] | None, typer.Option(help=_AGENT_HELP, show_default=_DEFAULT_AGENTS)] = None,
     reference: Annotated[str | None, typer.Option(help=_REFERENCE_HELP, show_default="the suite's")] = None,
     reward: Annotated[str | None, typer.Option(help=_REWARD_HELP, show_default="paper, or the suite's")] = None,
     seeds: options.Seeds = 30,
     first_seed: Annotated[int, typer.Option(help="The seeds count up from this one.")] = 0,
     horizon: options.Horizon = None,
+    warmup: Annotated[int, typer.Option(help=_WARMUP_HELP)] = 0,
     out: options.Out = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
@@ -60,13 +67,14 @@ def bench(
         if reference is not None:
             raise InputError("--reference is the agent that a suite's scores are divided by. Give --suite, or drop it.")
         chosen = slice_env.load_scenario("paper" if scenario is None else scenario, horizon=horizon)
-        for each in loads or ():
-            chosen.replace(load=each)  # so that a mistake shows before the slow imports
-    elif scenario is not None or loads is not None:
+        points = Points.of(chosen, loads, _parse_vary(vary or []))  # so that a mistake shows before the slow imports
+        if horizon is not None and points.key == "horizon":
+            raise InputError("--horizon and --vary both set the horizon. Drop one of the two.")
+    elif scenario is not None or loads is not None or vary:
         raise InputError(
             f"A suite has its own scenarios, each at its own load, so it takes no "
-            f"{'--load' if scenario is None else '--scenario'}. Drop one of the two, or put your scenario files in a "
-            "folder and give that to --suite."
+            f"{'--vary' if vary else '--load' if scenario is None else '--scenario'}. Drop one of the two, or put "
+            "your scenario files in a folder and give that to --suite."
         )
     with resumable(None):
         import baselines
@@ -76,12 +84,12 @@ def bench(
 
         sweep, loaded = Sweep(jobs, cluster, timeout), None if suite is None else baselines.load_suite(suite)
         usual_reward = loaded.reward if loaded else "paper"
-        conditions = Conditions(usual_reward if reward is None else reward, chosen_seeds, deterministic)
+        conditions = Conditions(usual_reward if reward is None else reward, chosen_seeds, deterministic, warmup)
         plan: Plan[Any]
         if loaded:
             plan = _suite_plan(agent, loaded, reference, horizon, conditions, sweep)
         else:
-            plan = ScenarioPlan(_agents(agent, chosen, str(conditions.reward)), chosen, loads, conditions, sweep)
+            plan = ScenarioPlan(_agents(agent, points, str(conditions.reward)), points, conditions, sweep)
     with options.sweeping(plan.kind.command, plan.settings, out, sweep):
         plan.add_to_stored()
         if isinstance(plan, ScenarioPlan):
@@ -92,12 +100,32 @@ def bench(
         results = plan.run()
         _show(results)  # first, in case the files cannot be written
         if sweep.store:
-            alike = isinstance(plan, ScenarioPlan) and not chosen.requests_differ  # as the fluid model assumes
+            # The fluid model assumes that a slice's requests are alike.
+            alike = not loaded and not any(each.requests_differ for each in plan.scenarios.values())
             results.write(sweep.store, baselines.fluid_frontier if alike else None)
     if out:
         say(f"Wrote {out / 'report.html'}, with the CSV files beside it.")
     if len(results.failures):
         raise typer.Exit(1)
+
+
+def _parse_vary(texts: list[str]) -> dict[str, list[Any]]:
+    """The values are written as in a scenario file, but words need no quotes."""
+    if not texts:
+        return {}
+    if len(texts) > 1 or not (found := re.fullmatch(r"([^{]+)=(.*)", texts[0])):
+        raise InputError("Give --vary once, with one key and its values, like --vary slices.gold.patience=2,4,8.")
+    try:
+        values = tomllib.loads(f"values = [{found[2]}]")["values"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        values = [_parse_value(word.strip()) for word in found[2].split(",")]
+    return {found[1].strip(): values}
+
+
+def _parse_value(word: str) -> Any:
+    with contextlib.suppress(ValueError):
+        return int(word) if word.isdecimal() else float(word)
+    return {"none": None, "true": True, "false": False}.get(word.lower(), word)
 
 
 def _suite_plan(
@@ -113,8 +141,7 @@ def _suite_plan(
     typed = agents or [*_ON_A_SUITE, reference or suite.reference]
     if reference is not None and reference not in (*named_as_typed(typed), suite.reference):
         typed = [*typed, reference]
-    reward = str(conditions.reward)
-    named = {name: functools.partial(parse_agent, text, reward=reward) for name, text in named_as_typed(typed).items()}
+    named = _parsed(typed, str(conditions.reward))
     return plan_suite(named, suite, reference and name_of(reference), horizon, conditions, sweep)
 
 
@@ -150,13 +177,18 @@ def _optima(scenarios: list["Scenario"]) -> list[float]:
         return []
 
 
-def _agents(names: list[str] | None, scenario: "Scenario", reward: str) -> dict[str, Any]:
-    typed = named_as_typed(names or ["psaccf", "mhpf", "ahpf"])
-    agents = {name: parse_agent(text, scenario, reward) for name, text in typed.items()}
+def _agents(names: list[str] | None, points: Points, reward: str) -> dict[str, "AgentFor"]:
     if not names:
+        names = ["psaccf", "mhpf", "ahpf"]
         with contextlib.suppress(InputError):  # by default it joins only where it fits
-            agents["ppo"] = parse_agent("ppo", scenario, reward)
-    return agents
+            for scenario in points.scenarios.values():
+                parse_agent("ppo", scenario, reward)
+            names.append("ppo")
+    return _parsed(names, reward)
+
+
+def _parsed(typed: list[str], reward: str) -> dict[str, "AgentFor"]:
+    return {name: functools.partial(parse_agent, text, reward=reward) for name, text in named_as_typed(typed).items()}
 
 
 def _show(results: "StoredResults") -> None:

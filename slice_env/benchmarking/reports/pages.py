@@ -12,13 +12,14 @@ from slice_env.benchmarking.reports import scenario_plots, suite_plots
 from slice_env.benchmarking.statistics.base import Statistics, settings_text
 from slice_env.benchmarking.statistics.scenario import Frontier, ScenarioStatistics
 from slice_env.benchmarking.statistics.suite import FAILED, MISFIT, SuiteStatistics, span
+from slice_env.benchmarking.varying import shown
 from slice_env.common.errors import InputError
 from slice_env.common.figures import image_of
 from slice_env.common.tables import Table
 from slice_env.common.version import VERSION
 from slice_env.scenario.describe import describe
 
-_MOST_LOADS_DRAWN = 8
+_MOST_POINTS_DRAWN = 8
 
 
 def report_html(results: Statistics, frontier: Frontier | None) -> str:
@@ -33,25 +34,25 @@ def report_html(results: Statistics, frontier: Frontier | None) -> str:
 
 
 def _scenario_page(template: jinja2.Template, results: ScenarioStatistics, frontier: Frontier | None) -> str:
-    loads = list(results.episodes["load"].unique())
-    drawn = {loads[i] for i in np.linspace(0, len(loads) - 1, _MOST_LOADS_DRAWN).round().astype(int)} if loads else ()
+    points = results.episodes[results.case].unique().tolist()
+    places = np.linspace(0, len(points) - 1, _MOST_POINTS_DRAWN).round()
     try:
-        description = describe(results.scenario.replace(load=results.settings["loads"][0]))
+        description = describe(results.scenario_at(next(iter(results.points))))
     except InputError:  # stored results outlive their log
         description, frontier = None, None
     sections = [
         {
-            "load": f"{load:g}",
-            "table": results.table(results.summary[results.summary["load"] == load]),
-            "figures": scenario_plots.figures_of(results, float(load), frontier) if load in drawn else None,
+            "point": shown(point),
+            "table": results.table(results.summary[results.summary[results.case] == point]),
+            "figures": scenario_plots.figures_of(results, point, frontier) if place in places else None,
         }
-        for load in loads
+        for place, point in enumerate(points)
     ]
-    several = len(loads) > 1
+    several = len(points) > 1
     return template.render(
         name=results.scenario.name,
         overview=scenario_plots.ranking(results, results.ranking) if len(results.ranking) else None,
-        by_load=scenario_plots.by_load(results) if several else None,
+        sweep=scenario_plots.sweep(results) if several else None,
         several=several,
         sections=sections,
         description=description,

@@ -1,4 +1,4 @@
-"""The figures of a benchmark at one load."""
+"""The figures of a benchmark on one scenario."""
 
 from typing import Any
 
@@ -14,14 +14,14 @@ _MOST_SLICES = 24  # drawn, evenly spread over the priorities
 _MOST_FRONTIER_SLICES = 100  # the solver's time grows with their cube
 
 
-def figures_of(results: ScenarioStatistics, load: float, frontier: Frontier | None) -> dict[str, Any]:
+def figures_of(results: ScenarioStatistics, point: Any, frontier: Frontier | None) -> dict[str, Any]:
     tables = (results.summary, results.curves, results.slices, results.sizes)
-    summary, curves, slices, sizes = (table[table["load"] == load] for table in tables)
+    summary, curves, slices, sizes = (table[table[results.case] == point] for table in tables)
     return {
         "ranking": ranking(results, summary),
         "csar": _csar(results, curves),
         "scores": _scores(results, curves),
-        "tradeoff": _tradeoff(results, summary, load, frontier),
+        "tradeoff": _tradeoff(results, summary, point, frontier),
         "slices": _slices(results, slices),
     } | ({"sizes": _sizes(results, sizes)} if len(sizes) else {})
 
@@ -52,15 +52,15 @@ def ranking(results: ScenarioStatistics, summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def by_load(results: ScenarioStatistics) -> Figure:
-    figure, (left, right) = panels(2, width=4.2, height=3)
+def sweep(results: ScenarioStatistics) -> Figure:
+    titles = {score: score for score in ("reward", "profit", "fairness", "utilization")}
+    titles |= {f"csar_{k + 1}": f"CSAR of {label(name)}" for k, name in _drawn_slices(results).items()}
+    figure, grid = panels(len(titles))
     colour = agent_colours(results)
-    for agent, own in results.summary.sort_values("load", kind="stable").groupby("agent", sort=False):
-        for axes, score in ((left, "reward"), (right, "difference")):
-            style = {"marker": ".", "color": colour[agent], "label": label(agent)}
-            band(axes, own["load"], own[score], own[f"{score}_ci95"], **style)
-    left.set(xlabel="load", ylabel="reward a slot")
-    right.set(xlabel="load", ylabel=f"difference from {label(results.reference)}")
+    for axes, (score, title) in zip(grid, titles.items(), strict=True):
+        for agent, own in results.summary.sort_values(results.case, kind="stable").groupby("agent", sort=False):
+            band(axes, own[results.case], own[score], own[f"{score}_ci95"], color=colour[agent], label=label(agent))
+        axes.set(xlabel=label(results.case), ylabel=title)
     side_legend(figure)
     return figure
 
@@ -91,11 +91,11 @@ def _scores(results: ScenarioStatistics, curves: pd.DataFrame) -> Figure:
     return figure
 
 
-def _tradeoff(results: ScenarioStatistics, summary: pd.DataFrame, load: float, frontier: Frontier | None) -> Figure:
+def _tradeoff(results: ScenarioStatistics, summary: pd.DataFrame, point: Any, frontier: Frontier | None) -> Figure:
     figure, (axes,) = panels(1, width=7, height=3.4)
     colour = agent_colours(results)
     if frontier and results.scenario.n_slices <= _MOST_FRONTIER_SLICES:
-        points = frontier(results.scenario.replace(load=load))
+        points = frontier(results.scenario_at(point))
         # The richest point also meets every floor below its own fairness.
         fairness, profit = [0, *(p.fairness for p in points)], [points[0].profit, *(p.profit for p in points)]
         axes.plot(fairness, profit, "--", color="gray", label="fluid frontier\n(long-run reference)")

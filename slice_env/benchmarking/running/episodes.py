@@ -12,10 +12,10 @@ from slice_env.core.state import State
 _MOST_STRETCHES = 100
 
 
-def stretch_ends(horizon: int) -> Ints:
-    """An episode is recorded in up to 100 stretches of slots. These are their last slots, counted from 1."""
+def stretch_ends(horizon: int, warmup: int = 0) -> Ints:
+    """The last slots, counted from 1, of the up to 100 stretches that are recorded. A warm-up's end splits one."""
     count = min(horizon, _MOST_STRETCHES)
-    return np.arange(1, count + 1) * horizon // count
+    return np.union1d(np.arange(1, count + 1) * horizon // count, warmup or horizon)
 
 
 class Episodes(NamedTuple):

@@ -11,7 +11,7 @@ from slice_env.agent import BatchedAgent
 from slice_env.benchmarking.adapters.building import build_agent, is_shipped, played_for, unwrapped
 from slice_env.benchmarking.adapters.files import AgentFile
 from slice_env.benchmarking.adapters.models import Predictor
-from slice_env.benchmarking.running.episodes import Failure, Played
+from slice_env.benchmarking.running.episodes import Failure, Played, stretch_ends
 from slice_env.benchmarking.running.playing import play_compiled, play_stepped, runs_compiled
 from slice_env.benchmarking.running.progress import Report, Stage, ignore
 from slice_env.benchmarking.seeds import seeded_globals
@@ -45,6 +45,8 @@ class Job:
     deterministic: bool = True
     traits: Traits = dataclasses.field(default_factory=Traits)
     contents: str = ""  # tells apart agents that had the same name, such as a file before and after an edit
+    case: Any = None  # which of a benchmark's scenarios this is
+    warmup: int = 0
 
     @property
     def slots(self) -> int:
@@ -100,7 +102,8 @@ class Job:
             with self._surroundings(report) as given:
                 agent = build_agent(given, self.scenario, self.reward, self.deterministic)
                 play = play_compiled if runs_compiled(agent, self.reward) else play_stepped
-                episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, note)
+                ends = stretch_ends(self.scenario.horizon, self.warmup)
+                episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, ends, note)
                 return Played(episodes, [], agent.details() if isinstance(agent, BatchedAgent | Predictor) else {})
         except (Exception, SystemExit) as error:
             text = f"{type(error).__name__}: {error}"

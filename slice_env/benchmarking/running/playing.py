@@ -9,9 +9,10 @@ from gymnasium.utils import seeding
 
 from slice_env.agent import plays_compiled
 from slice_env.benchmarking.adapters.building import declared
-from slice_env.benchmarking.running.episodes import Episodes, stretch_ends
+from slice_env.benchmarking.running.episodes import Episodes
 from slice_env.benchmarking.running.progress import Report, Stage
 from slice_env.benchmarking.seeds import reset_agent
+from slice_env.common.arrays import Ints
 from slice_env.core.playing import Marks, Player
 from slice_env.core.simulator import Simulator
 from slice_env.envs.admission.single import SliceAdmissionEnv
@@ -33,7 +34,7 @@ def runs_compiled(agent: Any, reward: RewardLike) -> bool:
 
 
 def play_compiled(
-    agent: Any, scenario: Scenario, reward: RewardLike, span: str, seeds: Sequence[int], report: Report
+    agent: Any, scenario: Scenario, reward: RewardLike, span: str, seeds: Sequence[int], ends: Ints, report: Report
 ) -> Episodes:
     size, starts = len(seeds), Starts(scenario, None, None, span)
     scoring = Reward(reward, scenario, agent.needs_preemption)
@@ -42,7 +43,6 @@ def play_compiled(
     simulator = Simulator(scenario, size, bool(agent.needs_preemption), choosing=agent.gives_choices, runs_only=True)
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
     simulator.reset(np.ones(size, bool), *zip(*drawn, strict=True))
-    ends = stretch_ends(scenario.horizon)
     player = Player(simulator, agent.known_network, agent.compiled_policy(size), ends)
     sums, total, done, slots = np.empty((size, len(ends))), np.zeros(size), 0, 1
     while done < scenario.horizon:
@@ -61,7 +61,7 @@ def play_compiled(
 
 
 def play_stepped(
-    agent: Any, scenario: Scenario, reward: RewardLike, span: str, seeds: Sequence[int], report: Report
+    agent: Any, scenario: Scenario, reward: RewardLike, span: str, seeds: Sequence[int], ends: Ints, report: Report
 ) -> Episodes:
     report(0, Stage.SIMULATOR)
     settings: dict[str, Any] = {
@@ -79,7 +79,7 @@ def play_stepped(
     report(0, Stage.BUILDING)
     reset_agent(agent, seed)
     needs_masks, plans = getattr(agent, "needs_masks", False), getattr(agent, "plans", False) is True
-    simulator, ends = env.batch.simulator, stretch_ends(scenario.horizon)
+    simulator = env.batch.simulator
     marks, sums, total, slot = Marks.blank(simulator.state, ends), np.empty((len(seeds), len(ends))), 0.0, 0
     for stretch, end in enumerate(ends.tolist()):
         while slot < end:

@@ -20,8 +20,9 @@ from slice_env.common.version import VERSION
 from slice_env.scenario.model import Scenario
 
 # A run is written in the oldest version that can hold it. Version 2 added pooled training runs: the setting "runs" and
-# the column "run". Without them, each agent is one run.
-FORMAT_VERSION = 2
+# the column "run". Without them, each agent is one run. Version 3 added the settings "vary" and "warmup".
+FORMAT_VERSION = 3
+_SETTINGS_SINCE = {"runs": 2, "vary": 3, "warmup": 3}
 RUN_FILE = "run.json"
 HEADER = ("format_version", "command", "settings", "versions")  # what it holds from the start
 _DEPENDENCIES = ("gymnasium", "numba", "numpy", "scipy")
@@ -116,7 +117,7 @@ class Store:
     def write_run(
         self, command: str, settings: Mapping[str, Any], versions: Mapping[str, str], findings: Mapping[str, Any]
     ) -> None:
-        header = (FORMAT_VERSION if "runs" in settings else 1, command, settings, versions)
+        header = (max((_SETTINGS_SINCE.get(key, 1) for key in settings), default=1), command, settings, versions)
         write_json(self.folder / RUN_FILE, dict(zip(HEADER, header, strict=True)) | dict(findings))
 
     def load(self, job: Job) -> Played | None:
@@ -138,5 +139,5 @@ class Store:
 
     def _path(self, job: Job) -> Path:
         # With the release in the name, jobs finished by another are run again rather than mixed in.
-        identity = (VERSION, job.name, job.scenario.name, job.scenario.load, job.reward, job.seeds)
+        identity = (VERSION, job.name, job.scenario.name, job.scenario.load, job.case, job.reward, job.seeds)
         return self.folder / "parts" / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.npz"

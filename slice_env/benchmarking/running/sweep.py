@@ -51,11 +51,11 @@ class Sweep:
             alone = self.dispatcher.size == 1 and not self.cluster
             return queue.finish(None if alone else self.dispatcher.threads)
 
-    def run(self, jobs: Sequence[Job], by: str = "load") -> dict[tuple[str, Any], Played]:
-        """Play all jobs, and join those of one agent whose scenarios have the same "load", or the same "name"."""
+    def run(self, jobs: Sequence[Job]) -> dict[tuple[str, Any], Played]:
+        """Play all jobs, and join those of one agent and one case. A job that names no case goes by its load."""
         cases: dict[tuple[str, Any], list[Played]] = {}
         for job, played in zip(jobs, self.play(jobs), strict=True):
-            cases.setdefault((job.name, getattr(job.scenario, by)), []).append(played)
+            cases.setdefault((job.name, job.scenario.load if job.case is None else job.case), []).append(played)
         return {case: Played.join(parts) for case, parts in cases.items()}
 
     def _play_and_save(self, job: Job, report: Report) -> Played:

@@ -3,10 +3,11 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
+from slice_env.benchmarking.varying import shown
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
 
@@ -30,15 +31,16 @@ _CEILINGS = {"optimum": ("the exact optimum", "Unless it preempts, it"), "bound"
 
 
 class Statistics(ABC):
-    """Agents' episodes on the same seeds in each case, which is a load of one scenario or a scenario of a suite."""
+    """Agents' episodes on the same seeds in each case, which is a point of a sweep or a scenario of a suite."""
 
-    case: ClassVar[str]  # the column that names it
+    case: str  # the column that names it
 
     def __init__(self, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
         self.settings, self.tables, self.findings = dict(settings), dict(tables), dict(findings)
         self.agents: list[str] = settings["agents"]
         self.runs: dict[str, int] = settings.get("runs", {})  # how many, of each agent that pools several
         self.seeds = range(settings["first_seed"], settings["first_seed"] + settings["seeds"])
+        self.warmup: int = settings.get("warmup", 0)
         self.episodes = tables["episodes"]
         self.details = pd.DataFrame(findings.get("details") or {"agent": [], self.case: []})
         rewards = self._by_agent("played_for")
@@ -133,11 +135,7 @@ class Statistics(ABC):
         for agent, rows in self._by_agent("above_ceiling").items():
             worst = max(rows, key=lambda row: (row["ceiling"] == "bound", row["share"]))
             name, it = _CEILINGS[worst["ceiling"]]
-            cases = [
-                f"{row[self.case]:g}" if self.case == "load" else row[self.case]
-                for row in rows
-                if row["ceiling"] == worst["ceiling"]
-            ]
+            cases = [shown(row[self.case]) for row in rows if row["ceiling"] == worst["ceiling"]]
             yield (
                 f"The profit of {agent} is clearly above {name}, by up to {worst['share'] - 1:.0%} ({self.case} "
                 f"{some(cases)}). {it} probably sees what no agent may, such as the future in a copy of the env."

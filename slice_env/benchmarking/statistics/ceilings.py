@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from slice_env.benchmarking.statistics.intervals import estimate
+from slice_env.benchmarking.statistics.intervals import estimate, samples_of
 from slice_env.scenario.model import Scenario
 
 _MARGIN = 0.01  # so that an agent which attains a ceiling is not named by chance
@@ -20,7 +20,7 @@ class Ceilings(NamedTuple):
         """The highest ceiling that the whole interval of these episodes' profit lies clearly above."""
         if not any(self):
             return None
-        profit, ci95 = estimate(episodes["profit"], episodes.get("sample", episodes.get("window", episodes["seed"])))
+        profit, ci95 = estimate(episodes["profit"], samples_of(episodes))
         # An episode starts with an empty network, which is worth about one lifetime of the long-run profit.
         head_start = float(scenario.mean_lifetimes.max()) / scenario.horizon
         for name, ceiling, allowed in (("bound", self.bound, 0.0), ("optimum", self.optimum, head_start)):

@@ -35,9 +35,14 @@ def estimate(values: ArrayLike, groups: ArrayLike | None = None, runs: ArrayLike
         return Estimate(mean, stdtrit(count - 1, 0.975) * np.sqrt(variance / count))
 
 
+def samples_of(rows: Mapping[str, Any]) -> Any:
+    """What tells independent episodes apart: the window of a log, or else the seed."""
+    return rows.get("sample", rows.get("window", rows["seed"]))
+
+
 def estimate_of(rows: Mapping[str, Any], values: ArrayLike) -> Estimate:
     """For values that belong to episodes with these `seed`, and perhaps `window` and `run`, columns."""
-    return estimate(values, rows.get("window", rows["seed"]), rows.get("run"))
+    return estimate(values, samples_of(rows), rows.get("run"))
 
 
 def percent_gain(ours: ArrayLike, theirs: ArrayLike) -> Estimate:

@@ -1,7 +1,7 @@
 """The numbers of a benchmark on one scenario, and their tables."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,10 @@ import pandas as pd
 from slice_env.benchmarking.running.episodes import Failure
 from slice_env.benchmarking.statistics.base import Findings, Statistics, settings_text, unplayed_windows
 from slice_env.benchmarking.statistics.frames import SCORES
-from slice_env.benchmarking.statistics.intervals import Estimate, estimate, estimate_of
+from slice_env.benchmarking.statistics.intervals import Estimate, estimate, estimate_of, samples_of
+from slice_env.benchmarking.varying import shown, varied_in, with_value
 from slice_env.common.arrays import Floats
+from slice_env.common.errors import InputError
 from slice_env.common.tables import Table, plus_minus
 from slice_env.core.state import SIZE_EDGES
 from slice_env.scenario.model import Scenario
@@ -29,11 +31,15 @@ Frontier = Callable[[Scenario], Sequence[Any]]  # such as baselines.fluid_fronti
 
 
 class ScenarioStatistics(Statistics):
-    """Its findings may also hold the log's evaluation `windows`, and the exact `optima` of profit at each load."""
+    """Its findings may also hold the log's evaluation `windows`, and the exact `optima` of profit at each point.
 
-    case = "load"
+    They hold `profit_scales`, what the reward divides profit by at each point, if those differ.
+    """
 
     def __init__(self, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
+        self.case, self.points = varied_in(settings)
+        self.is_sweep = len(self.points) > 1 or "vary" in settings
+        self._keys = list(dict.fromkeys(["agent", self.case, "load"]))
         super().__init__(settings, tables, findings)
         self.slices, self.curves = tables["slices"], tables["curves"]
         self.failures = [Failure(*(row[field] for field in Failure._fields)) for row in findings["failures"]]
@@ -45,12 +51,22 @@ class ScenarioStatistics(Statistics):
 
     @staticmethod
     def planned(settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
-        return [(agent, load) for load in settings["loads"] for agent in settings["agents"]]
+        return [(agent, point) for point in varied_in(settings)[1] for agent in settings["agents"]]
 
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario that was played."""
         return Scenario.from_dict(self.settings["scenario"])
+
+    def scenario_at(self, point: Any) -> Scenario:
+        return with_value(self.scenario.replace(load=self.settings["loads"][0]), self.case, self.points[point])
+
+    def point(self, load: float | None, at: Any) -> Any:
+        """The one that a caller means, or None if they name none."""
+        for key, value in (("load", load), (self.case, at)):
+            if value is not None and value not in (held := self.episodes[key].unique().tolist()):
+                raise InputError(f"There are no episodes at {key} {value}. The results hold: {held}.")
+        return load if at is None and self.case == "load" else at
 
     @cached_property
     def reference(self) -> str:
@@ -60,31 +76,40 @@ class ScenarioStatistics(Statistics):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each load and agent: means, the paired difference in reward, and 95% half-widths."""
-        loads = self._samples.groupby("load", sort=False)
-        rows = [{"agent": row["agent"], "load": load} | row for load, part in loads for row in self._summarise(part)]
-        return pd.DataFrame(rows, columns=["agent", "load", *self._columns])
+        """A row for each point and agent: means, the paired difference, a sweep's CSARs, and 95% half-widths."""
+        csars, rows = list(self.episodes.filter(regex=r"^csar_\d+$")) * self.is_sweep, []
+        for _, part in self._samples.groupby(self.case, sort=False):
+            for row, (_, own) in zip(self._summarise(part), part.groupby("agent", sort=False), strict=True):
+                for name, mean, ci95 in zip(csars, *estimate_of(own, own[csars]), strict=True):
+                    row[name], row[f"{name}_ci95"] = mean, ci95
+                rows.append({key: own[key].iloc[0] for key in self._keys} | row)
+        of_slices = [name + end for name in csars for end in ("", "_ci95")]
+        return pd.DataFrame(rows, columns=[*self._keys, *self._columns, *of_slices])
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        """A row for each agent, best first. Each seed's scores are averaged over the loads."""
-        return _best_first(pd.DataFrame(self._summarise(self._over_loads), columns=["agent", *self._columns]))
+        """A row for each agent, best first. Each seed's scores are averaged over the points."""
+        return _best_first(pd.DataFrame(self._summarise(self._over_points), columns=["agent", *self._columns]))
 
     @cached_property
     def sizes(self) -> pd.DataFrame:
-        """For each load, agent and slice whose requests differ, the share admitted of each class of size."""
+        """For each point, agent and slice whose requests differ, the share admitted of each class of size."""
         rows = [
-            (row["agent"], row["load"], name, size, arrivals, admitted / arrivals)
+            (*(row[key] for key in self._keys), name, size, arrivals, admitted / arrivals)
             for row in self.findings.get("by_size", ())
             for name, *counts in zip(self.scenario.slice_names, row["arrivals"], row["admitted"], strict=True)
             for size, arrivals, admitted in zip(SIZE_CLASSES, *counts, strict=True)
             if arrivals
         ]
-        return pd.DataFrame(rows, columns=["agent", "load", "slice", "size", "arrivals", "acceptance"])
+        return pd.DataFrame(rows, columns=[*self._keys, "slice", "size", "arrivals", "acceptance"])
 
-    def leaders(self, load: float | None = None) -> list[str]:
-        """The best agent, then each whose paired interval cannot tell it from the best. By default over all loads."""
-        samples = self._over_loads if load is None else self.episodes[self.episodes["load"] == load]
+    def leaders(self, load: float | None = None, *, at: Any = None) -> list[str]:
+        """The best agent, then each whose paired interval cannot tell it from the best.
+
+        By default over all points. `load` chooses one load, and `at` one value of the key that was varied.
+        """
+        point = load if at is None and self.case == "load" else self.point(load, at)
+        samples = self._over_points if point is None else self.episodes[self.episodes[self.case] == point]
         rows = sorted(self._summarise(samples, scores=("reward",)), key=lambda row: -row["reward"])
         by_agent = [samples[samples["agent"] == row["agent"]] for row in rows]
         gaps = (_paired_difference(own, by_agent[0]) for own in by_agent)
@@ -106,22 +131,27 @@ class ScenarioStatistics(Statistics):
 
     def titled_tables(self) -> list[tuple[Table, str]]:
         name, tables = self.scenario.name, []
-        for load, summary in self.summary.groupby("load", sort=False):
-            tables.append((self.table(_best_first(summary)), f"{name} at load {load:g}"))
-        overall = [(self.table(), f"{name}, averaged over the loads")]
-        return tables + overall if len(self.settings["loads"]) > 1 else tables
+        for point, summary in self.summary.groupby(self.case, sort=False):
+            tables.append((self.table(_best_first(summary)), f"{name} at {self.case} {shown(point)}"))
+        overall = [(self.table(), f"{name}, averaged over the {self.plural}")]
+        return tables + overall if len(self.points) > 1 else tables
+
+    @property
+    def plural(self) -> str:
+        return "loads" if self.case == "load" else f"values of {self.case}"
 
     def method(self) -> str:
-        text = (
-            f"Means a slot with 95% intervals, on the {self.settings['reward']} reward. Every agent met the same "
-            f"requests: seeds {self.seeds[0]} to {self.seeds[-1]}, {self.scenario.horizon:,} slots each."
-        )
-        if "window" in self.episodes:
-            text += f" The intervals rest on {self.episodes['window'].nunique()} separate window(s) of the log."
+        text = f"Means a slot with 95% intervals, on the {self.settings['reward']} reward. Every agent met the same "
+        text += f"requests: seeds {self.seeds[0]} to {self.seeds[-1]}"
+        text += "." if self.case == "horizon" else f", {self.scenario.horizon:,} slots each."
+        if self.warmup:
+            text += f" The means leave out the first {self.warmup:,} slots. CSARs and counts of requests include them."
+        if "log_digest" in self.settings and len(self.episodes):
+            text += f" The intervals rest on {self._fewest_samples.nunique()} separate window(s) of the log."
         return text
 
     def run_scores(self, agent: str) -> Floats:
-        own = self._over_loads[self._over_loads["agent"] == agent]
+        own = self._over_points[self._over_points["agent"] == agent]
         return np.array([rows["reward"].mean() for _, rows in own.groupby("run")])
 
     def notes(self) -> list[str]:
@@ -133,20 +163,35 @@ class ScenarioStatistics(Statistics):
                 "episode that starts empty can exceed a little."
             )
         for details in map(dict, self.findings.get("details", ())):
-            agent, load = details.pop("agent"), details.pop("load")
+            agent, point, *_ = [details.pop(key) for key in self._keys]
             run = f", run {details.pop('run')}," if "run" in details else ""
             if (deterministic := details.pop("deterministic", None)) is not None:
                 how = "deterministically, by its likeliest action" if deterministic else "stochastically, by sampling"
                 preemption = "with" if details.pop("preemption", False) else "without"
                 notes.append(f"{agent} was scored {how}, and {preemption} preemption.")
             if details:
-                notes.append(f"{agent}{run} at load {load:g}: {settings_text(details)}.")
+                notes.append(f"{agent}{run} at {self.case} {shown(point)}: {settings_text(details)}.")
         return list(dict.fromkeys(notes))
 
     def warnings(self) -> list[str]:
         seeds, windows = len(self.seeds), self.findings.get("windows", 0)
         played = f"{seeds:,} of {windows:,} evaluation windows of the log"
-        return [*([unplayed_windows(played, windows)] if seeds < windows else []), *super().warnings()]
+        unplayed = [unplayed_windows(played, windows)] if seeds < windows else []
+        return [*unplayed, *self._about_the_points(), *super().warnings()]
+
+    def _about_the_points(self) -> Iterable[str]:
+        if scales := self.findings.get("profit_scales"):
+            yield (
+                f"The {self.settings['reward']} reward divides profit by the most that a full network can earn, which "
+                f"here changes with {self.case}, between {min(scales):.4g} and {max(scales):.4g} a slot. So the reward "
+                "can fall while profit rises. Compare agents by the reward, and values of the key by the profit."
+            )
+        outcomes = self.episodes.filter(regex=r"^(agent|run|seed|profit|utilization|csar_\d+)$").drop_duplicates()
+        if self.case != "load" and len(self.points) > 1 and 0 < len(outcomes) * len(self.points) == len(self.episodes):
+            yield (
+                f"Every value of {self.case} gave the same episodes. Check that it applies: a log's own columns, for "
+                "one, take the place of a slice's keys."
+            )
 
     def _counts(self, agent: str, episodes: int) -> str:
         runs = self.runs.get(agent, 1)
@@ -158,19 +203,26 @@ class ScenarioStatistics(Statistics):
     def _samples(self) -> pd.DataFrame:
         if not self._optima:
             return self.episodes
-        optima = self.episodes["load"].map(dict(zip(self.settings["loads"], self._optima, strict=True)))
+        optima = self.episodes[self.case].map(dict(zip(self.points, self._optima, strict=True)))
         return self.episodes.assign(**{_SHARE: self.episodes["profit"] / optima})
 
     @property
-    def _over_loads(self) -> pd.DataFrame:
-        keys = [key for key in ("agent", "run", "seed", "window") if key in self.episodes]
-        by_seed = self._samples.groupby(keys, sort=False)
-        return by_seed[list(self._scores)].mean()[by_seed.size() == len(self.settings["loads"])].reset_index()
+    def _over_points(self) -> pd.DataFrame:
+        by_seed = self._samples.groupby([key for key in ("agent", "run", "seed") if key in self.episodes], sort=False)
+        means = by_seed[list(self._scores)].mean()[by_seed.size() == len(self.points)].reset_index()
+        return means.assign(sample=means["seed"].map(self._fewest_samples))
+
+    @cached_property
+    def _fewest_samples(self) -> pd.Series:
+        """Each seed's sample, at the point that has the fewest. A key such as the horizon cuts a log differently."""
+        points = (part.drop_duplicates("seed") for _, part in self.episodes.groupby(self.case))
+        samples = [samples_of(part).set_axis(part["seed"]) for part in points]
+        return min(samples, key=pd.Series.nunique, default=pd.Series())
 
     def _summarise(self, episodes: pd.DataFrame, scores: tuple[str, ...] = ()) -> list[dict[str, Any]]:
         reference, rows = episodes[episodes["agent"] == self.reference], []
         for agent, own in episodes.groupby("agent", sort=False):
-            row = {"agent": agent, "episodes": len(own), "independent": own.get("window", own["seed"]).nunique()}
+            row = {"agent": agent, "episodes": len(own), "independent": samples_of(own).nunique()}
             row["runs"] = own["run"].nunique() if self.runs else 1
             estimates = {score: estimate_of(own, own[score]) for score in scores or self._scores}
             for name, (mean, ci95) in (estimates | {"difference": _paired_difference(own, reference)}).items():

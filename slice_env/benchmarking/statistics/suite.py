@@ -53,7 +53,8 @@ class SuiteStatistics(Statistics):
     @property
     def modifications(self) -> list[str]:
         """Whatever makes these scores other than the named suite's."""
-        return [*self.settings["changes"], *([f"{len(self.unscored)} left out"] if self.unscored else [])]
+        others = {f"a warm-up of {self.warmup} slots": self.warmup, f"{len(self.unscored)} left out": self.unscored}
+        return [*self.settings["changes"], *(text for text, applies in others.items() if applies)]
 
     @property
     def title(self) -> str:
@@ -175,6 +176,11 @@ class SuiteStatistics(Statistics):
             yield (
                 f"This is not the frozen {settings['suite']} ({', '.join(settings['changes'])}), so do not compare "
                 "these scores with published ones."
+            )
+        if self.warmup:
+            yield (
+                f"The first {self.warmup:,} slots are left out as a warm-up, so these scores are marked as modified. "
+                "Do not compare them with scores that count every slot."
             )
         if self.unscored:
             yield (
