@@ -213,4 +213,5 @@ def test_the_stored_samples_of_pooled_runs_open_and_play_again():
     ):
         path = FORMATS / "v2" / f"{file}.csv"
         for summary in (played.summary, load(path.parent).summary):
-            pd.testing.assert_frame_equal(summary, pd.read_csv(path), rtol=1e-9)
+            earlier = summary.drop(columns=["iqm", "iqm_low", "iqm_high"], errors="ignore")
+            pd.testing.assert_frame_equal(earlier, pd.read_csv(path), rtol=1e-9)

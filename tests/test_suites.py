@@ -267,7 +267,7 @@ def test_names_stay_text_and_results_load_again(tmp_path):
 def test_the_stored_sample_opens_and_plays_again():
     stored = load_suite_results(SAMPLE / "results")
     written = pd.read_csv(SAMPLE / "results/suite.csv")
-    pd.testing.assert_frame_equal(stored.summary, written, rtol=1e-9)
+    pd.testing.assert_frame_equal(stored.summary[list(written)], written, rtol=1e-9)
     assert (len(stored.misfits), len(stored.failures), len(stored.details)) == (1, 3, 2)
     played = benchmark_suite({"fluid": Fluid}, SAMPLE / "scenarios", reward="fair_profit", seeds=3).summary
     assert played["score"][0] == pytest.approx(written.set_index("agent")["score"]["fluid"])

@@ -33,7 +33,9 @@ def benchmark_suite(
     timeout: float | None = None,
     deterministic: bool = True,
 ) -> SuiteResults:
-    """Give each agent one score: the geometric mean, over the scenarios, of its reward over the reference's.
+    """Divide each agent's reward by the reference's on each scenario, and sum up those ratios.
+
+    `iqm` is their interquartile mean, and `score` their geometric mean.
 
     Args:
         agents: As for `slice_env.benchmark`. Give classes or functions of the scenario, to be built for each.
@@ -84,6 +86,7 @@ def plan_suite(
     changes = suite.changes(conditions.seeds, horizon, name)
     scenarios = [load_scenario(each, horizon=horizon) for each in suite.scenarios]
     plan = SuitePlan(named, (name, settled(reference_for)), suite.name, changes, scenarios, conditions, sweep)
+    plan.frozen = {each.name for each in suite.scenarios if horizon in (None, each.horizon)} & suite.as_shipped
     add_ceilings(plan, solved=name == "optimal")
     return plan
 

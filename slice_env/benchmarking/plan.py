@@ -19,6 +19,7 @@ from slice_env.benchmarking.running.sweep import Sweep, plan_jobs
 from slice_env.benchmarking.statistics.base import PER_AGENT
 from slice_env.benchmarking.statistics.ceilings import Ceilings
 from slice_env.benchmarking.statistics.frames import SCORES, Columns, scenario_tables, suite_tables
+from slice_env.benchmarking.statistics.sparse import sparseness
 from slice_env.benchmarking.varying import Points, shown
 from slice_env.common import limits
 from slice_env.common.arrays import Ints
@@ -251,6 +252,7 @@ class SuitePlan(Plan[SuiteResults]):
         sweep: Sweep,
     ) -> None:
         super().__init__({scenario.name: scenario for scenario in scenarios}, conditions, sweep)
+        self.frozen: set[str] = set()  # the scenarios that are a shipped suite's, and so not the user's to mend
         described = {name: _described(scenario) for name, scenario in self.scenarios.items()}
         for misfit in self._add_everywhere(*reference):
             raise InputError(
@@ -270,6 +272,16 @@ class SuitePlan(Plan[SuiteResults]):
             **self._stated_conditions(),
             "scenarios": described,
         }
+
+    def _record(self, agent: str, key: Any, runs: Mapping[int, Played]) -> None:
+        super()._record(agent, key, runs)
+        if agent == self.settings["reference"] and (episodes := runs[1].episodes):
+            scenario = self.scenarios[key]
+            windows = scenario.traffic.samples(episodes.log_start)
+            samples = episodes.seed if windows is None else windows
+            found = sparseness(episodes.arrivals, samples, scenario.slice_names, self.settings["reward"])
+            if found["rare"] or found["empty"]:
+                self._rows["sparse"].append(self._row(agent, key) | found | {"frozen": key in self.frozen})
 
     def _findings(self) -> dict[str, Any]:
         return {"misfits": [], "failures": [], "details": []}

@@ -14,12 +14,13 @@ from slice_env.common.tables import Table
 Findings = Mapping[str, Any]  # what a run learns beside its episodes, as run.json holds it
 # These findings are lists of rows, and each row names an agent.
 PER_AGENT = (
-    "failures",  # and a case, as the next five do
+    "failures",  # and a case, as the next six do
     "misfits",
     "details",
     "above_ceiling",
     "window_binds",  # in this share of the slots
     "by_size",  # arrivals and admissions, for each slice and class of size
+    "sparse",  # too few requests, which a suite records with its reference
     "played_for",  # the reward
     "wrappers_assumed",  # it is a model that came without its env
     "added",  # by another release than began the folder
@@ -83,9 +84,7 @@ class Statistics(ABC):
 
     def notes(self) -> list[str]:
         """What else a reader needs beside the table."""
-        notes = []
-        if len(leaders := self.leaders()) > 1:
-            notes.append(f"Tied for first, since their paired intervals cannot tell them apart: {', '.join(leaders)}.")
+        notes = self._about_ties()
         for agent, count in self.runs.items():
             if len(scores := self.run_scores(agent)):
                 notes.append(
@@ -113,6 +112,17 @@ class Statistics(ABC):
         for row in self.findings.get(finding, ()):
             rows.setdefault(row["agent"], []).append(row)
         return rows
+
+    @abstractmethod
+    def _has_intervals(self) -> bool:
+        """Whether more than one seed, or window of a log, was played."""
+
+    def _about_ties(self) -> list[str]:
+        if len(leaders := self.leaders()) < 2:
+            return []
+        if not self._has_intervals():
+            return ["One seed, or one window of a log, gives no intervals and so no ranking. The order may be chance."]
+        return [f"Tied for first, since their paired intervals cannot tell them apart: {', '.join(leaders)}."]
 
     def _about_rewards(self) -> Iterable[str]:
         scored_on = self.settings["reward"]

@@ -89,6 +89,12 @@ class Ratios(NamedTuple):
         scores: Floats = np.maximum(np.exp(logs.mean(axis=1)), FLOOR)
         return scores
 
+    def iqms(self) -> Floats:
+        """The same for the interquartile mean. As in rliable, each end loses a quarter of the ratios, rounded down."""
+        ordered, cut = np.sort(np.vstack([self.observed, self.resampled])), len(self.observed) // 4
+        iqms: Floats = ordered[:, cut : len(self.observed) - cut].mean(axis=1)
+        return iqms
+
 
 def interval(observed: float, resampled: Floats) -> Interval:
     low, high = np.quantile(resampled, [0.025, 0.975]).tolist()

@@ -12,6 +12,7 @@ from slice_env.benchmarking.running.episodes import Failure
 from slice_env.benchmarking.statistics.base import Findings, Statistics, settings_text, unplayed_windows
 from slice_env.benchmarking.statistics.frames import SCORES
 from slice_env.benchmarking.statistics.intervals import Estimate, estimate, estimate_of, samples_of
+from slice_env.benchmarking.statistics.sparse import about_sparse, sparseness
 from slice_env.benchmarking.varying import shown, varied_in, with_value
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
@@ -177,7 +178,24 @@ class ScenarioStatistics(Statistics):
         seeds, windows = len(self.seeds), self.findings.get("windows", 0)
         played = f"{seeds:,} of {windows:,} evaluation windows of the log"
         unplayed = [unplayed_windows(played, windows)] if seeds < windows else []
-        return [*unplayed, *self._about_the_points(), *super().warnings()]
+        return [*unplayed, *self._about_the_samples(), *self._about_the_points(), *super().warnings()]
+
+    def _has_intervals(self) -> bool:
+        return bool(self._fewest_samples.nunique() > 1)
+
+    def _about_the_samples(self) -> Iterable[str]:
+        if "log_digest" in self.settings and "windows" not in self.findings:
+            yield (
+                "The log has only one window to evaluate on, so there are no intervals, and no lead or tie can be "
+                "claimed. A shorter horizon cuts it into more."
+            )
+        cases, names, reward = {}, self.scenario.slice_names, self.settings["reward"]
+        for point, rows in self.slices.groupby(self.case, sort=False):
+            arrivals, samples = rows["arrivals"].to_numpy().reshape(-1, len(names)), samples_of(rows)[:: len(names)]
+            cases[f"{self.case} {shown(point)}" if self.is_sweep else self.scenario.name] = sparseness(
+                arrivals, samples, names, reward
+            )
+        yield from about_sparse(cases, reward)
 
     def _about_the_points(self) -> Iterable[str]:
         if scales := self.findings.get("profit_scales"):

@@ -11,12 +11,14 @@ import pandas as pd
 from slice_env.benchmarking.statistics.base import Findings, Statistics, some, unplayed_windows
 from slice_env.benchmarking.statistics.bootstrap import FLOOR, Interval, Means, Ratios, interval
 from slice_env.benchmarking.statistics.intervals import estimate
+from slice_env.benchmarking.statistics.sparse import about_sparse
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError, check_choice
 from slice_env.common.tables import Table
 
 PLAYED, MISFIT, FAILED = "played", "does not fit", "failed"
 _OWN, _RIVALS, _REFERENCES = range(3)  # the streams that training runs are resampled from
+_MEASURES = {"iqm": Ratios.iqms, "score": Ratios.scores}
 _OUTLYING_RATIO = 5  # and as many times the agent's median one
 _FEWEST_SAMPLES = 10  # with fewer, a bootstrap's interval is clearly too narrow
 
@@ -68,7 +70,7 @@ class SuiteStatistics(Statistics):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each agent, best first: the score with its interval, the wins and the worst ratio."""
+        """A row for each agent, best score first: the score, the wins, the worst ratio and the interquartile mean."""
         rows = []
         for agent, own in self.ratios.groupby("agent", sort=False):
             score, low, high = self._interval(self._ratios(agent).scores())
@@ -78,8 +80,14 @@ class SuiteStatistics(Statistics):
                 | {"scenarios": len(own), "unfinished": int((own["status"] != PLAYED).sum())}
                 | ({"runs": self.runs.get(agent, 1)} if self.runs else {})
                 | {"suite": self.title, "reward": self.settings["reward"], "reference": self.reference}
+                | dict(zip(("iqm", "iqm_low", "iqm_high"), self._interval(self._ratios(agent).iqms()), strict=True))
             )
         return pd.DataFrame(rows).sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def by_iqm(self) -> pd.DataFrame:
+        """The summary in the order that tables and figures show."""
+        return self.summary.sort_values("iqm", ascending=False, kind="stable")
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
@@ -109,26 +117,28 @@ class SuiteStatistics(Statistics):
     def profile_band(self, agent: str) -> Floats:
         """(2, S): the ends of the 95% interval of its lowest ratio, of its second lowest, and so on."""
         ends = np.quantile(np.sort(self._ratios(agent).resampled), [0.025, 0.975], axis=0)
-        return ends if self.sample_counts.max() > 1 else ends * np.nan
+        return ends if self._has_intervals() else ends * np.nan
 
     @cached_property
     def sample_counts(self) -> pd.Series:
         """For each scored scenario, how many seeds or separate windows of a log were played."""
         return pd.Series({name: len(self._samples[self.reference, name]) for name in self.scenarios})
 
-    def compare(self, agent: str, other: str) -> Interval:
-        """One agent's score over another's, with its paired 95% interval."""
+    def compare(self, agent: str, other: str, by: str = "score") -> Interval:
+        """One agent's "score" or "iqm" over another's, with its paired 95% interval."""
+        check_choice("measure", by, _MEASURES)
         for name in (agent, other):
             check_choice("agent", name, self._means)
         scores = {
-            name: self._ratios(name, stream).scores()
+            name: _MEASURES[by](self._ratios(name, stream))
             for name, stream in zip(sorted({agent, other}), (_OWN, _RIVALS), strict=False)
         }
         return self._interval(scores[agent] / scores[other])
 
-    def leaders(self) -> list[str]:
-        agents = list(self.summary["agent"])
-        return [agent for agent in agents if not self.compare(agent, agents[0]).high < 1]
+    def leaders(self, by: str = "score") -> list[str]:
+        """The agent with the best "score" or "iqm", then each whose paired interval cannot tell it from that one."""
+        agents = list((self.by_iqm if by == "iqm" else self.summary)["agent"])
+        return [agent for agent in agents if not self.compare(agent, agents[0], by).high < 1]
 
     def run_scores(self, agent: str) -> Floats:
         ratios = np.fmax(self._run_means(agent) / self._means[self.reference].observed, FLOOR)
@@ -137,16 +147,17 @@ class SuiteStatistics(Statistics):
 
     def table(self) -> Table:
         rows = []
-        for row in self.summary.itertuples():
+        for row in self.by_iqm.itertuples():
             name = row.agent + (f" ({self.runs[row.agent]} runs)" if row.agent in self.runs else "")
             name += f" (floor on {row.unfinished})" if row.unfinished else ""
             if row.agent == self.reference:
-                rows.append([name, f"{row.score:.4f}", "reference", "", ""])
+                rows.append([name, f"{row.iqm:.4f}", "reference", f"{row.score:.4f}", "", "", ""])
             else:
-                wins = f"{row.wins} of {row.scenarios}"
-                rows.append([name, f"{row.score:.4f}", span(row.low, row.high), wins, f"{row.worst:.3f}"])
-        heading = "score (modified suite)" if self.modifications else "score"
-        return Table(["agent", heading, "95% interval", "wins", "worst"], rows, caption=self.caption)
+                means = [f"{row.iqm:.4f}", span(row.iqm_low, row.iqm_high), f"{row.score:.4f}", span(row.low, row.high)]
+                rows.append([name, *means, f"{row.wins} of {row.scenarios}", f"{row.worst:.3f}"])
+        mark = " (modified suite)" if self.modifications else ""
+        columns = ["agent", f"IQM{mark}", "95% interval", f"score{mark}", "95% interval", "wins", "worst"]
+        return Table(columns, rows, caption=self.caption)
 
     def titled_tables(self) -> list[tuple[Table, str]]:
         return [(self.table(), self.caption)]
@@ -155,6 +166,7 @@ class SuiteStatistics(Statistics):
         return (
             f"A score is the geometric mean, over {len(self.scenarios)} scenario(s), of the agent's mean "
             f"{self.settings['reward']} reward over that of {self.reference}, each ratio raised to at least {FLOOR}. "
+            "The IQM, or interquartile mean, is the mean of the middle half of those ratios. "
             f"Every agent met the same requests: seeds {self.seeds[0]} to {self.seeds[-1]}. The intervals are a "
             "paired bootstrap over those seeds (for a log, its windows)."
         )
@@ -164,7 +176,18 @@ class SuiteStatistics(Statistics):
         if "deterministic" in self.settings:
             how = "deterministically, by their likeliest action" if self.settings["deterministic"] else "by sampling"
             notes.append(f"Stable-Baselines3 models were scored {how}.")
+        if rare := [row["scenario"] for row in self.findings.get("sparse", ()) if row["frozen"] and row["rare"]]:
+            notes.append(f"The suite holds rare slices on purpose, so luck weighs more on {some(rare)}.")
         return notes
+
+    def _about_ties(self) -> list[str]:
+        by_iqm, by_score = self.leaders("iqm"), self.leaders()
+        if set(by_iqm) == set(by_score):
+            return super()._about_ties()
+        return [f"First or tied for first by the IQM: {', '.join(by_iqm)}. By the score: {', '.join(by_score)}."]
+
+    def _has_intervals(self) -> bool:
+        return bool(self.sample_counts.max() > 1)
 
     def warnings(self) -> list[str]:
         of_agents = [*self._about_the_agents(), *super().warnings(), *self._about_outliers()]
@@ -230,6 +253,8 @@ class SuiteStatistics(Statistics):
                 f"The intervals are too narrow: {some(few)} had fewer than {_FEWEST_SAMPLES} seeds, or separate "
                 "windows of a log, to resample."
             )
+        sparse = [row for row in self.findings.get("sparse", ()) if not row["frozen"]]
+        yield from about_sparse({row["scenario"]: row for row in sparse}, self.settings["reward"])
         windows = {name: own.get("windows", 0) for name, own in self.settings["scenarios"].items()}
         if unplayed := [name for name, count in windows.items() if count > self.settings["seeds"]]:
             yield unplayed_windows(f"only some of the log's windows on {some(unplayed)}", max(windows.values()))
@@ -268,7 +293,7 @@ class SuiteStatistics(Statistics):
         return Ratios.of(means(agent), means(self.reference))
 
     def _interval(self, scores: Floats) -> Interval:
-        if self.sample_counts.max() < 2:
+        if not self._has_intervals():
             return Interval(float(scores[0]), math.nan, math.nan)
         return interval(scores[0], scores[1:])
 
