@@ -9,7 +9,7 @@ import agents
 import baselines
 from baselines.suites.tuned import with_stored_settings
 from slice_env import PRESETS, Results, Scenario, SuiteResults, benchmark, load_scenario
-from slice_env.benchmarking.statistics.intervals import percent_gain
+from slice_env.benchmarking.statistics.intervals import estimate, percent_gain
 from slice_env.common.figures import image_of, panels
 from slice_env.common.files import write_atomically
 from slice_env.common.tables import Table, plus_minus
@@ -50,11 +50,12 @@ ON_LOSS = ["optimal", "dqn", *GENERALISTS, "reserve", "bid-price", "psaccf-tuned
 LEADS_SHOWN = [*GENERALISTS, "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
-![Each agent's score on the two suites of generated networks, for two rewards](images/leaderboard.png)
+![Each agent's interquartile mean on the two suites of generated networks, for two rewards](images/leaderboard.png)
 
 `python benchmarks/leaderboard.py` wrote this page. Every figure is on seeds 0 to 29, which no agent was trained, tuned
-or selected on. A [suite's score](guides/suites.md#the-score) is the geometric mean, over its scenarios, of the agent's
-reward over the reference's. "First" names the best agent, and each that a paired 95% interval cannot tell from it.
+or selected on. On each scenario of a suite, an agent's reward is divided by the reference's. The
+[IQM](guides/suites.md#the-score) is the mean of the middle half of those ratios, and the score is their geometric mean.
+"First" names the agent with the best IQM, and each that a paired 95% interval cannot tell from it.
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
 [heuristics](background/baselines.md), the generalists and the
@@ -96,7 +97,8 @@ each system, from one run of `slice-env train --algorithm dqn --scenario FILE`.
 ON_PRESETS = """
 ## The presets
 
-Each figure is the mean reward a slot, with its 95% interval. `ppo` plays the presets that have the paper's network.
+The tables give the mean reward a slot of `psaccf-tuned`, and each other agent's paired lead over it in percent, with
+95% intervals. "First" is among all the agents of `paper-v1`. `ppo` plays the presets that have the paper's network.
 """
 
 
@@ -112,7 +114,13 @@ class Board:
         for suite, text in (("networks-v1", networks), ("requests-v1", REQUESTS)):
             parts += [text, *(self._suite(suite, reward, ON_NETWORKS) for reward in NETWORK_REWARDS)]
         parts += [PAPER, *(self._suite("paper-v1", reward, ON_PAPER) for reward in ("paper", "fair_profit"))]
-        parts += [LOSS, self._loss(), ON_PRESETS, *map(self._presets, ("paper", "fair_profit"))]
+        parts += [
+            LOSS,
+            "\n",
+            score_table(self._play("loss-v1", "profit", ON_LOSS)),
+            ON_PRESETS,
+            *map(self._presets, ("paper", "fair_profit")),
+        ]
         return "".join(parts)
 
     def train_missing(self) -> None:
@@ -151,13 +159,6 @@ class Board:
             self.on_generated[f"{suite}, {reward}"] = results
         return f"\nOn `{reward}`:\n\n{score_table(results)}"
 
-    def _loss(self) -> str:
-        results = self._play("loss-v1", "profit", ON_LOSS)
-        ratios = results.ratios.pivot(index="scenario", columns="agent", values="ratio")
-        rivals = [agent for agent in results.summary["agent"] if agent != results.reference]
-        rows = [[name, *(f"{ratio:.3f}" for ratio in ratios.loc[name, rivals])] for name in results.scenarios]
-        return f"\n{score_table(results)}\nThe ratio on each system:\n\n{Table(['system', *rivals], rows).markdown()}"
-
     def _presets(self, reward: str) -> str:
         print(f"Playing the presets for {reward}", flush=True)
         suite, named = baselines.load_suite("paper-v1"), self._agents(ON_PAPER, reward)
@@ -171,15 +172,9 @@ class Board:
             }
             played.append(benchmark(own, scenario, reward=reward, jobs=self._jobs))
         leading = [name for name in LEADS_SHOWN if name in named]
-        means = Table(["scenario", "first", *named], [means_row(results, list(named)) for results in played], 2)
-        leads = Table(["scenario", "tuned ε, φ", *leading], [leads_row(results, leading) for results in played], 2)
-        return f"""
-### The `{reward}` reward
-
-{means.markdown()}
-{lead_over_the_loads(played)}The paired lead over `psaccf-tuned`, in percent:
-
-{leads.markdown()}"""
+        columns = ["scenario", "first", "tuned ε, φ", "psaccf-tuned", *leading]
+        leads = Table(columns, [leads_row(results, leading) for results in played], 3)
+        return f"\n### The `{reward}` reward\n\n{leads.markdown()}\n{lead_over_the_loads(played)}\n"
 
 
 def train_once(folder: Path, scenario: Any, **settings: Any) -> None:
@@ -192,23 +187,28 @@ def train_once(folder: Path, scenario: Any, **settings: Any) -> None:
 
 
 def figure_of(played: dict[str, SuiteResults]) -> bytes:
-    figure, grid = panels(len(played), 2, 4.6, 3.1)
+    figure, grid = panels(len(played), 2, 3.3, 10)
     for axes, (name, results) in zip(grid, played.items(), strict=True):
-        rows = results.summary[::-1]
+        rows = results.by_iqm[::-1]
         learned = ["tab:orange" if agent not in HEURISTICS else "tab:blue" for agent in rows["agent"]]
-        errors = [rows["score"] - rows["low"], rows["high"] - rows["score"]]
-        axes.barh(rows["agent"], rows["score"], xerr=errors, color=learned, error_kw={"linewidth": 0.8})
+        axes.barh(rows["agent"], rows["iqm"], color=learned)
+        axes.hlines(rows["agent"], rows["iqm_low"], rows["iqm_high"], color="black", linewidth=0.8)
+        axes.set_yticks(range(len(rows)), rows["agent"])
+        axes.grid(False)
         axes.axvline(1, color="gray", linewidth=0.8)
         axes.set_title(name, fontsize=10)
-    figure.supxlabel("score, with tuned PSACCF at 1. Learned agents are orange, and heuristics blue", fontsize="medium")
+    caption = "interquartile mean, with tuned PSACCF at 1. Learned agents are orange, and heuristics blue"
+    figure.supxlabel(caption, fontsize="medium")
     return image_of(figure, "png")
 
 
 def score_table(results: SuiteResults) -> str:
-    leaders = ", ".join(f"`{name}`" for name in results.leaders())
-    first = f"Tied for first: {leaders}." if len(results.leaders()) > 1 else f"First: {leaders}."
+    leaders = [f"`{name}`" for name in results.leaders("iqm")]
+    first = f"{'Tied for first' if len(leaders) > 1 else 'First'}: {', '.join(leaders)}."
+    table = results.table()
+    columns, *rows = ([*row[:4], *row[5:]] for row in (table.columns, *table.rows))  # without the score's interval
     warnings = [text for text in results.warnings() if " played for the " not in text]  # the introduction says so
-    return f"{results.table()._replace(caption='').markdown()}\n{' '.join([first, *warnings])}\n"
+    return f"{Table(columns, rows).markdown()}\n{' '.join([first, *warnings])}\n"
 
 
 def title(scenario: Scenario) -> str:
@@ -219,24 +219,20 @@ def rewards_of(results: Results) -> Any:
     return results.episodes.pivot(index="seed", columns="agent", values="reward")
 
 
-def means_row(results: Results, names: list[str]) -> list[str]:
-    cells = {row.agent: plus_minus(row.reward, row.reward_ci95, 4) for row in results.ranking.itertuples()}
-    return [title(results.scenario), ", ".join(results.leaders()), *(cells.get(name, "n/a") for name in names)]
-
-
 def leads_row(results: Results, names: list[str]) -> list[str]:
     rewards, tuned = rewards_of(results), results.details.set_index("agent").loc["psaccf-tuned"]
     leads = [
         plus_minus(*percent_gain(rewards[name], rewards["psaccf-tuned"]), 2, "+") if name in rewards else "n/a"
         for name in names
     ]
-    return [title(results.scenario), f"{tuned['epsilon']:g}, {tuned['phi']:g}", *leads]
+    settings, own = f"{tuned['epsilon']:g}, {tuned['phi']:g}", plus_minus(*estimate(rewards["psaccf-tuned"]), 4)
+    return [title(results.scenario), ", ".join(results.leaders()), settings, own, *leads]
 
 
 def lead_over_the_loads(played: list[Results]) -> str:
     total = sum(rewards_of(results) for results in played if results.scenario.name.startswith("paper-load-"))
     lead = plus_minus(*percent_gain(total["ppo"], total["psaccf"]), 2, "+")
-    return f"Averaged over the six loads, `ppo` leads default PSACCF by {lead}%. "
+    return f"Averaged over the six loads, `ppo` leads default PSACCF by {lead}%."
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pandas as pd
 import agents
 import baselines
 from slice_env import benchmark
-from slice_env.common.figures import image_of, panels, side_legend
+from slice_env.common.figures import image_of, legend, panels
 from slice_env.common.tables import Table
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -71,7 +71,7 @@ def spread(scores: pd.Series) -> str:
 
 def main(folder: Path) -> None:
     page = INTRODUCTION
-    figure, grid = panels(2 * len(REWARDS), 2, width=4.3, height=2.8)
+    figure, grid = panels(2 * len(REWARDS), 2, width=9, height=2.8)
     for reward, whole, top in zip(REWARDS, grid[::2], grid[1::2], strict=True):
         heuristics = {"psaccf": baselines.PSACCF, "psaccf-tuned": baselines.TunedPSACCF, "fluid": baselines.Fluid}
         peers = {
@@ -104,7 +104,7 @@ def main(folder: Path) -> None:
         ]
         columns = ["agent", "paper, load 9", "runs ahead of psaccf", *ELSEWHERE]
         page += f"\n## The `{reward}` reward\n\n{Table(columns, rows).markdown()}"
-    side_legend(figure)
+    legend(figure)
     (DOCS / "images" / "learning.png").write_bytes(image_of(figure, "png"))
     (DOCS / "background" / "learning.md").write_text(page, encoding="utf-8")
 

@@ -10,7 +10,7 @@ from baselines.paper import timing
 from baselines.paper.runs import AHPF_POLICY, EPSILONS, LOADS, PHIS, RIVALS, SLOTS, Run, Runs, Scheme, psaccf
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.common.arrays import Floats
-from slice_env.common.figures import Figure, band, colours, panels, side_legend
+from slice_env.common.figures import Figure, for_print, line_panels, styles
 
 
 class Series(NamedTuple):
@@ -26,20 +26,14 @@ class Experiment(NamedTuple):
     y_label: str
     data: pd.DataFrame  # panel, series, x, mean, ci95
 
+    @for_print
     def figure(self) -> Figure:
-        by_panel, names = self.data.groupby("panel", sort=False), list(self.data["series"].unique())
-        colour = dict(zip(names, colours(len(names)), strict=True))
-        figure, grid = panels(len(by_panel), width=3 if len(by_panel) > 2 else 3.8, height=2.8, sharey=True)
-        for axes, (panel, rows) in zip(grid, by_panel, strict=True):
-            for name, own in rows.groupby("series", sort=False):
-                marker = "." if len(own) < 10 else None
-                band(axes, own["x"], own["mean"], own["ci95"], label=name, color=colour[name], marker=marker)
-                if marker:
-                    axes.set_xticks(own["x"])
-            axes.set_title(panel, fontsize=10)
-            axes.set_xlabel(self.x_label)
-        figure.supylabel(self.y_label, fontsize="medium")
-        side_legend(figure)
+        lines = [
+            (panel, {name: own[["x", "mean", "ci95"]].to_numpy().T for name, own in rows.groupby("series", sort=False)})
+            for panel, rows in self.data.groupby("panel", sort=False)
+        ]
+        figure, _ = line_panels(lines, styles(self.data["series"].unique()), self.x_label, sharey=True)
+        figure.supylabel(self.y_label)
         return figure
 
 

@@ -53,6 +53,7 @@ def _scenario_page(template: jinja2.Template, results: ScenarioStatistics, front
         name=results.scenario.name,
         overview=scenario_plots.ranking(results, results.ranking) if len(results.ranking) else None,
         sweep=scenario_plots.sweep(results) if several else None,
+        differences=scenario_plots.sweep(results, differences=True) if several else None,
         several=several,
         sections=sections,
         description=description,
@@ -62,7 +63,7 @@ def _scenario_page(template: jinja2.Template, results: ScenarioStatistics, front
 
 def _suite_page(template: jinja2.Template, results: SuiteStatistics) -> str:
     losing = results.ratios[results.ratios["ratio"] < 1].sort_values("ratio", kind="stable")
-    rivals = [agent for agent in results.summary["agent"] if agent != results.reference]
+    rivals = [agent for agent in results.by_iqm["agent"] if agent != results.reference]
     return template.render(
         name=results.title,
         figures=suite_plots.figures_of(results),
