@@ -22,6 +22,7 @@ HEURISTICS = {
     "psaccf": baselines.PSACCF,
     "reserve": baselines.Reserve,
     "bid-price": baselines.BidPrice,
+    "fair-bid-price": baselines.FairBidPrice,
     "mhpf": baselines.MHPF,
     "ahpf": baselines.AHPF,
     "greedy": baselines.Greedy,
@@ -35,6 +36,7 @@ GENERALISTS = ["generalist-v2", "generalist"]
 ON_NETWORKS = [
     *GENERALISTS,
     *POOLED,
+    "fair-bid-price",
     "fluid",
     "psaccf-tuned",
     "psaccf",
@@ -45,9 +47,9 @@ ON_NETWORKS = [
     "greedy",
     "random",
 ]
-ON_PAPER = [*GENERALISTS, "ppo", "fluid", "psaccf-tuned", "psaccf", "bid-price", "mhpf", "ahpf", "greedy", "random"]
+LEADS_SHOWN = [*GENERALISTS, "ppo", "fair-bid-price", "fluid", "psaccf"]
+ON_PAPER = [*LEADS_SHOWN, "psaccf-tuned", "bid-price", "mhpf", "ahpf", "greedy", "random"]
 ON_LOSS = ["optimal", "dqn", *GENERALISTS, "reserve", "bid-price", "psaccf-tuned", "fluid", "mhpf"]
-LEADS_SHOWN = [*GENERALISTS, "ppo", "fluid", "psaccf"]
 INTRODUCTION = """# Leaderboard
 
 ![Each agent's interquartile mean on the two suites of generated networks, for two rewards](images/leaderboard.png)
@@ -77,8 +79,9 @@ REQUESTS = """
 ## requests-v1
 
 Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
-`bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first generalist serve
-each queue from its head. `ppo-request` and `dqn-generated` are the same runs as above. They answer each request by its
+`bid-price`, `fair-bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first
+generalist serve each queue from its head.
+`ppo-request` and `dqn-generated` are the same runs as above. They answer each request by its
 own demand and pay, though they were trained only on requests that are alike.
 """
 PAPER = """

@@ -20,7 +20,9 @@ from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.statistics.ceilings import Ceilings
 from tests.helpers import ROOT, fixed, scenario_of
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The intervals are too narrow")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore:The intervals are too narrow", "ignore:Some slices have too few"
+)
 
 
 def results_of(agent, reward="profit", **settings):

@@ -38,7 +38,7 @@ class Points(NamedTuple):
             raise InputError(f"vary takes one key and its values, like {_EXAMPLE}. Run again for each other key.")
         if load is not None and (key == "load" or len(loads) > 1):
             fix = "Give the loads once" if key == "load" else "Give one load"
-            raise InputError(f"Only one key can vary, but load is given beside vary's {key}. {fix}, or leave it out.")
+            raise InputError(f"Only one key can vary, so load and vary ({key}) clash. {fix}.")
         values = _listed(key, vary[key])
         if key == "load":
             by_load = {each.load: each for each in (load_scenario(base, load=value) for value in values)}

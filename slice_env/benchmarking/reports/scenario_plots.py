@@ -141,7 +141,8 @@ def _tradeoff(results: ScenarioStatistics, summary: pd.DataFrame, point: Any, fr
     for own, style in zip(curves.values(), styles(curves).values(), strict=True):
         rows = summary.set_index("agent").reindex(list(own))
         x, y, x_error, y_error = rows[["fairness", "profit", "fairness_ci95", "profit_ci95"]].to_numpy(float).T
-        axes.errorbar(x, y, y_error, x_error, elinewidth=0.5, **dict(style, linestyle="-" if len(own) > 1 else ""))
+        style["linestyle"] = "-" if len(own) > 1 else ""
+        axes.errorbar(x, y, y_error, x_error, elinewidth=0.5, **style)
         for end, other in ((0, -1), (-1, 0)) if len(own) > 1 else ():
             place: Any = {"xytext": (0, 4 if y[end] > y[other] else -9), "textcoords": "offset points", "ha": "center"}
             axes.annotate(list(own.values())[end], (x[end], y[end]), fontsize=7, **place)
@@ -181,11 +182,12 @@ def _slices(results: ScenarioStatistics, slices: pd.DataFrame) -> Figure:
     names, agents, style = list(_drawn_slices(results).values()), _by_agent(slices), styles(results.agents)
     figure, grid = panels(len(titles), height=0.4 + len(names) * max(0.24, 0.06 * len(agents)), sharey=True)
     for i, (agent, own) in enumerate(agents):
+        style[agent]["linestyle"] = ""
         by_slice = [own[own["slice"] == name] for name in names]
         y = np.arange(len(names)) + 0.35 - (i + 0.5) * 0.7 / len(agents)
         for axes, column in zip(grid, titles, strict=True):
             means, ci95 = np.array([estimate_of(rows, rows[column]) for rows in by_slice]).T
-            axes.errorbar(means, y, xerr=ci95, **dict(style[agent], linestyle=""))
+            axes.errorbar(means, y, xerr=ci95, **style[agent])
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
         # A wide interval must not stretch a share's axis past 1.
         most = axes.get_xlim()[1] if column == "waiting_time" else min(axes.get_xlim()[1], 1)
