@@ -121,6 +121,15 @@ def test_intervals_on_a_log_rest_on_its_windows_whatever_is_varied():
     assert (cut_twice["episodes"][0], cut_twice["independent"][0]) == (30, plain["independent"][0])
 
 
+def test_a_folder_is_refused_once_a_log_that_is_varied_has_changed(cli):
+    rows = LOG.with_suffix(".csv").read_text().splitlines(keepends=True)
+    line = f"bench --scenario {LOG} --vary arrivals.path=other.csv --horizon 20 --seeds 2 --agent mhpf --out a"
+    Path("other.csv").write_text("".join(rows))
+    assert cli(line).code == 0
+    Path("other.csv").write_text("".join(rows[:-1]))
+    assert "differs in: logs" in cli(line).err
+
+
 def test_the_command_builds_agents_for_each_point_resumes_and_adds(cli, monkeypatch):
     monkeypatch.setattr("slice_env.benchmarking.reports.pages.report_html", lambda *_: "")
     line = "bench --vary capacity=2,3.5 --warmup 5 --horizon 20 --seeds 2 --agent mhpf"

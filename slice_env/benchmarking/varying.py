@@ -49,7 +49,9 @@ class Points(NamedTuple):
             if scenarios.setdefault(label, scenario := with_value(at_load, key, value, warn=True)) != scenario:
                 raise InputError(f"Two values of {key} would both be called {label} in the results. Rename one.")
         distinct = list(dict(zip(labels_of(stored), stored, strict=True)).values())
-        return cls(base, key, scenarios, {"loads": [at_load.load], "vary": {key: distinct}})
+        logs = [each.traffic.identity for each in scenarios.values()]  # a point may replay another log than the base
+        settings = {"loads": [at_load.load], "vary": {key: distinct}} | ({"logs": logs} if any(logs) else {})
+        return cls(base, key, scenarios, settings)
 
 
 def varied_in(settings: Mapping[str, Any]) -> tuple[str, dict[Any, Any]]:
@@ -84,12 +86,9 @@ def with_value(scenario: Scenario, key: str, value: Any, warn: bool = False) -> 
         # A name may hold dots, so the longest that fits is meant.
         name = max((name for name in entries if f"{rest}.".startswith(f"{name}.")), key=len, default=None)
         if name is None:
-            before = key.removesuffix(rest)
-            word, known = (
-                rest.partition(".")[0],
-                [each for each in entries if isinstance(part, tuple) or each not in _LABELS],
-            )
-            hint = suggest(word, known) if known else f"{before[:-1]} holds no keys here, so vary it as a whole."
+            word, holder = rest.partition(".")[0], key.removesuffix(f".{rest}")
+            known = [each for each in entries if isinstance(part, tuple) or each not in _LABELS]
+            hint = suggest(word, known) if known else f"{holder} holds no keys here, so vary it as a whole."
             raise InputError(f"The key to vary, {key}, has the unknown name {word!r}. {hint}")
         if name in _LABELS and not isinstance(part, tuple):
             raise InputError(f"{key} is a label, which changes nothing that is played. Vary a key such as capacity.")

@@ -192,9 +192,8 @@ class ScenarioStatistics(Statistics):
         cases, names, reward = {}, self.scenario.slice_names, self.settings["reward"]
         for point, rows in self.slices.groupby(self.case, sort=False):
             arrivals, samples = rows["arrivals"].to_numpy().reshape(-1, len(names)), samples_of(rows)[:: len(names)]
-            cases[f"{self.case} {shown(point)}" if self.is_sweep else self.scenario.name] = sparseness(
-                arrivals, samples, names, reward
-            )
+            where = self.scenario.name + f" at {self.case} {shown(point)}" * self.is_sweep
+            cases[where] = sparseness(arrivals, samples, names, reward)
         yield from about_sparse(cases, reward)
 
     def _about_the_points(self) -> Iterable[str]:
