@@ -61,6 +61,7 @@ class SliceVecEnv(HasSettings, VecEnv):
         return self.get_attr(name, 0)[0]
 
     def assign(self, name: str, value: Any) -> None:
+        check_arguments([name], _SETTINGS)
         if name in OPTIONS or value != self.setting(name):
             self.set_attr(name, value)
 

@@ -31,7 +31,7 @@ class AHPF(CompiledAgent):
         return False
 
     def compiled_policy(self, size: int) -> Policy:
-        return Policy(_ask_for_all, self._most)
+        return Policy(_ask_for_all, self._most, runs_only=True)
 
 
 @kernel

@@ -39,7 +39,7 @@ class Fluid(CompiledAgent):
 
     def compiled_policy(self, size: int) -> Policy:
         csar, *estimates = np.empty((1 + len(Estimates._fields), self.scenario.n_slices))
-        return Policy(_decide, FluidSettings(self._reward, csar, Estimates(*estimates)))
+        return Policy(_decide, FluidSettings(self._reward, csar, Estimates(*estimates)), runs_only=True)
 
 
 class Estimates(NamedTuple):

@@ -18,7 +18,7 @@ class Greedy(CompiledAgent):
     rests_on = ("demand", "capacity", "earnings")
 
     def compiled_policy(self, size: int) -> Policy:
-        return Policy(_decide, best_payers_first(self.known_network))
+        return Policy(_decide, best_payers_first(self.known_network), runs_only=True)
 
 
 def best_payers_first(network: Network) -> Ints:

@@ -25,7 +25,7 @@ class MHPF(CompiledAgent):
         return self.sees_requests and seen.shows_requests
 
     def compiled_policy(self, size: int) -> Policy:
-        return Policy(_decide, self._most)
+        return Policy(_decide, self._most, runs_only=True)
 
 
 @kernel

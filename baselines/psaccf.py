@@ -41,7 +41,7 @@ class PSACCF(CompiledAgent):
 
     def compiled_policy(self, size: int) -> Policy:
         csar, target = np.empty((2, size, self.scenario.n_slices))
-        return Policy(_decide, PSACCFSettings(float(self.epsilon), float(self.phi), csar, target))
+        return Policy(_decide, PSACCFSettings(float(self.epsilon), float(self.phi), csar, target), runs_only=True)
 
 
 class PSACCFSettings(NamedTuple):

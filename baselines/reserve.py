@@ -61,7 +61,7 @@ class Reserve(CompiledAgent):
         return ReserveSettings(serving_order(self.scenario, self.rule.order), kept_idle)
 
     def compiled_policy(self, size: int) -> Policy:
-        return Policy(_decide, self._settings)
+        return Policy(_decide, self._settings, runs_only=True)
 
     def details(self) -> dict[str, Any]:
         return {"thresholds": list(self.rule.thresholds), "order": self.rule.order}

@@ -37,7 +37,7 @@ class Random(CompiledAgent):
         if len(self._calls) != size:
             self._calls = np.full(size, self._calls.max(initial=0))
         episodes = self._episodes if len(self._episodes) == size else np.arange(size)
-        return Policy(_decide, RandomSettings(int(self._seed), episodes, self._calls))
+        return Policy(_decide, RandomSettings(int(self._seed), episodes, self._calls), runs_only=True)
 
 
 class RandomSettings(NamedTuple):

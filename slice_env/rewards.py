@@ -1,11 +1,20 @@
 """Rewards, as functions of a slot's scores. A named one is a formula here and its entry in SCALAR_FORMULAS."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import copy
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from slice_env.common.arrays import Floats
-from slice_env.common.errors import check_choice
+import numpy as np
+
+from slice_env.common.arrays import Floats, Ints
+from slice_env.common.errors import InputError, check_choice
+
+COUNTS = ("arrivals", "balked", "reneged", "rejected", "admitted", "preempted", "waiting", "ongoing")
+_PLACES = {name: place for place, name in enumerate(COUNTS)}
+_no_counts = partial(np.zeros, 0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,15 @@ class Scores:
         utilization: (N,) the share of each resource that is in use.
         profit: What was earned in the slot, in the scenario's units.
         csar: (K,) each slice's acceptance ratio so far.
+        slot: The slot's number, from 0.
+        arrivals: (K,) how many requests of each slice arrived in the slot.
+        balked: (K,) how many of those did not join the queue.
+        reneged: (K,) how many ran out of patience as the slot opened.
+        rejected: (K,) how many the agent turned away for good.
+        admitted: (K,) how many it started.
+        preempted: (K,) how many it evicted.
+        waiting: (K,) how many are in the queue after the decision.
+        ongoing: (K,) how many are in service after the decision.
     """
 
     priority: float
@@ -25,12 +43,57 @@ class Scores:
     utilization: Floats
     profit: float
     csar: Floats
+    slot: int = 0
+    arrivals: Ints = field(default_factory=_no_counts)
+    balked: Ints = field(default_factory=_no_counts)
+    reneged: Ints = field(default_factory=_no_counts)
+    rejected: Ints = field(default_factory=_no_counts)
+    admitted: Ints = field(default_factory=_no_counts)
+    preempted: Ints = field(default_factory=_no_counts)
+    waiting: Ints = field(default_factory=_no_counts)
+    ongoing: Ints = field(default_factory=_no_counts)
 
     def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
+        return getattr(self, name) if name in _PLACES else vars(self)[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _PLACES:
+            raise AttributeError(f"Scores has no {name!r}.", name=name, obj=self)
+        return self._counts[_PLACES[name]]
 
 
-RewardLike = str | Callable[[Scores], float]
+def scores_with(numbers: tuple[int, float, float, float], utilization: Floats, csar: Floats, counts: Ints) -> Scores:
+    """The constructor would take longer than a slot. So the (COUNTS, K) array is only split when one is read."""
+    scores = object.__new__(Scores)
+    fields = scores.__dict__
+    next_slot, fields["priority"], fields["fairness"], fields["profit"] = numbers
+    fields["slot"], fields["utilization"], fields["csar"], fields["_counts"] = next_slot - 1, utilization, csar, counts
+    return scores
+
+
+RewardLike = str | Callable[..., Any]  # a name, a function of Scores, or a class whose instances are such functions
+
+
+@dataclass(frozen=True)
+class EachEpisode:
+    """A reward that is built anew for each episode, as a class is."""
+
+    build: Callable[[], Callable[[Scores], float]]
+
+
+def copied_for_each_episode(reward: RewardLike) -> RewardLike | EachEpisode:
+    """So that a reward with memory scores an episode alike, whatever was played beside it or before it."""
+    if not callable(reward) or isinstance(reward, type):
+        return reward
+    try:
+        copy.deepcopy(reward)
+    except Exception as error:
+        warnings.warn(
+            f"The reward cannot be copied ({error}), so all episodes share it. If it keeps memory, give its class.",
+            stacklevel=2,
+        )
+        return reward
+    return EachEpisode(partial(copy.deepcopy, reward))
 
 
 # Each takes floats or arrays alike. `profit` is a share of the most that a full network can earn.
@@ -53,6 +116,15 @@ def check_scalar_reward(reward: RewardLike) -> None:
     """Agents can only be ranked, tuned or trained on one number."""
     if not callable(reward):
         check_choice("reward", reward, SCALAR_FORMULAS)
+
+
+def check_named_reward(reward: RewardLike, who: str, known: Collection[str], way_out: str) -> None:
+    """For what rests on a reward's formula."""
+    if callable(reward):
+        raise InputError(
+            f"{who[0].upper()}{who[1:]} knows only the rewards {', '.join(known)}, not your own. {way_out}"
+        )
+    check_choice(f"reward for {who}", reward, known)
 
 
 def reward_name(reward: RewardLike) -> str:

@@ -326,7 +326,7 @@ def sample_digests(folder):
     return digest({path.relative_to(FORMATS).as_posix(): path.read_bytes().hex() for path in files})
 
 
-for folder in ("v1", "suite-v1", "v2", "v3", "pickles-0.2", "pickles-0.3"):
+for folder in ("v1", "suite-v1", "v2", "v3/generalist", "v3/request-ppo", "pickles-0.2", "pickles-0.3"):
     pin("samples", sample_digests, folder)
 
 

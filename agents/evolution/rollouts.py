@@ -58,5 +58,6 @@ class Rollouts:
         simulator.reset(np.ones(len(starts), bool), *zip(*starts, strict=True))
         horizon, totals = self.scenario.horizon, np.zeros(len(starts))
         for first in range(0, horizon, _SLOTS_AT_ONCE):
-            totals += self._reward.of(player.play(min(_SLOTS_AT_ONCE, horizon - first))).sum(1)
+            scores = player.play(min(_SLOTS_AT_ONCE, horizon - first)).scores
+            totals += self._reward.of(scores).reshape(len(starts), -1).sum(1)
         return totals / horizon

@@ -59,7 +59,8 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     kinds = (layout.SITE, layout.OFFER, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
     ranks, better = np.zeros((size, n_slices, known.window)), np.zeros((size, n_slices), np.uint32)
     rows = (slices, resources, ranks, better, *(np.zeros(size, kind) for kind in kinds))
-    return Policy(_decide, Scratch(known.version, known.reward, known.specs, known.shares, weights, *rows))
+    scratch = Scratch(known.version, known.reward, known.specs, known.shares, weights, *rows)
+    return Policy(_decide, scratch, runs_only=not known.window)
 
 
 @compiled

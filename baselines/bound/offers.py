@@ -77,7 +77,7 @@ class Requests:
             self.lifetimes, self.slots_left = np.zeros(1), np.full(1, scenario.horizon)
         self.late: Floats = np.minimum(stays.late_requests(scenario, k, logged), self.counts)
 
-        terms, demand = traffic.logged_terms()
+        terms, demand = traffic.logged.terms, traffic.logged.demand
         if len(terms) and len(logged.rows):
             self._terms, self._shares = terms[logged.places], demand[logged.places] / capacity
         else:

@@ -41,7 +41,8 @@ def ratios_for(scenario: Scenario, k: int) -> list[float]:
 
 
 def logged_in(scenario: Scenario, k: int, plays: Plays) -> Logged:
-    log, bounds = scenario.traffic.logged()
+    logged = scenario.traffic.logged
+    log, bounds = logged.rows, logged.bounds
     rows, starts = log[bounds[k] : bounds[k + 1]], np.array(sorted(plays))
     windows = (np.searchsorted(starts, rows["slot"], side="right") - 1).clip(min=0)
     slots_left = starts[windows] + scenario.horizon - rows["slot"]

@@ -1,7 +1,7 @@
-"""Turning an action into admitted and evicted requests.
+"""Turning an action into admitted, rejected and evicted requests.
 
 `plan` decides who starts and who is evicted. It writes only to `outcomes`, to scratch space, and past the ends of the
-lists of ongoing requests, so an action can be rehearsed. `evict` and `admit` then carry it out.
+lists of ongoing requests, so an action can be rehearsed. `evict`, `admit` and `reject` then carry it out.
 """
 
 import numpy as np
@@ -26,11 +26,14 @@ def plan(model: Model, state: State, b: int) -> None:
     for n in range(len(idle)):
         idle[n], state.resources[b, n].evicted = state.resources[b, n].available, 0.0
     for k in range(len(model.slices)):
-        outcomes[k].admitted, outcomes[k].preempted, outcomes[k].spared = 0, 0, state.slices[b, k].ongoing_tail
+        outcomes[k].admitted = outcomes[k].rejected = outcomes[k].preempted = 0
+        outcomes[k].spared = state.slices[b, k].ongoing_tail
     for k in range(len(model.slices) - 1, -1, -1):
         if not state.slices[b, k].queue_length:
             continue
         part = part_of(model, state, b, k)
+        for i in range(part.slice.shown if part.choosing else 0):
+            outcomes[k].rejected += part.shown[i].rejected
         left, place = how_many_wanted(part, state.requested[b, k]), part.slice.queue_head
         while left > 0:
             wanted, demand = left, part.demand
@@ -164,6 +167,20 @@ def admit(log: Records, part: Part, count: int) -> float:
     slice_.waited_total += waited
     set_total_rate(part, slice_.total_rate + count)
     return _book_starters(part, first, end) if part.differs else spec.fee * count
+
+
+@out_of_line
+def reject(part: Part, count: int) -> None:
+    """Send the slice's rejected requests away. `show` then drops them from the window."""
+    slice_ = part.slice
+    for i in range(slice_.shown):
+        if part.shown[i].rejected:
+            waiting = part.queue[slice_.queue_head + i]
+            part.calendar[day_of(slice_, waiting.deadline)].reneging -= 1
+            waiting.deadline, part.shown[i].rejected = GONE, False
+    slice_.queue_length -= count
+    slice_.rejected_total += count
+    slice_.confirmed_total += count
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import PROCESSES
-from slice_env.common.arrays import Floats, Record, Records, record
+from slice_env.common.arrays import Floats, Record, record
 from slice_env.core import draws
 from slice_env.core.jit import compiled, inlined
 from slice_env.core.state import REMEMBERED_SLOTS, Model, State
@@ -46,19 +46,6 @@ def _level_among(number: int) -> Callable[[Any, Floats, Record, int, float], flo
 _level = _level_among(0)
 
 
-@compiled
-def first_row_from(log: Records, spec: Record, log_slot: int) -> int:
-    """The first of a slice's logged requests that arrives in `log_slot` or later."""
-    low, high = spec.first_row, spec.end_row
-    while low < high:
-        middle = (low + high) // 2
-        if log[middle].slot < log_slot:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 @inlined
 def count_incoming(model: Model, state: State, b: int) -> None:
     """Count the arrivals of the slot after episode b's present one."""
@@ -74,9 +61,11 @@ def count_incoming(model: Model, state: State, b: int) -> None:
     for k in range(len(model.slices)):
         slice_, spec = state.slices[b, k], model.slices[k]
         process = processes[spec.process]
-        if len(model.log):
-            next_row = slice_.first_row + slice_.arrivals_total
-            slice_.incoming = first_row_from(model.log, spec, episode.log_start + slot + 1) - next_row
+        if spec.logged:
+            first = end = slice_.first_row + slice_.arrivals_total
+            while end < slice_.end_row and model.log.rows[end].slot <= episode.log_start + slot:
+                end += 1
+            slice_.incoming = end - first
         else:
             slice_.incoming = draws.poisson(slice_.stream, slot, episode.load * process.level * spec.rate, slice_)
         if model.processes[spec.process].count:

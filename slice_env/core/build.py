@@ -13,6 +13,7 @@ from slice_env.common.arrays import Floats, Record
 from slice_env.core import state
 from slice_env.core.arrivals import CONSTANTS
 from slice_env.core.draws import LARGEST_NORMAL
+from slice_env.core.replay import empty_log
 from slice_env.core.state import Model
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.factors import Factor
@@ -20,6 +21,7 @@ from slice_env.scenario.model import Scenario
 from slice_env.scenario.slices import Slice
 
 _DISTRIBUTIONS = {"exponential": state.EXPONENTIAL, "fixed": state.FIXED, "lognormal": state.LOGNORMAL}
+_NO_LIMIT = 2**62
 _CELLS = 2**state.TABLE_BITS
 _LOGS_OF_EDGES = np.log(np.linspace(0, 1, _CELLS + 1).clip(min=1e-300))
 
@@ -36,8 +38,9 @@ def build_model(scenario: Scenario, preemption: bool, window: int, choosing: boo
         (scenario.demand / scenario.capacity).argmax(1),
     )
     capacity = np.array(scenario.capacity)
-    log, bounds = traffic.logged()
-    slices["first_row"], slices["end_row"] = bounds[:-1], bounds[1:]
+    slices["queue_limit"] = [_NO_LIMIT if s.queue_limit is None else s.queue_limit for s in scenario.slices]
+    slices["logged"], slices["logged_terms"] = not traffic.drawn, bool(traffic.own_terms)
+    slices["pays_by_size"] = traffic.pays_by_size
     processes, slices["process"] = processes_of(scenario)
     for spec, slice_ in zip(slices, scenario.slices, strict=True):
         for name in ("lifetime", "patience"):
@@ -45,7 +48,7 @@ def build_model(scenario: Scenario, preemption: bool, window: int, choosing: boo
         for name in ("size", "shape", "pay"):
             _fill_factor(spec[name], getattr(slice_, name), traffic.draws_factors, numbers)
         spec["base_price"], spec["base_fee"], spec["base_demand"] = slice_.price, slice_.fee, numbers.add(slice_.demand)
-        if spec["differs"] and not len(log):
+        if spec["differs"] and traffic.drawn:
             spec["doubtful_size"] = _doubtful_size(slice_, capacity)
     constants = np.zeros(len(processes), CONSTANTS)
     for row, process in zip(constants, processes, strict=True):
@@ -60,9 +63,7 @@ def build_model(scenario: Scenario, preemption: bool, window: int, choosing: boo
         np.array(scenario.gap_weights),
         constants,
         np.concatenate(numbers.parts),
-        # A worker may get the rows read-only, which numba would compile for anew.
-        np.require(log, requirements=["C", "W", "E"]),
-        *traffic.logged_terms(),
+        empty_log(),
         scenario.penalty_ratio,
         preemption,
         True if window else None,

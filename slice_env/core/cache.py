@@ -55,7 +55,9 @@ def _folder(package: Path) -> Path | None:
     """
     digest = hashlib.sha256()
     for source in sorted({*_COMPILED_IN, *package.glob("*.py")}):
-        digest.update(source.read_bytes())
+        if source.stem.isidentifier():  # not an editor's lock or backup
+            with contextlib.suppress(OSError):  # what cannot be read cannot be imported either
+                digest.update(source.read_bytes())
     roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir(), str(_CORE / "__pycache__"))
     for root in filter(None, roots):
         folder = Path(root, "slice-env", digest.hexdigest()[:16])

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from slice_env.common.arrays import INTERPRETED
 from slice_env.core.cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -60,9 +61,10 @@ def kernel_for(function: F, callee: Callable[..., Any]) -> F:
 
 
 def _cached(function: F, owner: Callable[..., Any], subfolder: str) -> F:
+    if INTERPRETED:  # compiled code wraps around, and divides by zero, without a word
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
-    if dispatcher is not function:  # the same under NUMBA_DISABLE_JIT
-        keep_on_disk(dispatcher, Path(inspect.getfile(owner)).parent, subfolder)
+    keep_on_disk(dispatcher, Path(inspect.getfile(owner)).parent, subfolder)
     return cast(F, dispatcher)
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env.common.arrays import Floats, Ints, Records, record
+from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.core import slot
+from slice_env.core.decided import Decided, note_slot
 from slice_env.core.jit import ByAddress, bind, compiled, kernel_for
 from slice_env.core.simulator import Simulator
 from slice_env.core.state import EPISODE, Model, State
@@ -17,7 +18,6 @@ from slice_env.core.view import SLOT_KEYS, Network, Policy, Seen, seen_in
 
 # Episodes that are played side by side: enough to share the cost of each call, and few enough to stay in the cache.
 _GROUP = 8
-SCORES = record(priority=float, fairness=float, min_utilization=float, profit=float)
 
 
 class Marks(NamedTuple):
@@ -58,26 +58,26 @@ class Player:
             kernel_for(_play, policy.decide),
             ByAddress(slot.advance, model, state, 0, 0),
             ByAddress(policy.decide, network, self._seen, policy.settings, 0, 0),
-            *self._arguments(np.zeros((0, 0), SCORES), 0),
+            *self._arguments(Decided.blank(state, 0, False), 0),
         )
 
-    def play(self, slots: int) -> Records:
-        """Play every episode on by this many slots, and return their (B, slots) SCORES."""
+    def play(self, slots: int, whole: bool = False) -> Decided:
+        """Play every episode on by this many slots, and list them: the first episode's, then the second's."""
         simulator = self._simulator
-        scores = np.empty((simulator.size, slots), SCORES)
+        decided = Decided.blank(simulator.state, simulator.size * slots, whole)
         first_slots = simulator.state.episodes["slot"]
         if (first_slots != first_slots[0]).any():
             raise ValueError("The episodes must all be at the same slot.")
         until = int(first_slots[0]) + slots
         while True:
-            needed = self._play(slot.advance, self._policy.decide, *self._arguments(scores, until))
+            needed = self._play(slot.advance, self._policy.decide, *self._arguments(decided, until))
             simulator.make_room(needed)
             if (first_slots == until).all():
-                return scores
+                return decided
 
-    def _arguments(self, scores: Records, until: int) -> tuple[Any, ...]:
+    def _arguments(self, decided: Decided, until: int) -> tuple[Any, ...]:
         model, state = self._simulator.model, self._simulator.state
-        return model, state, self._network, self._seen, self._policy.settings, self.marks, scores, until
+        return model, state, self._network, self._seen, self._policy.settings, self.marks, decided, until
 
 
 def _play(
@@ -89,11 +89,11 @@ def _play(
     seen: Seen,
     settings: Any,
     marks: Marks,
-    scores: Records,
+    decided: Decided,
     until: int,
 ) -> int:
     """Play each episode up to slot `until`, or stop where the queues must grow. Returns the room needed."""
-    most_needed, first_slot = 0, until - scores.shape[1]
+    most_needed, slots = 0, len(decided.scores) // len(state.episodes)
     for first in range(0, len(state.episodes), _GROUP):
         end, now, needed, stretch = min(first + _GROUP, len(state.episodes)), state.episodes[first].slot, 0, 0
         for b in range(first, end):
@@ -110,9 +110,7 @@ def _play(
             now += 1
             marked = stretch < len(marks.ends) and marks.ends[stretch] == now
             for b in range(first, end):
-                episode, score = state.episodes[b], scores[b, now - 1 - first_slot]
-                score.priority, score.fairness = episode.priority, episode.fairness
-                score.min_utilization, score.profit = episode.min_utilization, episode.profit
+                note_slot(state, b, decided, (b + 1) * slots - 1 - (until - now))
                 if marked:
                     _mark(state, b, marks, stretch)
             stretch += marked

@@ -26,10 +26,10 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
     if slice_.incoming and spec.balking:
         join_probability = math.exp(-spec.balking * slice_.queue_length)
     arrivals, stream = range(slice_.arrivals_total, slice_.arrivals_total + slice_.incoming), slice_.stream
-    looks_closer = (part.differs and _count_sizes(model, spec, slice_) >= spec.doubtful_size) or len(model.log) > 0
+    looks_closer = (part.differs and _count_sizes(model, spec, slice_) >= spec.doubtful_size) or spec.logged
     for request in arrivals:
         if looks_closer:
-            joins = balk_draw_of(model.log, slice_, request) < join_probability
+            joins = balk_draw_of(model.log.rows, spec, slice_, request) < join_probability
             joins = joins and not (part.differs and is_too_large(model, spec, slice_, request, scratch))
         else:
             joins = draws.uniform(stream, request, draws.BALK) < join_probability
@@ -37,8 +37,9 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
         tail += np.uint64(joins)
         lower = join_probability * decay  # worked out beforehand, so that the next arrival need not wait for it
         join_probability = lower if joins else join_probability
+    tail = min(tail, first + np.uint64(spec.queue_limit - slice_.queue_length))  # once it is full, the rest balk
     for i in range(first, tail):
-        queue[i].joined, queue[i].deadline = slot, slot + patience_of(model.log, spec, slice_, queue[i].request)
+        queue[i].joined, queue[i].deadline = slot, slot + patience_of(model.log.rows, spec, slice_, queue[i].request)
     book_deadlines(part, first, tail)
     joined = np.int64(tail - first)
     slice_.queue_tail = tail
@@ -100,7 +101,7 @@ def show(model: Model, part: Part, available: float) -> None:
             row = shown[count]
             describe(model, spec, slice_, waiting.request, row, demand[count])
             row.lifetime = (
-                lifetime_of(model.log, spec, slice_, waiting.request) if spec.announced else spec.mean_lifetime
+                lifetime_of(model.log.rows, spec, slice_, waiting.request) if spec.announced else spec.mean_lifetime
             )
             row.waited = slot - waiting.joined
             room -= demand[count, dominant]

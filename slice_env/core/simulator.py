@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.common import limits
-from slice_env.common.arrays import Ints, Mask, padded
+from slice_env.common.arrays import Ints, Mask, padded, writable
 from slice_env.common.errors import InputError
 from slice_env.core import slot, state
 from slice_env.core.build import build_model
 from slice_env.core.jit import bind
-from slice_env.core.stacks import Stack, stack_of, with_entry
-from slice_env.core.state import Model, State
+from slice_env.core.replay import Replay
+from slice_env.core.stacks import Stack, entry_for, stack_of, with_entry
+from slice_env.core.state import Log, Model, State
 from slice_env.core.threads import run_split
 from slice_env.core.view import Network
 from slice_env.scenario.model import Scenario
@@ -58,6 +59,7 @@ class Simulator:
 
     Of the arrays in `state`, only those with room for requests are replaced between moves, so views of the rest stay
     valid. It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
+    Its arrays have room for a window of `least_window`.
     `runs_only` promises that the window is read only as far as counts could admit.
     """
 
@@ -70,11 +72,13 @@ class Simulator:
         *,
         choosing: bool = False,
         show: bool = False,
+        least_window: int = 0,
         runs_only: bool = False,
     ) -> None:
         self.size, self.threads, self.preemption = size, threads, preemption
         self._show, self._runs_only = show, runs_only
-        self._scenarios = [scenario]  # of the stacks' entries
+        self._scenarios, self._traffics = [scenario], [scenario.traffic]  # of the stacks' entries
+        self._replay = Replay()
         model, network = self._build(scenario, choosing)
         self.model: Any = model  # or a Stack
         self.network: Any = network
@@ -84,6 +88,7 @@ class Simulator:
             min(_LEAST_ROOM + 4 * likely, _MOST_FIRST_ROOM) if size <= _SMALL_BATCH else _LEAST_ROOM
         )
         self._widths = _Widths.of(model)
+        self._widths = self._widths._replace(window=max(self.window, least_window))
         self._check_queues(scenario)
         self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())
         self.state.episodes["active"] = True
@@ -96,7 +101,11 @@ class Simulator:
     @property
     def constants(self) -> tuple[Any, ...]:
         """What is never written to, so that a copy may share it."""
-        return (*self._scenarios, *(() if isinstance(self.model, Stack) else (*self.model, *self.network)))
+        return (
+            *self._scenarios,
+            *self._traffics,
+            *(() if isinstance(self.model, Stack) else (*self.model, *self.network)),
+        )
 
     def move(self, b: int, scenario: Scenario, choosing: bool) -> None:
         """Give row b another network. It must be reset before the next step."""
@@ -113,7 +122,7 @@ class Simulator:
             self._resize(self._room)
             played = np.bincount(np.delete(self.model.entry, b), minlength=len(self._scenarios) + 1)
             number = int(played.argmin())  # an entry that no other row plays, or else a new one
-            self._scenarios[number : number + 1] = [scenario]
+            self._scenarios[number : number + 1], self._traffics[number : number + 1] = [scenario], [scenario.traffic]
             self.model = with_entry(self.model, number, model, model._replace(windowed=True))
             self.network = with_entry(self.network, number, model, network)
         self.model.entry[b] = number
@@ -151,7 +160,11 @@ class Simulator:
 
     def reset(self, rows: Mask, keys: ArrayLike, loads: ArrayLike, log_starts: ArrayLike) -> None:
         """Start new episodes in the chosen rows and open their first slot."""
-        episodes = self.state.episodes
+        episodes, starting = self.state.episodes, np.flatnonzero(rows).tolist()
+        logged = {}
+        if not all(traffic.drawn for traffic in self._traffics):  # first, since a user's function may raise
+            for b, key, load in np.broadcast(starting, keys, loads):
+                logged[int(b)] = self._traffics[entry_for(self.model, b)].episode(int(key), float(load))
         for name, array in self.state._asdict().items():
             if name not in _GROWING and array.size:
                 array.reshape(self.size, -1).view(np.uint8)[rows] = 0  # as bytes, which is faster than by field
@@ -162,8 +175,15 @@ class Simulator:
         episodes["slot"][rows] = -1
         episodes["key"][rows], episodes["load"][rows], episodes["log_start"][rows] = keys, loads, log_starts
         episodes["active"] = rows
+        self._replay.start(dict.fromkeys(starting) | logged, episodes, self.state.slices)
+        self._use_log(self._replay.log)
         self._needed = max(self._needed, slot.prepare(self.model, self.state, 0, self.size))
         self.step_only(rows)
+
+    def _use_log(self, log: Log) -> None:
+        self._replay.log, model = log, self.model
+        stacked = isinstance(model, Stack)
+        self.model = model._replace(fields=model.fields._replace(log=log)) if stacked else model._replace(log=log)
 
     def step(self) -> None:
         """Carry out every episode's action, and open the next slot."""
@@ -216,6 +236,6 @@ class Simulator:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
-        # Unpickled arrays may be read-only views of a message, and the kernel writes to them unchecked.
-        self.state = State(*(np.require(array, requirements=["C", "W", "E"]) for array in self.state))
+        self.state = State(*map(writable, self.state))
+        self._use_log(Log(*map(writable, self._replay.log)))
         self._advance = bind(slot.advance, self.model, self.state, 0, 0)

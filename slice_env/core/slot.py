@@ -8,8 +8,8 @@ import numpy as np
 
 from slice_env.common.arrays import Floats, Records
 from slice_env.core import draws
-from slice_env.core.admission import admit, evict, how_many_wanted, plan
-from slice_env.core.arrivals import count_incoming, first_row_from
+from slice_env.core.admission import admit, evict, how_many_wanted, plan, reject
+from slice_env.core.arrivals import count_incoming
 from slice_env.core.calendar import days_for, sweep, sweep_is_due
 from slice_env.core.fitting import without_rounding
 from slice_env.core.jit import compiled, inlined, kernel
@@ -45,7 +45,7 @@ def _open_slot(model: Model, state: State, b: int) -> None:
 
 @inlined
 def _close_slot(model: Model, state: State, b: int) -> None:
-    """Admit, share, score."""
+    """Admit and reject, share, score."""
     plan(model, state, b)
     penalty = fees = revenue = 0.0
     window_binds = shared = False
@@ -55,11 +55,13 @@ def _close_slot(model: Model, state: State, b: int) -> None:
             continue
         part = part_of(model, state, b, k)
         if part.window:
-            window_binds |= _window_binds(part, state.requested[b, k])
+            window_binds |= _window_binds(part, state.requested[b, k], outcome.rejected)
         if outcome.preempted:
             penalty += model.penalty_ratio * evict(part, outcome)
         if outcome.admitted:
-            fees += admit(model.log, part, outcome.admitted)
+            fees += admit(model.log.rows, part, outcome.admitted)
+        if outcome.rejected:
+            reject(part, outcome.rejected)
     for k in range(len(model.slices) - 1, -1, -1):
         if model.slices[k].elastic and state.slices[b, k].ongoing:
             part, extra = part_of(model, state, b, k), 0.0
@@ -84,13 +86,13 @@ def _count_available(capacity: Floats, held: Floats, resources: Records) -> None
 
 
 @compiled
-def _window_binds(part: Part, requested: int) -> bool:
+def _window_binds(part: Part, requested: int, rejected: int) -> bool:
     """Whether the window hid a request that the agent might have taken."""
     slice_, spec, window = part.slice, part.spec, part.window
     if slice_.queue_length <= window or not (part.choosing or part.differs):
         return False
     picks_among_them = part.choosing and (part.differs or spec.announced)
-    return picks_among_them or how_many_wanted(part, requested) == window
+    return picks_among_them or how_many_wanted(part, requested) + rejected == window
 
 
 @inlined
@@ -99,6 +101,7 @@ def _score(model: Model, state: State, b: int, profit: float) -> None:
     for k in range(len(outcomes)):
         slice_, outcome = slices[k], outcomes[k]
         outcome.arrivals, outcome.balked, outcome.reneged = slice_.arrivals, slice_.balked, slice_.reneged
+        outcome.waiting, outcome.ongoing = slice_.queue_length, slice_.ongoing
         outcome.csar = csar_of(slice_.admitted_total, slice_.confirmed_total)
         slice_.balked_total += slice_.balked
         slice_.reneged_total += slice_.reneged
@@ -139,7 +142,6 @@ def prepare(models: Model | Stack, state: State, first: int, end: int) -> int:
                 slice_, process = state.slices[b, k], model.slices[k].process
                 slice_.stream = draws.derive_key(episode.key, k, draws.STREAM)
                 slice_.terms_stream = draws.derive_key(slice_.stream, 0, draws.STREAM)
-                slice_.first_row = first_row_from(model.log, model.slices[k], episode.log_start)
                 if process:
                     state.processes[b, process].key = slice_.stream
             count_incoming(model, state, b)

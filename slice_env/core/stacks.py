@@ -11,10 +11,10 @@ from numba.extending import overload
 
 from slice_env.common.arrays import Ints, Records, padded, record
 from slice_env.core.jit import INLINED_OVERLOAD
-from slice_env.core.state import Model
+from slice_env.core.state import Log, Model
 from slice_env.core.view import Network
 
-SIZES = record(slices=np.int64, resources=np.int64, processes=np.int64, log=np.int64, log_terms=np.int64)
+SIZES = record(slices=np.int64, resources=np.int64, processes=np.int64)
 
 
 class Stack(NamedTuple):
@@ -22,16 +22,16 @@ class Stack(NamedTuple):
 
     entry: Ints  # (B,) the one that each episode plays
     sizes: Records  # (M,) SIZES
-    fields: Any  # a Model or a Network, each of whose fields has a first axis of M and is padded
+    fields: Any  # a Model or a Network, each of whose fields but the log has a first axis of M and is padded
 
 
 def sizes_of(model: Model) -> tuple[int, ...]:
-    return len(model.slices), len(model.capacity), len(model.processes), len(model.log), len(model.log_terms)
+    return len(model.slices), len(model.capacity), len(model.processes)
 
 
 def stack_of(model: Model, item: Any, size: int) -> Stack:
     """`size` episodes that all play this Model or Network."""
-    fields = item._make(np.array([field]) for field in item)
+    fields = item._make(field if isinstance(field, Log) else np.array([field]) for field in item)
     return Stack(np.zeros(size, np.int64), np.array([sizes_of(model)], SIZES), fields)
 
 
@@ -40,9 +40,12 @@ def with_entry(stack: Stack, number: int, model: Model, item: Any) -> Stack:
     count = len(stack.sizes) if number < len(stack.sizes) else min(2 * number, len(stack.entry) + 1)
     sizes, fields = padded(stack.sizes, (count,)), []
     sizes[number] = sizes_of(model)
-    for stacked, field in zip(stack.fields, map(np.asarray, item), strict=True):
-        fields.append(padded(stacked, (count, *field.shape)))
-        place: Any = (number, *map(slice, field.shape))
+    for stacked, field in zip(stack.fields, item, strict=True):
+        if isinstance(stacked, Log):
+            fields.append(stacked)
+            continue
+        fields.append(padded(stacked, (count, *np.shape(field))))
+        place: Any = (number, *map(slice, np.shape(field)))
         fields[-1][place] = field
     return Stack(stack.entry, sizes, item._make(fields))
 
@@ -69,9 +72,7 @@ def _stacked_model(models: Stack, b: int) -> Model:
         stacked.gap_weights[i, : sizes.slices - 1],
         stacked.processes[i, : sizes.processes],
         stacked.numbers[i],
-        stacked.log[i, : sizes.log],
-        stacked.log_terms[i, : sizes.log_terms],
-        stacked.log_demand[i],
+        stacked.log,
         stacked.penalty_ratio[i],
         stacked.preemption[i],
         True,

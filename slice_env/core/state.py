@@ -6,6 +6,7 @@ import numpy as np
 
 from slice_env.common.arrays import Floats, Ints, Mask, Record, Records, record
 from slice_env.core.jit import compiled, inlined
+from slice_env.rewards import COUNTS
 
 EXPONENTIAL, FIXED, LOGNORMAL, UNIFORM, CHOICE = range(5)
 
@@ -30,7 +31,11 @@ SLICE_SPEC = record(
     elastic=bool,
     differs=bool,  # its requests have demands, prices or fees of their own
     announced=bool,
+    logged=bool,  # its requests are rows of `Model.log`
+    logged_terms=bool,  # which has their terms and demands too
+    pays_by_size=bool,  # a price or fee that the log leaves out grows with the logged demand
     window=np.int64,
+    queue_limit=np.int64,
     process=np.int64,
     dominant=np.int64,  # the resource of which it takes the largest share
     rate=float,
@@ -43,14 +48,20 @@ SLICE_SPEC = record(
     base_fee=float,
     base_demand=np.int64,  # where it starts in `Model.numbers`
     doubtful_size=float,  # below it, a request fits the empty network whatever its shape
-    first_row=np.int64,  # this slice's rows of the log
-    end_row=np.int64,
     size=FACTOR,
     shape=FACTOR,
     pay=FACTOR,
     lifetime=DURATION,
     patience=DURATION,
 )
+
+
+class Log(NamedTuple):
+    """The requests of every episode that replays any. Those of one episode's slice stand together, sorted by slot."""
+
+    rows: Records  # LOGGED
+    terms: Records  # LOGGED_TERMS of the same rows, or none
+    demand: Floats  # (rows, N) likewise
 
 
 class Model(NamedTuple):
@@ -62,9 +73,7 @@ class Model(NamedTuple):
     gap_weights: Floats  # (K - 1,)
     processes: Records  # (P,) the constants of the scenario's arrival process, and then of the slices' own
     numbers: Floats  # the lists that factors and processes point into
-    log: Records  # LOGGED, sorted by slice and then by slot; none if requests are drawn
-    log_terms: Records  # LOGGED_TERMS of the same rows, or none
-    log_demand: Floats  # (rows, N) likewise
+    log: Log  # one for the whole batch
     penalty_ratio: float
     preemption: bool
     windowed: bool | None  # None for no window: a type of its own, so kernels are compiled without all that one needs
@@ -103,6 +112,7 @@ SLICE = record(
     stream=np.int64,  # the key of this slice's draws
     terms_stream=np.int64,  # and of its factors, for which the first has no purpose left
     first_row=np.int64,  # the log's row of this episode's first request
+    end_row=np.int64,
     incoming=np.int64,  # the next slot's arrivals, counted early so that Python can make room for them
     last_mean=float,  # of its arrivals
     chance_of_none=float,
@@ -129,6 +139,7 @@ SLICE = record(
     confirmed_total=np.int64,
     balked_total=np.int64,
     reneged_total=np.int64,
+    rejected_total=np.int64,
     preempted_total=np.int64,
     waited_total=np.int64,  # slots that admitted requests spent in the queue
     # If its requests differ.
@@ -136,19 +147,22 @@ SLICE = record(
     arrivals_total_by_size=_BY_SIZE,  # without the open slot's
     admitted_total_by_size=_BY_SIZE,
 )
-OUTCOME = record(  # of the slot just decided. The admission env reads the first five as one array, in this order
-    arrivals=np.int64,
-    balked=np.int64,
-    reneged=np.int64,
-    admitted=np.int64,
-    preempted=np.int64,
+OUTCOME = record(  # of the slot just decided
+    **dict.fromkeys(COUNTS, np.int64),  # first, so that `counts_in` can read them as one array
     spared=np.int64,  # the victims are the ongoing requests from this place on
     csar=float,
 )
 RESOURCE = record(available=float, evicted=float, utilization=float, utilization_total=float)
 GONE = 0  # the deadline of a request that has been admitted, and the end of one that has left early
 WAITING = record(request=np.int64, joined=np.int32, deadline=np.int32)  # request: its number in its slice
-SHOWN = record(price=float, fee=float, lifetime=float, waited=float, size=float)  # the mean lifetime unless announced
+SHOWN = record(
+    price=float,
+    fee=float,
+    lifetime=float,  # the mean, unless it is announced
+    waited=float,
+    size=float,
+    rejected=bool,  # by the action
+)
 ONGOING = record(
     work=float,  # that is left, if it is elastic
     whole_work=float,

@@ -98,11 +98,16 @@ def seen_in(state: State) -> Seen:
 
 
 @functools.lru_cache(maxsize=16)
-def _blank(size: int, n_slices: int, n_resources: int) -> dict[str, Any]:
-    counts, shape = np.zeros((size, n_slices), np.int64), (size, n_slices, 0)
-    window = np.zeros(shape, bool), np.zeros(shape, SHOWN), np.zeros((*shape, n_resources))
-    rates, available, slot = np.zeros((size, n_slices)), np.zeros((size, n_resources)), np.zeros(size, np.int64)
-    return Seen(counts, counts, counts, counts, rates, available, slot, counts, *window)._asdict()
+def _layout(size: int, n_slices: int, n_resources: int) -> tuple[list[Any], tuple[Mask, Records, Floats]]:
+    """The name, type and shape of each field of Seen up to the action, and a window with no places."""
+    others: dict[str, Any] = {
+        "recent_arrivals": (float, (size, n_slices)),
+        "available_resources": (float, (size, n_resources)),
+        "slot": (np.int64, (size,)),
+    }
+    kinds = [(key, *others.get(key, (np.int64, (size, n_slices)))) for key in (*SLOT_KEYS, "action")]
+    shape = (size, n_slices, 0)
+    return kinds, (np.zeros(shape, bool), np.zeros(shape, SHOWN), np.zeros((*shape, n_resources)))
 
 
 class Policy(NamedTuple):
@@ -110,6 +115,7 @@ class Policy(NamedTuple):
 
     decide: Callable[..., None]
     settings: Any  # whatever it needs: parameters, and scratch space
+    runs_only: bool = False  # a promise that it reads the window no further than its counts could admit
 
 
 class Visible:
@@ -129,15 +135,12 @@ class Visible:
         return "waiting_demand" in self._values
 
     def arrays(self, keys: Collection[str], window: bool) -> Seen:
-        """Copies of these of SLOT_KEYS, and of the window if it is wanted. The others must not be touched."""
-        arrays = dict(_blank(self.size, *self.network.demand.shape))
-        for key in keys:
-            blank = arrays[key]
-            arrays[key] = self._copy(key, blank.dtype, blank.shape)
-        arrays["action"] = arrays["action"].copy()
-        if window:
-            arrays["chosen"], arrays["waiting"], arrays["waiting_demand"] = self._window()
-        return Seen._make(arrays.values())
+        """Copies of these of SLOT_KEYS, and of the window if it is wanted. The others are zeros."""
+        kinds, no_window = _layout(self.size, *self.network.demand.shape)
+        arrays = [
+            self._copy(key, dtype, shape) if key in keys else np.zeros(shape, dtype) for key, dtype, shape in kinds
+        ]
+        return Seen(*arrays, *(self._window() if window else no_window))
 
     def _window(self) -> tuple[Mask, Records, Floats]:
         if not self.shows_requests:

@@ -16,7 +16,7 @@ from slice_env.core.simulator import Simulator
 from slice_env.core.state import TERMS
 from slice_env.logs.requests import LOGGED
 from slice_env.scenario.model import Scenario
-from slice_env.scenario.writing import own_terms
+from slice_env.scenario.replayed import own_terms
 
 
 def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenario:
@@ -67,4 +67,4 @@ def export_log(env: Any, path: str | os.PathLike[str], index: int = 0) -> Scenar
         train_share=0,
         missing_demands=None if scenario.traffic.draws_factors else "mean",
     )
-    return scenario.replace(arrivals=replay, load=1)
+    return scenario.replace(arrivals=replay, load=1, requests=None)

@@ -29,6 +29,7 @@ def describe(scenario: Any) -> Description:
             ", ".join(
                 ["elastic" if s.elastic else "inelastic", *["announced"] * s.announced]
                 + ([s.arrivals.process] if scenario.process_of(s) is s.arrivals else [])
+                + ([] if s.queue_limit is None else [f"queue of {s.queue_limit:,}"])
             ),
             ", ".join(map(_short, s.mean_demand)),
             *map(_short, (rate, s.lifetime.mean, s.patience.mean, s.balking, s.price * s.mean_pay)),
@@ -62,7 +63,7 @@ def describe(scenario: Any) -> Description:
         )
     if scenario.requests_differ:
         notes.append(f"Agents see the oldest {scenario.window:,} requests of each queue.")
-    processes = " and ".join(dict.fromkeys(scenario.process_of(s).process for s in scenario.slices))
+    processes = " and ".join(dict.fromkeys(map(scenario.traffic.kind_of, scenario.slices)))
     title = f"{scenario.name}: {processes} arrivals at load {scenario.load:g}, {scenario.horizon:,} slots"
     return Description(
         f"{title}. {scenario.description}".strip(),

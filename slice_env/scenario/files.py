@@ -3,15 +3,17 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from slice_env.common import limits
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key, read_text
+from slice_env.scenario.from_function import RequestFunction
 from slice_env.scenario.model import Scenario
 
-ScenarioLike = str | os.PathLike[str] | Scenario
+ScenarioLike = str | os.PathLike[str] | Scenario | Mapping[str, Any]  # a mapping of its keys is how a spec holds one
 
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 # Programs may rely on the places of the released ones.
@@ -22,7 +24,11 @@ _LOG_SUFFIXES = (".csv", ".tsv", ".swf", ".jsonl", ".gz", ".zip", ".xlsx", ".par
 
 
 def load_scenario(
-    scenario: ScenarioLike = "paper", *, load: float | None = None, horizon: int | None = None
+    scenario: ScenarioLike = "paper",
+    *,
+    load: float | None = None,
+    horizon: int | None = None,
+    requests: RequestFunction | None = None,
 ) -> Scenario:
     """Return a preset, a TOML file's scenario or a `Scenario`, with its load and horizon overridden.
 
@@ -30,10 +36,14 @@ def load_scenario(
         scenario: A preset's name, a TOML path or a `Scenario`.
         load: The factor on every slice's arrival rate, in place of the scenario's.
         horizon: An episode's length in slots, in place of the scenario's.
+        requests: A function that draws each episode's requests, in place of the scenario's arrivals.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = _read(_locate(scenario))
-    overrides = {key: value for key, value in {"load": load, "horizon": horizon}.items() if value is not None}
+    if isinstance(scenario, Mapping):
+        scenario = Scenario.from_dict(scenario)
+    elif not isinstance(scenario, Scenario):
+        scenario = _read(_locate(scenario), requests)
+    given = {"load": load, "horizon": horizon, "requests": requests}
+    overrides = {key: value for key, value in given.items() if value is not None}
     return scenario.replace(**overrides) if overrides else scenario.validated()
 
 
@@ -53,7 +63,7 @@ def _locate(name: object) -> Path:
     return path
 
 
-def _read(path: Path) -> Scenario:
+def _read(path: Path, requests: RequestFunction | None) -> Scenario:
     text = read_text(path, limits.SCENARIO_BYTES)
     legacy = InputError(f"{path} is in a legacy code page, so its accented letters are ambiguous. Save it as UTF-8.")
     try:
@@ -70,7 +80,7 @@ def _read(path: Path) -> Scenario:
     arrivals = fields.get("arrivals")
     if isinstance(arrivals, dict) and isinstance(arrivals.get("path"), str):
         arrivals["path"] = (path.parent / Path(arrivals["path"]).expanduser()).resolve()
-    return Scenario.from_dict(fields, str(path))
+    return Scenario.from_dict({"requests": requests} | fields, str(path))
 
 
 def _parsed(content: str) -> dict[str, Any]:

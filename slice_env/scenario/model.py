@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_serializer, field_validator, model_validator
 
 from slice_env.arrivals.poisson import PoissonArrivals
 from slice_env.arrivals.process import Process
@@ -18,18 +18,22 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.common.errors import InputError
 from slice_env.common.fields import Count, Extended, Name, NonNegative, Positive, plain_name
+from slice_env.common.functions import name_of
 from slice_env.common.limits import FIT_TOLERANCE
 from slice_env.logs.requests import RequestLog
 from slice_env.scenario.describe import describe
+from slice_env.scenario.from_function import FunctionTraffic, RequestFunction, Sample
 from slice_env.scenario.mistakes import explain
+from slice_env.scenario.replayed import ReplayedTraffic
 from slice_env.scenario.slices import Slice, mean_lifetimes_of
-from slice_env.scenario.traffic import DrawnTraffic, ReplayedTraffic, Traffic
+from slice_env.scenario.traffic import DrawnTraffic, Traffic
 
 
 class Scenario(Extended):
     """A validated, immutable description of what to simulate. Slices are in rising priority.
 
-    Its arguments and attributes are the keys of a scenario file (see docs/reference/scenarios.md).
+    Its arguments and attributes are the keys of a scenario file (see docs/reference/scenarios.md). One more, which no
+    file holds, is `requests`: a function `(rng, horizon, load)` that returns an episode's table of requests.
     """
 
     version: Literal[1] = 1
@@ -44,8 +48,23 @@ class Scenario(Extended):
     window: Count = Field(default=32, ge=1, le=limits.WINDOW)  # how many of each queue's oldest requests are shown
     arrivals: Arrivals = PoissonArrivals()
     slices: tuple[Slice, ...] = Field(min_length=1, max_length=limits.SLICES)
+    requests: RequestFunction | None = None  # in place of the arrivals and the rates
 
-    later_keys: ClassVar = ("window",)
+    later_keys: ClassVar = ("window", "requests")
+
+    @field_validator("requests", mode="before")
+    @classmethod
+    def _only_a_function(cls, function: Any) -> Any:
+        if not (function is None or callable(function)):
+            raise ValueError(
+                "this takes a function (rng, horizon, load), which no file may name; give it in Python, or to a "
+                "command as --requests file.py:name"
+            )
+        return function
+
+    @field_serializer("requests", when_used="json-unless-none")
+    def _by_name(self, function: RequestFunction) -> str:
+        return name_of(function)
 
     @property
     def n_slices(self) -> int:
@@ -80,10 +99,6 @@ class Scenario(Extended):
     @property
     def differs(self) -> Mask:
         """(K,) Whether a slice's requests have demands, prices or fees of their own."""
-        if isinstance(self.arrivals, LogArrivals):
-            columns, factors = self.arrivals.columns, (f for s in self.slices for f in (s.size, s.shape, s.pay))
-            if not (columns.demand or columns.price or columns.fee or any(factor.varies for factor in factors)):
-                return np.zeros(self.n_slices, bool)  # without reading the log
         return self.traffic.differs
 
     @property
@@ -170,19 +185,20 @@ class Scenario(Extended):
         """Shared with copies, so a log is read once; pickled along, so a worker needs no copy of the file."""
         return {}
 
+    @cached_property
+    def _sampled(self) -> list[Sample]:
+        """Not shared with copies, since the function may have come to draw otherwise."""
+        return []
+
     @property
     def traffic(self) -> Traffic:
-        """Where the requests come from. A log is read on first use."""
-        if not isinstance(self.arrivals, LogArrivals):
-            return DrawnTraffic(self.slices, self.horizon, self.arrivals, self.load)
-        key = (self.arrivals, self.slice_names)
-        if key not in self._loaded_logs:
-            from slice_env.logs.reading import read_requests  # loads pandas
-
-            self.adopt_log(read_requests(*key))
-        return ReplayedTraffic(
-            self.slices, self.horizon, self._loaded_logs[key], self.arrivals.missing_demands == "mean"
-        )
+        """Where the requests come from. A log is read, and a function is sampled, on first use."""
+        keys: Any = self.slices, self.horizon, self.arrivals, self.load
+        if self.requests is not None:
+            return FunctionTraffic(*keys, self.requests, self.resources, self._sampled)  # type: ignore[call-arg]
+        if isinstance(self.arrivals, LogArrivals):
+            return ReplayedTraffic(*keys, self._loaded_logs)  # type: ignore[call-arg]
+        return DrawnTraffic(*keys)
 
     def adopt_log(self, log: RequestLog) -> None:
         """Take the log as already read, to spare reading it again."""
@@ -211,13 +227,7 @@ class Scenario(Extended):
                 f"load: {self.load:g} brings up to {peak:.3g} arrivals a slot, past the limit of "
                 f"{limits.ARRIVALS_PER_SLOT:,}; lower the load or the rates"
             )
-        if isinstance(self.arrivals, LogArrivals) and self.load != 1:
-            raise ValueError("load: a log is replayed as it is, so leave load at 1 and change the capacity")
-        demands = self.arrivals.columns.demand if isinstance(self.arrivals, LogArrivals) else None
-        if demands and len(demands) != self.n_resources:
-            raise ValueError(
-                f"arrivals.columns.demand: {len(demands)} columns for {self.n_resources} resources; name one for each"
-            )
+        self.traffic.check_keys(self.n_resources)
         vars(self)["_checked"] = self._fields_now()
         return self
 
@@ -257,8 +267,8 @@ class Scenario(Extended):
             )
 
     def process_of(self, slice_: Slice) -> Process:
-        """The process that a slice's arrivals follow. A replayed log overrides the slice's own."""
-        return self.arrivals if isinstance(self.arrivals, LogArrivals) else slice_.arrivals or self.arrivals
+        """The process that a slice's arrivals follow."""
+        return self.traffic.process_of(slice_)
 
     def peak_rate(self, slice_: Slice) -> float:
         """The most arrivals a slot that a slice's process expects."""
@@ -267,11 +277,10 @@ class Scenario(Extended):
     def likely_queue(self, slice_: Slice) -> float:
         """Roughly how long a slice's queue gets at the peak load if none is admitted."""
         length = self.peak_rate(slice_) * min(slice_.patience.scale + 1, self.horizon)
-        return math.log1p(length * slice_.balking) / slice_.balking if slice_.balking else length
+        length = math.log1p(length * slice_.balking) / slice_.balking if slice_.balking else length
+        return length if slice_.queue_limit is None else min(length, slice_.queue_limit)
 
     def _check_queue(self, slice_: Slice, where: str) -> None:
-        if slice_.rate is None and not isinstance(self.arrivals, LogArrivals):
-            raise ValueError(f"{where}: rate is required; add its arrivals a slot at load 1")
         length = self.likely_queue(slice_)
         if length > limits.QUEUE_LENGTH:
             raise ValueError(

@@ -1,17 +1,19 @@
 """A slice: one kind of request."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 
 from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import Arrivals
 from slice_env.arrivals.replay import LogArrivals
+from slice_env.common import limits
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
-from slice_env.common.fields import Extended, Name, NonNegative
+from slice_env.common.fields import Count, Extended, Name, NonNegative
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.factors import ONE, Factor
 from slice_env.scenario.mistakes import explain
@@ -26,7 +28,7 @@ class Slice(Extended):
     name: Name
     elastic: bool = False
     demand: tuple[NonNegative, ...]  # of each resource, at rate 1
-    rate: NonNegative | None = None  # arrivals a slot at load 1; only a replayed log does without
+    rate: NonNegative | None = None  # arrivals a slot at load 1; a log or a function does without
     lifetime: Duration
     patience: Duration
     balking: NonNegative = 0.0  # β: an arrival joins with probability exp(−β · queue length)
@@ -37,8 +39,20 @@ class Slice(Extended):
     pay: Factor = ONE  # multiplies its price and fee
     announced: bool = False  # whether agents see a request's lifetime
     arrivals: Arrivals | None = None  # its own process, in place of the scenario's
+    queue_limit: Count | None = Field(default=None, ge=0, le=limits.QUEUE_LENGTH)  # an arrival that finds so many balks
 
-    later_keys: ClassVar = ("fee", "size", "shape", "pay", "announced", "arrivals")
+    later_keys: ClassVar = ("fee", "size", "shape", "pay", "announced", "arrivals", "queue_limit")
+
+    @field_validator("queue_limit")
+    @classmethod
+    def _warn_if_shut(cls, limit: int | None) -> int | None:
+        if limit == 0:
+            warnings.warn(
+                "With queue_limit = 0 every request balks, since all pass through the queue. For no waiting room, set "
+                'patience = { distribution = "fixed", scale = 1 }.',
+                stacklevel=2,
+            )
+        return limit
 
     @field_validator("arrivals")
     @classmethod

@@ -5,17 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from slice_env.arrivals.replay import LogArrivals, LogColumns
-from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.common.files import refuse_existing, write_new
-from slice_env.common.tables import csv_text
-from slice_env.logs.requests import IN_MEMORY, RequestLog
 from slice_env.scenario.model import Scenario
-from slice_env.scenario.traffic import ReplayedTraffic
 
 _COMMENTS = {
     "version": "of this file format",
@@ -36,6 +30,7 @@ _COMMENTS = {
     "lifetime": 'slots: an exponential\'s mean, or { distribution = "fixed", scale = 5 }',
     "patience": 'slots that it will wait: as above, or { distribution = "lognormal", scale = 5, sigma = 1 }',
     "balking": "an arrival joins with probability exp(-balking * queue length)",
+    "queue_limit": "an arrival that finds so many waiting balks",
     "price": "for each slot of work done",
     "fee": "paid once, on admission",
     "size": "each request draws this factor on its demand, price and fee",
@@ -51,48 +46,17 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a scenario as a new TOML file, which `load_scenario` and `--scenario` read.
 
     A scenario that was derived from a DataFrame also gets NAME.requests.csv beside it, with its requests in slots.
+    No file holds a function. So if the requests come from one, the file has no rates, and opens only with a function.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}. Get one from load_scenario.")
     path = Path(path).expanduser()
     refuse_existing(path)
-    if getattr(scenario.arrivals, "path", None) == IN_MEMORY and isinstance(scenario.traffic, ReplayedTraffic):
-        log, beside = scenario.traffic.log, path.with_name(f"{path.stem}.requests.csv")
-        terms, columns = own_terms(log.demand, log.price, log.fee)
-        write_new(beside, _as_csv(log, scenario.slice_names, terms))
-        replay = LogArrivals(
-            path=beside,
-            columns=columns,
-            since=0,
-            until=log.n_slots,
-            train_share=log.train_share,
-            missing_demands=None if scenario.traffic.draws_factors else "mean",
-        )
-        scenario = scenario.replace(arrivals=replay)
     write_scenario(scenario, path)
 
 
-def _as_csv(log: RequestLog, slice_names: tuple[str, ...], terms: dict[str, Floats]) -> str:
-    import pandas as pd
-
-    frame = pd.DataFrame(log.rows).assign(slice=np.repeat(slice_names, np.diff(log.bounds)))
-    together = frame.groupby(["slice", "slot"])["slot"]
-    frame["slot"] += together.cumcount() / together.transform("size")  # the fraction keeps the order within a slot
-    for role in ("lifetime", "patience"):
-        frame[role] = frame[role].astype("Int64").replace(0, pd.NA)
-    columns = ["slot", "slice", "lifetime", "patience", *["balk_draw"] * log.exported]
-    return csv_text(frame[columns].assign(**terms).sort_values("slot", kind="stable"))
-
-
-def own_terms(demand: Floats | None, price: Floats | None, fee: Floats | None) -> tuple[dict[str, Floats], LogColumns]:
-    """Requests' own demands, prices and fees as the columns of a log, and the setting that reads them back."""
-    demands = {} if demand is None else {f"demand_{n}": amounts for n, amounts in enumerate(demand.T, 1)}
-    pay = {name: amounts for name, amounts in {"price": price, "fee": fee}.items() if amounts is not None}
-    return demands | pay, LogColumns.model_validate({"demand": list(demands) or None} | {name: name for name in pay})
-
-
 def write_scenario(scenario: Scenario, path: Path) -> None:
-    fields = scenario.model_dump(exclude_none=True)
+    fields = scenario.model_dump(exclude_none=True, exclude={"requests"}) | scenario.traffic.keys_to_save(path)
     arrivals, slices = fields.pop("arrivals"), fields.pop("slices")
     if "path" in arrivals:
         log = arrivals["path"].resolve()

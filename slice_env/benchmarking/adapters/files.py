@@ -5,7 +5,6 @@ import contextlib
 import hashlib
 import importlib.util
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
@@ -15,10 +14,9 @@ from typing import Any
 from slice_env.benchmarking.adapters.building import Configured
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import read_text
-from slice_env.common.installation import PACKAGES, is_ours
+from slice_env.common.installation import PACKAGES, is_users
 
 _MOST_BYTES = 2**24
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 Helpers = dict[str, tuple[Path, str]]  # by module name: the file and its source
 
@@ -102,12 +100,6 @@ def imported_names(source: str, package: str) -> Iterator[str]:
                 names = [f"{base}.{alias.name}" for alias in node.names]
         for parts in (name.split(".") for name in names):
             yield from (".".join(parts[: length + 1]) for length in range(len(parts)))
-
-
-def is_users(file: str | None) -> bool:
-    if file is None or is_ours(file) or not Path(file).is_absolute():
-        return False
-    return not (_LIBRARY_FOLDERS & set(Path(file).parts) or Path(file).is_relative_to(sysconfig.get_path("stdlib")))
 
 
 def _forget(names: Sequence[str], helpers: set[str]) -> None:

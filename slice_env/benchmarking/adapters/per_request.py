@@ -72,7 +72,7 @@ class AskedInTurn(RequestAgent):
 
     def _fork(self, offers: OfferObserver, seed: int | None = None) -> SliceRequestEnv:
         twin = self._own_env.fork(seed)
-        twin.batch.take_over(self._fork_slot(seed).batch.simulator, offers)
+        twin.batch.take_over(self._fork_slot(seed).batch, offers)
         return twin
 
     def _scored(self) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Job:
                 predicts = isinstance(unwrapped(agent), Predictor)
                 return Traits(
                     batched=bool(getattr(agent, "batched", False)),
-                    compiled=runs_compiled(agent, self.reward),
+                    compiled=runs_compiled(agent),
                     predicts=predicts,
                     wrappers_known=not predicts or unwrapped(agent).wrappers_known,
                     plays_for=played_for(given, agent, self.reward),
@@ -101,7 +101,7 @@ class Job:
         try:
             with self._surroundings(report) as given:
                 agent = build_agent(given, self.scenario, self.reward, self.deterministic)
-                play = play_compiled if runs_compiled(agent, self.reward) else play_stepped
+                play = play_compiled if runs_compiled(agent) else play_stepped
                 ends = stretch_ends(self.scenario.horizon, self.warmup)
                 episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, ends, note)
                 return Played(episodes, [], agent.details() if isinstance(agent, BatchedAgent | Predictor) else {})

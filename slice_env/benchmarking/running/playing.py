@@ -13,21 +13,22 @@ from slice_env.benchmarking.running.episodes import Episodes
 from slice_env.benchmarking.running.progress import Report, Stage
 from slice_env.benchmarking.seeds import reset_agent
 from slice_env.common.arrays import Ints
+from slice_env.core.decided import ScoresReader
 from slice_env.core.playing import Marks, Player
 from slice_env.core.simulator import Simulator
 from slice_env.envs.admission.single import SliceAdmissionEnv
 from slice_env.envs.admission.vector import SliceAdmissionVectorEnv
 from slice_env.envs.base.rewards import Reward
 from slice_env.envs.base.starts import Starts
-from slice_env.rewards import RewardLike
+from slice_env.rewards import RewardLike, copied_for_each_episode
 from slice_env.scenario.model import Scenario
 
 # A compiled call is kept short, because progress and Ctrl-C wait for it, and small, because it lists every slot.
 _SECONDS_A_CALL, _MOST_SLOTS_A_CALL, _MOST_GROWTH = 0.1, 32768, 64
 
 
-def runs_compiled(agent: Any, reward: RewardLike) -> bool:
-    if not plays_compiled(agent) or not agent.batched or callable(reward):
+def runs_compiled(agent: Any) -> bool:
+    if not plays_compiled(agent) or not agent.batched:
         return False
     own_action = "choices" if agent.gives_choices else "counts"
     return declared(agent, "action", "counts") == own_action and declared(agent, "observation", "full") == "full"
@@ -37,18 +38,24 @@ def play_compiled(
     agent: Any, scenario: Scenario, reward: RewardLike, span: str, seeds: Sequence[int], ends: Ints, report: Report
 ) -> Episodes:
     size, starts = len(seeds), Starts(scenario, None, None, span)
-    scoring = Reward(reward, scenario, agent.needs_preemption)
+    scoring = Reward(copied_for_each_episode(reward), scenario, agent.needs_preemption, size)
+    scoring.begin(range(size))
     reset_agent(agent, list(seeds))
     report(0, Stage.SIMULATOR)
-    simulator = Simulator(scenario, size, bool(agent.needs_preemption), choosing=agent.gives_choices, runs_only=True)
+    policy, preemption = agent.compiled_policy(size), bool(agent.needs_preemption)
+    simulator = Simulator(scenario, size, preemption, choosing=agent.gives_choices, runs_only=policy.runs_only)
     drawn = [starts.draw(seeding.np_random(seed)[0], seed) for seed in seeds]
     simulator.reset(np.ones(size, bool), *zip(*drawn, strict=True))
-    player = Player(simulator, agent.known_network, agent.compiled_policy(size), ends)
+    player = Player(simulator, agent.known_network, policy, ends)
     sums, total, done, slots = np.empty((size, len(ends))), np.zeros(size), 0, 1
     while done < scenario.horizon:
         started = time.perf_counter()
-        scores = player.play(slots := min(slots, scenario.horizon - done))
-        rewards = scoring.of(scores)
+        decided = player.play(slots := min(slots, scenario.horizon - done), scoring.own)
+        if scoring.own:
+            each = map(scoring.of_own, decided.scores["row"].tolist(), ScoresReader(*decided).many(slice(None)))
+            rewards = np.fromiter(each, float).reshape(size, slots)
+        else:
+            rewards = scoring.of(decided.scores).reshape(size, slots)
         rewards[:, 0] += total
         running = rewards.cumsum(axis=1)  # in order, so that it rounds as a sum of steps does
         marked = (ends > done) & (ends <= done + slots)
@@ -56,7 +63,9 @@ def play_compiled(
         done += slots
         report(done * size, Stage.SIMULATOR)
         growth = min(_SECONDS_A_CALL / max(time.perf_counter() - started, 1e-9), _MOST_GROWTH)
-        slots = max(1, min(int(slots * growth), _MOST_SLOTS_A_CALL // size))
+        slots = max(
+            1, min(int(slots * growth), _MOST_SLOTS_A_CALL // size // (scenario.n_slices if scoring.own else 1))
+        )
     return Episodes.of(seeds, simulator.state, player.marks, sums)
 
 
@@ -66,7 +75,7 @@ def play_stepped(
     report(0, Stage.SIMULATOR)
     settings: dict[str, Any] = {
         "scenario": scenario,
-        "reward": reward,
+        "reward": copied_for_each_episode(reward),
         "span": span,
         "observation": declared(agent, "observation", "full"),
         "action": declared(agent, "action", "counts"),

@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from slice_env.benchmarking.adapters.files import imported_names, is_users
+from slice_env.benchmarking.adapters.files import imported_names
+from slice_env.common.installation import is_users
 
 
 class _Place(NamedTuple):

@@ -11,7 +11,14 @@ from slice_env.common.arrays import Floats, Ints, Mask, as_array
 from slice_env.common.errors import InputError
 from slice_env.scenario.model import Scenario
 
-ACTIONS = ("counts", "shares", "choices")
+ACTIONS = ("counts", "shares", "choices", "verdicts")
+BY_PLACE = ("choices", "verdicts")  # those with an entry for each place in the window
+WAIT, START, REJECT = range(3)
+REJECTING_HINT = ' To reject a request for good, the env or agent needs action="verdicts".'
+_MEANINGS = {
+    "choices": "A choice must be 1 to admit the request or 0 to leave it",
+    "verdicts": "A verdict must be 0 to leave the request waiting, 1 to start it or 2 to reject it",
+}
 _MORE_THAN_ANY_QUEUE = 2**62
 _ENOUGH = 20  # slots of evidence that chance would hardly give
 
@@ -21,6 +28,8 @@ def action_space(action: str, scenario: Scenario) -> spaces.Space[Any]:
         return spaces.MultiDiscrete(scenario.max_admissions + 1)
     if action == "choices":
         return spaces.MultiBinary(scenario.n_slices * scenario.window)
+    if action == "verdicts":
+        return spaces.MultiDiscrete(np.full(scenario.n_slices * scenario.window, 3))
     return spaces.Box(-1, 1, (scenario.n_slices,), np.float32)
 
 
@@ -31,8 +40,9 @@ def as_numbers(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if array.shape != shape:
         one_answer = array.shape == shape[:-1]
         hint = ' One answer is for SliceRequest-v0: to benchmark such an agent, give it env = "request".' * one_answer
-        if array.ndim and array.size > np.prod(shape) and np.isin(array, (0, 1)).all():
-            hint = ' If these are choices among the waiting requests, the env or agent needs action="choices".'
+        if array.ndim and array.size > np.prod(shape) and np.isin(array, (WAIT, START, REJECT)).all():
+            kind = "verdicts" if REJECT in array else "choices"
+            hint = f' If these are {kind} among the waiting requests, the env or agent needs action="{kind}".'
         raise InputError(f"An action must have shape {shape}, one number for each slice, not {array.shape}.{hint}")
     return array
 
@@ -62,20 +72,20 @@ def as_shares(array: NDArray[Any]) -> Floats:
     return np.array(array, np.float64, order="C")
 
 
-def as_choices(action: Any, shape: tuple[int, ...], ignored: Mask | None) -> Mask:
-    """`shape` ends in (K, W), which the action may have flat."""
+def as_verdicts(action: Any, kind: str, shape: tuple[int, ...], ignored: Mask | None) -> tuple[Mask, Mask]:
+    """Who is to start and who is rejected. `shape` ends in (K, W), which the action may have flat."""
     array, flat = as_array(action), (*shape[:-2], shape[-2] * shape[-1])
     if array.dtype.kind not in "biuf" or array.shape not in (shape, flat):
         hint = ' For a number for each slice, use action="counts".' * (array.shape == shape[:-1])
         raise InputError(
-            f"Choices must be 0 or 1 for each place in the window, in the shape {flat} or {shape}, not "
-            f"{array.shape if array.dtype.kind in 'biuf' else repr(action)}.{hint}"
+            f"{kind.title()} must be {'0 or 1' if kind == 'choices' else '0, 1 or 2'} for each place in the window, in "
+            f"the shape {flat} or {shape}, not {array.shape if array.dtype.kind in 'biuf' else repr(action)}.{hint}"
         )
     array = array.reshape(shape) if ignored is None else np.where(ignored[:, None, None], 0, array.reshape(shape))
-    chosen: Mask = array == 1
-    if (wrong := ~chosen & (array != 0)).any():
-        raise InputError(f"A choice must be 1 to admit the request or 0 to leave it, not {array[wrong][0]}.")
-    return chosen
+    chosen, rejected = array == START, array == REJECT
+    if (wrong := ~chosen & (array != WAIT) & (kind == "choices" or ~rejected)).any():
+        raise InputError(f"{_MEANINGS[kind]}, not {array[wrong][0]}.{REJECTING_HINT * bool(rejected[wrong][0])}")
+    return chosen, rejected
 
 
 # Counts and shares are numbers of one shape, so most actions of the wrong kind pass the checks above.

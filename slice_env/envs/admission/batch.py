@@ -25,7 +25,6 @@ class AdmissionBatch(Batch):
         check_choice("action", action, actions.ACTIONS)
         check_choice("on_infeasible", on_infeasible, ("clip", "raise"))
         super().__init__(size, settings)
-        self._shows_requests = False  # in infos: from the first network on whose requests differ
         self.link()
         self.action_shape = (self.scenario.n_slices,) if size is None else (size, self.scenario.n_slices)
         self._max_admissions = self.scenario.max_admissions
@@ -39,19 +38,19 @@ class AdmissionBatch(Batch):
         return observation_space, actions.action_space(self.settings["action"], scenario)
 
     def chooses(self, scenario: Scenario) -> bool:
-        return bool(self.settings["action"] == "choices")
+        return bool(self.settings["action"] in actions.BY_PLACE)
 
     def link(self) -> None:
         choices = self.chooses(self.scenario)
-        self._shows_requests = self._shows_requests or any(s.scenario.requests_differ for s in set(self.starts))
         self._capacities = np.array([starts.scenario.capacity for starts in self.starts])
-        self.observer = Observer(self.simulator, self.single, self.network_ids, choices, self._shows_requests)
+        self.observer = Observer(self.simulator, self.single, self.network_ids, choices, self.requests_differ)
 
     def request(self, action: Any, ignored: Mask | None = None) -> None:
         """Check an action and hand it to the simulator for its next step."""
         state = self.simulator.state
-        if self._action == "choices":
-            state.chosen[:] = actions.as_choices(action, (*self.action_shape, self.simulator.window), ignored)
+        if self._action in actions.BY_PLACE:
+            shape = (*self.action_shape, self.simulator.window)
+            state.chosen[:], state.shown["rejected"] = actions.as_verdicts(action, self._action, shape, ignored)
             state.chosen.sum(axis=2, out=state.requested)
         else:
             array = actions.as_numbers(action, self.action_shape).reshape(state.requested.shape)
@@ -76,7 +75,12 @@ class AdmissionBatch(Batch):
         else:
             self.simulator.step_only(~ignored)
             self.record(~ignored)
-        return self.rewards()
+        if not self.reward.own:
+            return self.reward.of(self.simulator.state.episodes, slice(None))
+        rewards, rows = np.zeros(self.simulator.size), slice(None) if ignored is None else ~ignored
+        numbers = np.arange(len(rewards))[rows].tolist()
+        rewards[rows] = list(map(self.reward.of_own, numbers, self.observer.scores.many(rows)))
+        return rewards
 
     def finished(self, most_steps: int | None) -> Mask:
         return self.observer.slots >= (self.horizons if most_steps is None else np.minimum(self.horizons, most_steps))
@@ -94,17 +98,11 @@ class AdmissionBatch(Batch):
         features = features_of(self.simulator.network, self.seen())
         return features[0] if self.observer.single else features
 
-    def rewards(self) -> Floats:
-        episodes = self.simulator.state.episodes
-        if self.reward.function is not None:
-            return np.array([self.reward.apply_function(self.scores(b)) for b in range(len(episodes))])
-        return self.reward.of(episodes, slice(None))
-
     def action_masks(self) -> NDArray[np.bool_]:
         if self._action == "shares":
             raise InputError('Every shares action is feasible, so there are no masks. Use action="counts".')
-        if self._action == "choices":
-            return masks.choice_masks(self.simulator)
+        if self._action in actions.BY_PLACE:
+            return masks.choice_masks(self.simulator, self._action == "verdicts")
         return masks.count_masks(masks.most_alone(self.simulator), self._max_admissions)
 
     def _from_shares(self, shares: Floats) -> Ints:
@@ -116,7 +114,14 @@ class AdmissionBatch(Batch):
         return seen.action
 
     def _refuse_infeasible(self) -> None:
-        requested, granted = self.simulator.state.requested, self.simulator.rehearse()
+        state, granted = self.simulator.state, self.simulator.rehearse()
+        requested = state.requested
+        for b, k, place in np.argwhere(state.shown["rejected"] & ~masks.occupied(state))[-1:]:
+            raise InputError(
+                f"Infeasible action{'' if self.single else f' in env {b}'}: nobody of slice "
+                f"{self.starts[b].scenario.slices[k].name!r} waits at place {place}, to be rejected. Give 0 there, or "
+                'use on_infeasible="clip".'
+            )
         for b, k in np.argwhere(granted < requested)[-1:]:
             queued = self.simulator.state.slices["queue_length"][b, k]
             cause = f"only {queued} are queued" if granted[b, k] == queued else f"only {granted[b, k]} fit"

@@ -24,11 +24,18 @@ def most_alone(simulator: Simulator) -> Ints:
     return most
 
 
-def choice_masks(simulator: Simulator) -> Mask:
-    """For each episode and place in turn, whether it may be left (always) and whether it may be chosen."""
+def occupied(state: State) -> Mask:
+    """(B, K, W): the places of the window where somebody waits."""
+    places: Mask = np.arange(state.chosen.shape[2]) < state.slices["shown"][:, :, None]
+    return places
+
+
+def choice_masks(simulator: Simulator, verdicts: bool) -> Mask:
+    """For each episode and place in turn, whether it may be left (always), started and perhaps rejected."""
     allowed = np.zeros_like(simulator.state.chosen)
     _mark_those_that_fit(simulator.model, simulator.state, allowed)
-    return np.stack([np.ones_like(allowed), allowed], axis=-1).reshape(simulator.size, -1)
+    masks = [np.ones_like(allowed), allowed, *[occupied(simulator.state)] * verdicts]
+    return np.stack(masks, axis=-1).reshape(simulator.size, -1)
 
 
 @kernel

@@ -7,14 +7,15 @@ from gymnasium import spaces
 
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Records
+from slice_env.core.decided import ScoresReader, counts_in
 from slice_env.core.simulator import Simulator
 from slice_env.core.view import WAITING_KEYS
 from slice_env.envs.admission import features
+from slice_env.rewards import COUNTS
 from slice_env.scenario.model import Scenario
 
 OBSERVATIONS = ("basic", "full", "features", "requests")
-# The first fields of an OUTCOME. They are copied as one array, which takes half the time.
-_ARRIVALS, _BALKED, _RENEGED, _ADMITTED, _PREEMPTED = _COUNTS = range(5)
+_ARRIVALS, _BALKED, _RENEGED, _REJECTED, _ADMITTED, _PREEMPTED, _WAITING, _ONGOING = range(len(COUNTS))
 _MOST_REQUESTS = 2**53
 _MOST_PAY = 1e38  # no natural limit either, but a float32 holds it
 
@@ -86,13 +87,14 @@ class Observer:
         self._confirmed_total = slices["confirmed_total"]
         self._ongoing = slices["ongoing"]
         self._recent_arrivals = slices["recent_arrivals"]
-        self._counts = np.moveaxis(outcomes.getfield((np.int64, len(_COUNTS))), -1, 0)
+        self._counts = counts_in(outcomes)
         self._csar = outcomes["csar"]
         self._utilization = resources["utilization"]
         self._priority = state.episodes["priority"]
         self._fairness = state.episodes["fairness"]
         self._profit = state.episodes["profit"]
         self.min_utilization = state.episodes["min_utilization"]
+        self.scores = ScoresReader(state.episodes, state.outcomes, state.resources["utilization"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copied view would no longer follow the copied state.
@@ -137,8 +139,11 @@ class Observer:
             "arrivals": counts[_ARRIVALS],
             "balked": counts[_BALKED],
             "reneged": counts[_RENEGED],
+            "rejected": counts[_REJECTED],
             "admitted": counts[_ADMITTED],
             "preempted": counts[_PREEMPTED],
+            "waiting": counts[_WAITING],
+            "in_service": counts[_ONGOING],  # "ongoing" is of the open slot, and agents rest on that
             "csar": self._csar.copy(),
             "utilization": self._utilization.copy(),
             "priority": self._priority.item() if single else self._priority.copy(),

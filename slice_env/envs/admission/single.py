@@ -8,6 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from slice_env.envs.admission.batch import AdmissionBatch
+from slice_env.envs.base.env import EnvOnBatch
 from slice_env.envs.base.settings import Setting, defaults_of
 from slice_env.envs.base.single import SingleEnv
 from slice_env.envs.base.starts import LoadLike, NetworksLike
@@ -27,8 +28,9 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
             draws its own, uniformly.
         horizon: The episode's length in slots, in place of the scenario's.
         observation: "basic", "full", "features" or "requests".
-        action: "counts", "shares" or "choices".
-        reward: "paper", "profit", "fair_profit", "vector", or a function of the slot's `Scores`.
+        action: "counts", "shares", "choices" or "verdicts".
+        reward: "paper", "profit", "fair_profit", "vector", or a function of the slot's `Scores`. A class is built
+            anew for each episode, and its instance is that function.
         preemption: Whether a request that does not fit evicts ongoing requests of lower slices.
         on_infeasible: What to do with an action that asks for more than is waiting or fits. "clip" admits as many as
             possible, from the highest slice down. "raise" refuses the action.
@@ -37,7 +39,6 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
     """
 
     action, on_infeasible = Setting(), Setting()
-    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -68,7 +69,7 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec
+        EnvOnBatch.spec.fset(self, spec)  # type: ignore[attr-defined]
 
     def horizon_for(self, scenario: NetworksLike) -> int | None:
         return horizon_under(self._limit_to_reach, scenario, None)
@@ -99,12 +100,12 @@ class SliceAdmissionEnv(SingleEnv[AdmissionBatch]):
         if batch.viewers:
             batch.record()
         info = observer.info()
-        if reward.function is None:
+        if reward.own:
+            value = reward.of_own(0, observer.scores.one(0))
+        else:
             value = reward.of_scores(
                 info["priority"], info["fairness"], observer.min_utilization.item(), info["profit"]
             )
-        else:
-            value = reward.apply_function(batch.scores(0))
         return batch.observe(), value, False, not self._slots_left, info
 
 

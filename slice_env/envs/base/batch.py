@@ -1,6 +1,7 @@
 """What every env is built on: a simulator, how its episodes start, their reward and their viewers."""
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,7 +12,6 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
-from slice_env.arrivals.replay import LogArrivals
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Mask
 from slice_env.common.errors import InputError, check_choice, check_count
@@ -20,7 +20,6 @@ from slice_env.core.simulator import Simulator
 from slice_env.core.threads import MOST_THREADS
 from slice_env.envs.base.rewards import Reward
 from slice_env.envs.base.starts import LoadLike, Networks, NetworksLike, Start
-from slice_env.rewards import Scores
 from slice_env.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -58,7 +57,13 @@ class Batch(ABC):
         for starts in networks.examples[1:]:
             self._check_spaces(starts.scenario)
         show = settings["observation"] == "requests"
-        self.simulator = Simulator(first, size, bool(preemption), threads, choosing=self.chooses(first), show=show)
+        # Infos have one shape from the first episode on, as far as the networks are known beforehand.
+        known = [starts.scenario for starts in networks.examples]
+        self.requests_differ = any(each.requests_differ for each in known)  # on any network so far
+        window = max(each.window * (show or self.chooses(each) or each.requests_differ) for each in known)
+        self.simulator = Simulator(
+            first, size, bool(preemption), threads, choosing=self.chooses(first), show=show, least_window=window
+        )
         self.horizons, self.network_ids = np.full(size, first.horizon), np.full(size, first.network_id)
         self._generators: dict[int, np.random.Generator] = {}
         self.viewers = [self._viewer(b) for b in range(size if settings["render_mode"] else 0)]
@@ -101,11 +106,12 @@ class Batch(ABC):
     def started(self) -> bool:
         return bool(self._generators)
 
-    def setting(self, name: str, b: int = 0) -> Any:
-        """As row b's next episode will have it. Where that draws its network, the present one's is given."""
-        networks = self.row_networks[b]
-        present = {} if networks.only_one else {"scenario": self.starts[b].scenario, "horizon": self.horizons.item(b)}
-        return (self.settings | networks.settings | present)[name]
+    def setting(self, name: str, b: int = 0, playing: Scenario | None = None) -> Any:
+        """As row b's next episode will have it. Where that draws its network, that of the one `playing` is given."""
+        networks, playing = self.row_networks[b], playing or self.starts[b].scenario
+        settings = self.settings | networks.settings
+        present = {} if networks.only_one else {"scenario": playing, "horizon": settings["horizon"] or playing.horizon}
+        return (settings | present)[name]
 
     def set_load(self, load: LoadLike, rows: Sequence[int]) -> None:
         """Give these rows another load, from their next episodes on."""
@@ -143,12 +149,14 @@ class Batch(ABC):
             self.move(b, drawn[b].network)
         if moving:
             self.link()
+        self.reward.begin(chosen)
         self.begin(rows, [drawn[b].draw(generators[b], seed) for b, seed in chosen.items()])
 
     def move(self, b: int, scenario: Scenario) -> None:
         """Put row b on another network."""
         self.simulator.move(b, scenario, self.chooses(scenario))
         self.reward.rescale(b, scenario)
+        self.requests_differ = self.requests_differ or scenario.requests_differ
         self.horizons[b], self.network_ids[b] = scenario.horizon, scenario.network_id
         if self.viewers:
             self.viewers[b].close()
@@ -170,27 +178,18 @@ class Batch(ABC):
         if seed is not None:
             check_count("seed", seed, 0, 2**128)
         scenarios = [starts.scenario for starts in self.starts]
-        if any(isinstance(scenario.arrivals, LogArrivals) for scenario in scenarios):
-            raise InputError(
-                "A replayed log has only one future, so it cannot be forked. To plan on traffic like the log's, "
-                "delete the [arrivals] table of its scenario."
-            )
+        for scenario in scenarios:
+            scenario.traffic.check_forks()
         # Spawned, or a fork with the episode's own seed would draw the true future.
         hidden, later, *rows = np.random.default_rng(seed).spawn(2 + len(scenarios))
-        redraw(self.simulator, scenarios, hidden)
+        if redraw(self.simulator, scenarios, hidden):
+            warnings.warn(
+                "The work left to elastic requests that have been sped up cannot be redrawn exactly, so this fork is "
+                "an approximation. docs/guides/planning.md gives its error. With announced = true it is exact.",
+                stacklevel=3,
+            )
         self._generators = dict(enumerate(rows))
         return later
-
-    def scores(self, b: int) -> Scores:
-        state, scenario = self.simulator.state, self.starts[b].scenario
-        episode = state.episodes[b]
-        return Scores(
-            priority=float(episode["priority"]),
-            fairness=float(episode["fairness"]),
-            utilization=state.resources["utilization"][b, : scenario.n_resources].copy(),
-            profit=float(episode["profit"]),
-            csar=state.outcomes["csar"][b, : scenario.n_slices].copy(),
-        )
 
     def record(self, rows: Mask | None = None) -> None:
         for b, viewer in enumerate(self.viewers):

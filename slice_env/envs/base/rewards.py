@@ -1,5 +1,8 @@
 """An env's reward."""
 
+import inspect
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +10,8 @@ from gymnasium import spaces
 
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.common.errors import InputError, check_choice
-from slice_env.rewards import SCALAR_FORMULAS, RewardLike, Scores
+from slice_env.common.functions import name_of
+from slice_env.rewards import SCALAR_FORMULAS, EachEpisode, RewardLike, Scores, reward_name
 from slice_env.scenario.model import Scenario
 
 
@@ -16,18 +20,40 @@ def _vector(priority: Any, fairness: Any, utilization: Any, profit: Any) -> Any:
 
 
 _FORMULAS = {**SCALAR_FORMULAS, "vector": _vector}
+_NUMBERS = (float, int, np.number, np.bool_)
 
 
 class Reward:
-    """A named reward's formula, or the user's own `function`."""
+    """A named reward's formula, or for each episode of a batch the user's `own` function."""
 
-    def __init__(self, reward: RewardLike, scenario: Scenario, preemption: bool, size: int = 1) -> None:
-        self.function = reward if callable(reward) else None
-        self._name, self._preemption = "paper" if callable(reward) else reward, preemption
+    def __init__(self, reward: RewardLike | EachEpisode, scenario: Scenario, preemption: bool, size: int = 1) -> None:
+        self.own = callable(reward) or isinstance(reward, EachEpisode)
+        self._name: Any = "paper" if self.own else reward
         check_choice("reward", self._name, _FORMULAS)
+        self._build = reward.build if isinstance(reward, EachEpisode) else reward if isinstance(reward, type) else None
+        self._functions: list[Any] = [self._built() if self._build else reward] * size
+        self._preemption = preemption
         self._formula, self.space = _FORMULAS[self._name], self.space_for(scenario)
         self.profit_scale = self._scale_for(scenario)  # of the first episode of the batch
         self.profit_scales = np.full(size, self.profit_scale)
+
+    def begin(self, rows: Iterable[int]) -> None:
+        """These rows start new episodes."""
+        for b in rows if self._build else ():
+            self._functions[b] = self._built()
+
+    def _built(self) -> Any:
+        assert self._build
+        try:
+            inspect.signature(self._build).bind()
+        except TypeError as error:
+            raise InputError(
+                f"A reward that is a class is built for each episode with no arguments, but {reward_name(self._build)} "
+                f"is {error}. Give its arguments defaults, or give an instance."
+            ) from None
+        if not callable(function := self._build()):
+            raise InputError(f"The reward {reward_name(self._build)} needs a method __call__(self, scores).")
+        return function
 
     def space_for(self, scenario: Scenario) -> spaces.Box | None:
         if self._name != "vector":
@@ -59,9 +85,10 @@ class Reward:
     def _scale_for(self, scenario: Scenario) -> float:
         return 1.0 if self._name == "paper" else scenario.max_profit or 1.0
 
-    def apply_function(self, scores: Scores) -> float:
-        assert self.function is not None
-        value = self.function(scores)
-        if not isinstance(value, int | float | np.number | np.bool_) or not np.isfinite(value):
-            raise InputError(f"The reward function returned {value!r}. It must return one finite number.")
+    def of_own(self, b: int, scores: Scores) -> float:
+        """What the function of row b's episode gives."""
+        value = self._functions[b](scores)
+        if not isinstance(value, _NUMBERS) or not math.isfinite(value):
+            name = name_of(self._functions[b])
+            raise InputError(f"The reward function returned {value!r}, but {name} must return one finite number.")
         return float(value)

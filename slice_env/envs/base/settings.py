@@ -9,6 +9,7 @@ import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.envs import call_stack
+from slice_env.scenario.model import Scenario
 
 # A subclass may well keep its last step's values under these names.
 _ALSO_VALUES = ("observation", "action", "reward")
@@ -26,7 +27,9 @@ def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
 def check_arguments(given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
-            raise UnknownArgumentError(f"Unknown argument {name!r}. {suggest(name, known)}")
+            in_scenario = f'It is a key of the scenario, so give "scenario" the value scenario.replace({name}=...).'
+            hint = in_scenario if name in Scenario.model_fields else suggest(name, known)
+            raise UnknownArgumentError(f"Unknown argument {name!r}. {hint}")
 
 
 def is_setting(name: str, value: Any) -> bool:
@@ -69,7 +72,6 @@ class Setting:
             vars(env)[name] = value
         else:
             env.assign(name, value)
-            env.assigned_since_reset |= {name}
             vars(env).pop(name, None)
 
 
@@ -94,13 +96,17 @@ class HasSettings:
             for name, value in list(vars(wrapper).items()):
                 if name not in names or not _meant_for_the_env(wrapper, name, value):
                     continue
-                if name in assigned_here and not np.array_equal(value, getattr(self, name)):
+                # A scenario comes with its own load and horizon.
+                touched = (name, "load", "horizon") if name == "scenario" else (name,)
+                before = {each: getattr(self, each) for each in touched if each in assigned_here}
+                setattr(self, name, vars(wrapper).pop(name))
+                for each in (each for each, old in before.items() if not np.array_equal(old, getattr(self, each))):
+                    both = name if each == name else f"{each}, or the scenario that brings its own,"
                     warnings.warn(
-                        f"{name} was assigned both to the env and to a wrapper, and which came last cannot be known. "
+                        f"{both} was assigned both to the env and to a wrapper, and which came last cannot be known. "
                         f"The wrapper's is used. Use set_wrapper_attr({name!r}, value) for both.",
                         stacklevel=2,
                     )
-                setattr(self, name, vars(wrapper).pop(name))
         self.assigned_since_reset = frozenset()
 
 

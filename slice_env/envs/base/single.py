@@ -35,7 +35,7 @@ class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
 
     def setting(self, name: str) -> Any:
         """As the next episode will have it."""
-        return self._upcoming.setting(name)
+        return self._upcoming.setting(name, playing=self.batch.scenario)
 
     @property
     def in_episode(self) -> bool:
@@ -43,6 +43,7 @@ class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
 
     def assign(self, name: str, value: Any) -> None:
         """Change an argument from the next reset on. A change that would alter a space is refused."""
+        check_arguments([name], self._settings)
         changes = {name: value}
         if name == "load":
             self._upcoming.set_load(value, [0])
@@ -63,6 +64,7 @@ class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
                     )
             self._upcoming = upcoming
         self._settings |= changes
+        self.assigned_since_reset |= {name}
         if self.spec is not None:  # so that it still makes this env
             self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | changes)
 
@@ -74,6 +76,7 @@ class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
         for name in OPTIONS:
             if options and name in options:
                 self.assign(name, options[name])
+        self.assigned_since_reset = frozenset()
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         if self._upcoming is not self.batch:

@@ -3,7 +3,7 @@
 import copy
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +76,7 @@ def kind_of(generated: str) -> str:
 
 
 def is_one_network(scenario: object) -> bool:
-    return isinstance(scenario, str | os.PathLike | Scenario) and not is_generated(scenario)
+    return isinstance(scenario, str | os.PathLike | Scenario | Mapping) and not is_generated(scenario)
 
 
 class Networks:

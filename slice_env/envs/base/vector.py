@@ -53,8 +53,10 @@ class BatchedEnv(EnvOnBatch[E], VectorEnv[Any, Any, Any]):
 
     def assign(self, name: str, value: Any) -> None:
         """Change the "scenario" or the "load" of every env, from its next episode on."""
+        check_arguments([name], self._settings)
         if name in OPTIONS:
             self._take_options({name: value}, range(self.num_envs))
+            self.assigned_since_reset |= {name}
         elif value != self.setting(name):
             raise fixed_error(name)
 

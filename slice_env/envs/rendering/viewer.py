@@ -70,18 +70,21 @@ class Viewer:
             f"smallest utilization {episode['min_utilization']:.0%}   profit {episode['profit']:.1f}"
         )
         state, offer = self._state, self._offer
+        if slices["rejected_total"].any():
+            scores += f"   rejected {state.outcomes['rejected'][ours].sum()}"
         # Within a slot of SliceRequest-v0, the action holds the admissions so far.
         admitted, chosen = state.requested[ours] * bool(offer), state.chosen[ours] & bool(offer)
+        rejected = state.shown["rejected"][ours] & bool(offer)
         demand = state.shown_demand[ours][..., :n_resources]
         started = (demand * chosen[:, :, None]).sum(axis=1) if chosen.any() else admitted[:, None] * self._demand
         held = state.held[ours][:, :n_resources] + started
         sizes = (demand / self._capacity).max(axis=2)
-        waiting = ~chosen & (np.arange(chosen.shape[1]) < slices["shown"][:, None])
+        waiting = ~chosen & ~rejected & (np.arange(chosen.shape[1]) < slices["shown"][:, None])
         differ = self._differs.any()
-        confirmed = slices["confirmed_total"] + admitted
+        confirmed = slices["confirmed_total"] + admitted + rejected.sum(axis=1)
         return Snapshot(
             slot=int(episode["slot"]),
-            queues=slices["queue_length"] - admitted,
+            queues=slices["queue_length"] - admitted - rejected.sum(axis=1),
             held=held / self._capacity,
             sizes=[row[shown] for row, shown in zip(sizes, waiting, strict=True) if differ],
             csar=np.where(confirmed, (slices["admitted_total"] + admitted) / confirmed.clip(min=1), 1.0),

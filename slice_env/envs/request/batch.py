@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 
 from slice_env.common.arrays import Floats, Mask, padded
 from slice_env.common.errors import InputError, check_choice
+from slice_env.core.decided import Decided, ScoresReader, counts_in
 from slice_env.core.jit import bind
-from slice_env.core.simulator import Simulator
 from slice_env.core.stacks import entry_for
 from slice_env.core.view import seen_in
 from slice_env.envs.admission.observations import OBSERVATIONS
 from slice_env.envs.base.batch import Batch, Spaces
 from slice_env.envs.base.starts import Start
 from slice_env.envs.rendering.snapshot import Offer
-from slice_env.envs.request.actions import as_answers
+from slice_env.envs.request.actions import ACTIONS, as_answers
 from slice_env.envs.request.features import terms_of
-from slice_env.envs.request.kernels import SCORED, play_to_offers
+from slice_env.envs.request.kernels import play_to_offers
 from slice_env.envs.request.observations import OfferObserver, blank_offers, observation_space
 from slice_env.envs.request.offers import NEW_SLOT, NOBODY, OFFERED, Offers
+from slice_env.rewards import COUNTS
 from slice_env.scenario.model import Scenario
 
 _SPARE_SCORES = 256  # slots that one compiled call can score, beyond a few for each episode
@@ -31,18 +32,18 @@ class RequestBatch(Batch):
     def __init__(self, size: int | None, settings: Mapping[str, Any]) -> None:
         observation = settings["observation"]
         check_choice("observation", observation, OBSERVATIONS)
+        check_choice("action", settings["action"], ACTIONS)
         self._observation, self.any_shape = observation, observation == "features"
+        self.n_answers, self._verdicts = ACTIONS[settings["action"]], settings["action"] == "verdicts"
         super().__init__(size, settings)
         if settings["preemption"]:
             raise InputError("SliceRequest-v0 offers only the room that is idle. For preemption use SliceAdmission-v0.")
         size = self.simulator.size
-        self._terms = terms_of(self.scenario)[None]  # for each entry of the simulator's stacks
+        self._terms = terms_of(self.scenario, self._verdicts)[None]  # for each entry of the simulator's stacks
         self._offers = blank_offers(seen_in(self.simulator.state), observation)
         self._offers.turns["stage"] = OFFERED
         self._shape = self.row_networks[0].shape  # or None, from the first network on that has another
-        self._scored = np.zeros(4 * size + _SPARE_SCORES, SCORED)
-        # These read the state that each slot leaves behind.
-        self._one_slot = bool(self.viewers) or self.reward.function is not None
+        self._one_slot = bool(self.viewers)  # which read the state that each slot leaves behind
         self.has_shortcut = self.single and not self._one_slot and self.reward.space is None
         self.steps = np.zeros(size, np.int64)
         # Rewards that no step has returned yet: those of the slots before the first offer.
@@ -50,16 +51,16 @@ class RequestBatch(Batch):
         self.link()
 
     def spaces_of(self, scenario: Scenario) -> Spaces:
-        return observation_space(self._observation, scenario), spaces.Discrete(2)
+        return observation_space(self._observation, scenario), spaces.Discrete(self.n_answers)
 
     def chooses(self, scenario: Scenario) -> bool:
-        return scenario.requests_differ or self._observation == "requests"
+        return self._verdicts or scenario.requests_differ or self._observation == "requests"
 
     def move(self, b: int, scenario: Scenario) -> None:
         super().move(b, scenario)
         entry = entry_for(self.simulator.network, b)
         self._terms = padded(self._terms, (len(self.simulator.network.sizes), scenario.n_slices))
-        self._terms[entry, : scenario.n_slices] = terms_of(scenario)
+        self._terms[entry, : scenario.n_slices] = terms_of(scenario, self._verdicts)
         if self._shape != (scenario.n_slices, scenario.n_resources):
             self._shape = None
 
@@ -68,23 +69,28 @@ class RequestBatch(Batch):
         wide_enough = blank_offers(seen, self._observation)
         self._offers = Offers._make(padded(old, new.shape) for old, new in zip(self._offers, wide_enough, strict=True))
         rows, turns = 0 if self.single else slice(None), self._offers.turns
-        self.observer = OfferObserver(self._observation, seen, self._offers, rows, self.network_ids, bool(self._shape))
-        self._views = turns["stage"], turns["slots"], turns["profit"]
+        kind = {"requests_differ": self.requests_differ, "verdicts": self._verdicts, "one_shape": bool(self._shape)}
+        self.observer = OfferObserver(self._observation, seen, self._offers, rows, self.network_ids, **kind)
+        self._stages = turns["stage"]
+        self._views = turns["slots"], turns["profit"], counts_in(self._offers.tallies[rows])
         self.slots = seen.slot
-        self._arguments = simulator.network, self._terms, self._offers, self._scored, self.horizons, self._one_slot
+        decided = Decided.blank(simulator.state, 4 * simulator.size + _SPARE_SCORES, self.reward.own)
+        self._scored, self._reader = decided.scores, ScoresReader(*decided)
+        self._arguments = simulator.network, self._terms, self._offers, decided, self.horizons, self._one_slot
         self._kernel = bind(play_to_offers, simulator.model, simulator.state, *self._arguments)
 
-    def take_over(self, simulator: Simulator, offers: OfferObserver) -> None:
-        """Stand where an agent stands that is being offered the requests of this simulator's open slot."""
-        self.simulator = simulator
-        self.simulator.state.requested[:], self.simulator.state.chosen[:] = offers.seen.action, offers.seen.chosen
+    def take_over(self, batch: Batch, offers: OfferObserver) -> None:
+        """Stand where an agent stands that is being offered the requests of this batch's open slot."""
+        self.simulator, self.reward, state = batch.simulator, batch.reward, batch.simulator.state
+        state.requested[:], state.chosen[:] = offers.seen.action, offers.seen.chosen
+        state.shown["rejected"] = offers.seen.waiting["rejected"]
         self._offers = Offers._make(array.copy() for array in offers.offers)
         self.steps[:], self._earned[:] = 1, 0
         self.link()
 
     def begin(self, rows: Mask, starts: Sequence[Start]) -> None:
         self.simulator.reset(rows, *zip(*starts, strict=True))
-        self._offers.turns[rows], self._earned[rows], self.steps[rows] = 0, 0, 0
+        self._offers.turns[rows] = self._offers.tallies[rows] = self._earned[rows] = self.steps[rows] = 0
         self._offers.turns["stage"][rows] = NEW_SLOT
         for b in np.flatnonzero(rows) if self.viewers else ():
             self.viewers[b].follow(self.simulator.state)
@@ -94,12 +100,9 @@ class RequestBatch(Batch):
     def step(self, action: Any, ignored: Mask | None = None) -> Floats:
         if ignored is not None and np.shape(action) == ignored.shape:
             action = np.where(ignored, 0, action)
-        answers = as_answers(action, () if self.single else self.steps.shape)
-        stages, slots, profits = self._views
-        stepped = np.ones(len(stages), bool) if ignored is None else ~ignored
-        reported = self.steps > 0
-        slots[reported], profits[reported] = 0, 0
-        np.copyto(stages, answers, "unsafe", where=stepped)
+        answers = as_answers(action, () if self.single else self.steps.shape, self._verdicts)
+        stepped = np.ones(len(self.steps), bool) if ignored is None else ~ignored
+        np.copyto(self._stages, answers, "unsafe", where=stepped)
         self.steps += stepped
         self._play()
         self.record(stepped)
@@ -108,16 +111,16 @@ class RequestBatch(Batch):
 
     def shortcut(self, answer: int | np.integer) -> float:
         """`step` with a checked answer, after an episode's first. Without arrays it takes a fraction of the time."""
-        stages, slots, profits = self._views
-        stages[0] = answer
-        if slots.item():  # most steps close no slot
-            slots[0], profits[0] = 0, 0.0
-        simulator, reward_of, total = self.simulator, self.reward.of_scores, 0.0
+        self._stages[0] = answer
+        simulator, reward, total = self.simulator, self.reward, 0.0
         while True:
             count, needed = self._kernel(simulator.model, simulator.state, *self._arguments)
-            if count:
-                for _, priority, fairness, utilization, profit in self._scored[:count].tolist():
-                    total += reward_of(priority, fairness, utilization, profit)
+            if count and reward.own:  # most steps close no slot
+                for place in range(count):
+                    total += self._own_reward(0, place)
+            elif count:
+                for _, _, priority, fairness, utilization, profit in self._scored[:count].tolist():
+                    total += reward.of_scores(priority, fairness, utilization, profit)
             if not needed:
                 return total
             simulator.make_room(needed)
@@ -130,13 +133,16 @@ class RequestBatch(Batch):
         return self.observer.observe()
 
     def info(self) -> dict[str, Any]:
-        info, (_, slots, profits) = self.observer.info(), self._views
+        info, (slots, profits, counts) = self.observer.info(), self._views
         if self.single:
             info["slots"], info["profit"] = slots.item(), profits.item()
             if not self.steps.item():  # the first step will report them
-                info["slots"], info["profit"] = 0, 0.0
+                info["slots"], info["profit"], counts = 0, 0.0, 0 * counts
         else:
             info["slots"], info["profit"] = np.where(self.steps, slots, 0), np.where(self.steps, profits, 0.0)
+            counts = counts if self.steps.all() else counts * (self.steps > 0)[:, None]
+        if self._shape:
+            info.update(zip(COUNTS, counts.copy(), strict=False))
         return info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -156,24 +162,30 @@ class RequestBatch(Batch):
             count, needed = self._kernel(simulator.model, simulator.state, *self._arguments)
             scored = self._scored[:count]
             rows = scored["row"]
-            if reward.function is not None:
-                self._earned[rows] += [reward.apply_function(self.scores(b)) for b in rows]
-            else:
+            if not reward.own:
                 np.add.at(self._earned, rows, reward.of(scored, rows))
+            elif self._shape:
+                np.add.at(self._earned, rows, list(map(reward.of_own, rows.tolist(), self._reader.many(slice(count)))))
+            else:
+                np.add.at(self._earned, rows, list(map(self._own_reward, rows.tolist(), range(count))))
             for b in rows if self.viewers else ():
                 self.viewers[b].follow(simulator.state)
             if not needed:
                 return
             simulator.make_room(needed)
 
+    def _own_reward(self, b: int, place: int) -> float:
+        shape = None if self._shape else (self.starts[b].scenario.n_slices, self.starts[b].scenario.n_resources)
+        return self.reward.of_own(b, self._reader.one(place, shape))
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy cannot take views or machine code along."""
-        linked = ("observer", "_views", "slots", "_arguments", "_kernel")
+        linked = ("observer", "_stages", "_views", "_scored", "_reader", "slots", "_arguments", "_kernel")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
         # Unpickled arrays may be read-only views of a message.
         self._offers = Offers(*(array.copy() for array in self._offers))
-        self._scored, self._earned, self.steps = self._scored.copy(), self._earned.copy(), self.steps.copy()
+        self._earned, self.steps = self._earned.copy(), self.steps.copy()
         self.link()

@@ -35,6 +35,7 @@ TERMS = record(  # of a slice. Money is counted in what the best slice would ear
     fee=float,
     lifetime=float,  # the logarithm of its mean over the slices' geometric mean
     elastic=bool,
+    verdicts=bool,  # whether the agent may reject its requests
     # To describe a request of its own in the same terms.
     told_apart=bool,  # whether its requests differ, or announce their lifetimes
     mean_price=float,
@@ -45,7 +46,7 @@ TERMS = record(  # of a slice. Money is counted in what the best slice would ear
 _LEAST_SHARE = 1e-7  # a logged request may ask for nothing
 
 
-def terms_of(scenario: Scenario) -> Records:
+def terms_of(scenario: Scenario, verdicts: bool) -> Records:
     terms = np.zeros(scenario.n_slices, TERMS)
     earnings, lifetimes = scenario.earnings, scenario.mean_lifetimes
     pay = earnings / scenario.dominant_shares
@@ -58,7 +59,7 @@ def terms_of(scenario: Scenario) -> Records:
     terms["told_apart"] = scenario.differs | scenario.announced
     terms["price"], terms["fee"] = scenario.prices / unit, scenario.fees / unit
     terms["lifetime"] = np.log(lifetimes) - np.log(lifetimes).mean()
-    terms["elastic"] = [s.elastic for s in scenario.slices]
+    terms["elastic"], terms["verdicts"] = [s.elastic for s in scenario.slices], verdicts
     return terms
 
 
@@ -67,8 +68,8 @@ def describe(network: Network, terms: Records, seen: Seen, offers: Offers, b: in
     """Fill episode b's CSARs and features. No offer reads as a request of the lowest slice that does not fit."""
     turn, csar = offers.turns[b], offers.csar[b, : len(terms)]
     for j in range(len(terms)):
-        admitted = seen.action[b, j]
-        csar[j] = csar_of(seen.admitted_total[b, j] + admitted, seen.confirmed_total[b, j] + admitted)
+        admitted, rejected = seen.action[b, j], offers.tallies[b, j].rejecting
+        csar[j] = csar_of(seen.admitted_total[b, j] + admitted, seen.confirmed_total[b, j] + admitted + rejected)
     if len(offers.features):
         out, k = offers.features[b], max(turn.slice, 0)
         idle, demand = offers.idle[b, : len(network.capacity)], offers.demand[b]
@@ -76,7 +77,7 @@ def describe(network: Network, terms: Records, seen: Seen, offers: Offers, b: in
         _room(network, idle, demand, turn.fits, out)
         _rivals(network, terms, seen, idle, offers, b, k, pay)
         _ongoing(network, terms, seen, b, k, pay, out)
-        _fairness(network, seen, csar, b, k, out)
+        _fairness(network, seen, csar, b, k, offers.tallies[b, k].rejecting, out)
 
 
 @compiled
@@ -193,10 +194,11 @@ def _ongoing(network: Network, terms: Records, seen: Seen, b: int, k: int, pay: 
 
 
 @compiled
-def _fairness(network: Network, seen: Seen, csar: Floats, b: int, k: int, out: Record) -> None:
+def _fairness(network: Network, seen: Seen, csar: Floats, b: int, k: int, rejected: int, out: Record) -> None:
     """Gaps are counted in requests of the offered slice, since one admission moves a late CSAR very little."""
     top, weights = len(csar) - 1, network.gap_weights
-    admitted, confirmed = seen.admitted_total[b, k] + seen.action[b, k], seen.confirmed_total[b, k] + seen.action[b, k]
+    admitted = seen.admitted_total[b, k] + seen.action[b, k]
+    confirmed = seen.confirmed_total[b, k] + seen.action[b, k] + rejected
     own, fairness = csar[k], fairness_of(csar, weights)
     out.csar = _centred(own)
     out.gap_above = _squash((csar[k + 1] - own) * confirmed) / 4 if k < top else 0.0

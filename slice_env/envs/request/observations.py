@@ -10,11 +10,12 @@ from slice_env.common.arrays import Ints
 from slice_env.core.view import Seen
 from slice_env.envs.admission import observations
 from slice_env.envs.request import features
-from slice_env.envs.request.offers import NOBODY, TURN, Offers
+from slice_env.envs.request.offers import NOBODY, TALLY, TURN, Offers
 from slice_env.scenario.model import Scenario
 
 _OWN_TERMS = ("fee", "lifetime", "price")
-_MUST_DECLINE, _MAY_ADMIT = _MASKS = np.array([[1, 0], [1, 1]], np.int8)  # by whether the request fits
+# Which answers are allowed if there is no offer, if it does not fit, and if it fits.
+_MASKS = np.array([[1, 0, 0], [1, 0, 1], [1, 1, 1]], np.int8)
 
 
 def observation_space(observation: str, scenario: Scenario) -> spaces.Space[Any]:
@@ -40,14 +41,24 @@ def blank_offers(seen: Seen, observation: str) -> Offers:
     (size, n_slices), n_resources = seen.action.shape, seen.available_resources.shape[1]
     demand, taken, idle = np.zeros((3, size, n_resources))
     described = np.zeros(size if observation == "features" else 0, features.FEATURES)
-    return Offers(np.zeros(size, TURN), demand, taken, idle, np.zeros((size, n_slices)), described)
+    csar, tallies = np.zeros((size, n_slices)), np.zeros((size, n_slices), TALLY)
+    return Offers(np.zeros(size, TURN), demand, taken, idle, csar, tallies, described)
 
 
 class OfferObserver:
     """Copies of the offers of some `rows`: an index, for arrays with no batch axis, or a slice."""
 
     def __init__(
-        self, observation: str, seen: Seen, offers: Offers, rows: int | slice, network_ids: Ints, one_shape: bool = True
+        self,
+        observation: str,
+        seen: Seen,
+        offers: Offers,
+        rows: int | slice,
+        network_ids: Ints,
+        *,
+        requests_differ: bool,
+        verdicts: bool,
+        one_shape: bool = True,
     ) -> None:
         self._observation, self._network_ids, self._one_shape = observation, network_ids, one_shape
         self.seen, self.offers = seen, offers
@@ -55,7 +66,10 @@ class OfferObserver:
         self._seen = Seen._make(array[rows] if array.ndim > 1 else array for array in seen)
         self._idle, self._csar = offers.idle[rows], offers.csar[rows]
         self._demand, self._turns = offers.demand[rows], offers.turns
-        self._shows_requests = bool(seen.waiting.shape[2])
+        self._shows_requests = requests_differ or observation == "requests"
+        self._rejecting = offers.tallies["rejecting"][rows]
+        self._masks = _MASKS[:, : 2 + verdicts].copy()
+        self._no_offer, self._no_room, self._room = self._masks
         self._slice, self._fits = offers.turns["slice"], offers.turns["fits"]
         if observation == "features":
             self._features = offers.features.view(np.float32).reshape(-1, len(features.NAMES))[rows]
@@ -64,12 +78,13 @@ class OfferObserver:
         if self._observation == "features":
             return self._features.copy()
         seen, single = self._seen, self._single
+        decided = seen.action + self._rejecting
         observation = {
             "available_resources": self._idle.copy(),
             "csar": self._csar.copy(),
             "fits": np.int64(self._fits.item()) if single else self._fits.astype(np.int64),
             "ongoing": seen.ongoing + seen.action,
-            "queue_lengths": seen.queue_lengths - seen.action,
+            "queue_lengths": seen.queue_lengths - decided,
             "slice": np.int64(max(self._slice.item(), 0)) if single else np.maximum(self._slice, 0),
         }
         if self._shows_requests:
@@ -82,7 +97,7 @@ class OfferObserver:
             observation["chosen"] = seen.chosen.astype(np.int8)
             observation["place"] = self._turns["place"][0] if single else self._turns["place"].copy()
         observation["admitted_total"] = seen.admitted_total + seen.action
-        observation["confirmed_total"] = seen.confirmed_total + seen.action
+        observation["confirmed_total"] = seen.confirmed_total + decided
         observation["recent_arrivals"] = seen.recent_arrivals.copy()
         observation["slot"] = seen.slot.copy() if single else seen.slot[:, None].copy()
         return dict(sorted(observation.items()))
@@ -91,8 +106,9 @@ class OfferObserver:
         """The info that goes with an offer."""
         if self._single:
             offered = self._slice.item()
+            mask = self._room if self._fits.item() else self._no_offer if offered == NOBODY else self._no_room
             info = {
-                "action_mask": (_MAY_ADMIT if self._fits.item() else _MUST_DECLINE).copy(),
+                "action_mask": mask.copy(),
                 "csar": self._csar.copy(),
                 "network": self._network_ids.item(),
                 "slice": 0 if offered == NOBODY else offered,
@@ -100,7 +116,7 @@ class OfferObserver:
             }
         else:
             info = {
-                "action_mask": _MASKS[self._fits.astype(np.intp)],
+                "action_mask": self._masks[self._situations()],
                 "csar": self._csar.copy(),
                 "network": self._network_ids.copy(),
                 "slice": np.maximum(self._slice, 0),
@@ -115,5 +131,8 @@ class OfferObserver:
         return info
 
     def masks(self) -> NDArray[np.bool_]:
-        """(B, 2): declining is always allowed, and admitting if the request fits."""
-        return _MASKS[self._fits.astype(np.intp)].astype(bool)
+        """(B, answers): declining is always allowed, admitting if the request fits, and rejecting if there is one."""
+        return self._masks[self._situations()].astype(bool)
+
+    def _situations(self) -> Ints:
+        return np.add(self._fits, self._slice != NOBODY, dtype=np.intp)

@@ -8,9 +8,10 @@ from slice_env.common.arrays import Floats, Record, Records, record
 from slice_env.core.fitting import fits, take, without_rounding
 from slice_env.core.jit import compiled
 from slice_env.core.view import Network, Seen
+from slice_env.rewards import COUNTS
 
-# An episode's stage. The first two are the agent's answers to its offer.
-DECLINED, ADMITTED, NEW_SLOT, PASSING, OFFERED = range(5)
+# An episode's stage. The first three are the agent's answers to its offer.
+DECLINED, ADMITTED, REJECTED, NEW_SLOT, PASSING, OFFERED = range(6)
 NOBODY = -1
 
 TURN = record(
@@ -25,6 +26,11 @@ TURN = record(
     # What the env's step has scored.
     slots=np.int64,
     profit=float,
+    answered=bool,  # once in the episode. The first step also reports the slots before its offer
+)
+TALLY = record(
+    **dict.fromkeys(COUNTS, np.int64),  # of the slots that the env's step has scored
+    rejecting=np.int64,  # so far in the open slot
 )
 
 
@@ -36,6 +42,7 @@ class Offers(NamedTuple):
     taken: Floats  # (B, N) by the admissions so far of requests that differ
     idle: Floats  # (B, N) after all the admissions so far
     csar: Floats  # (B, K) likewise
+    tallies: Records  # (B, K) TALLY
     features: Records  # (B,) FEATURES, or none if they are not wanted
 
 
@@ -53,8 +60,11 @@ def take_turn(network: Network, terms: Records, seen: Seen, offers: Offers, b: i
                 seen.chosen[b, turn.slice, turn.place] = True
             if network.differs[turn.slice]:
                 take(-1, offers.demand[b], offers.taken[b])
+        if turn.stage == REJECTED:
+            seen.waiting[b, turn.slice, turn.place].rejected = True
+            offers.tallies[b, turn.slice].rejecting += 1
         turn.place += 1
-        if not (admitted or terms[turn.slice].told_apart):
+        if not (admitted or terms[turn.slice].told_apart or terms[turn.slice].verdicts):
             turn.slice, turn.place = turn.slice - 1, 0
     turn.fits = False
     _count_idle(network, seen, offers, b)
@@ -70,7 +80,7 @@ def take_turn(network: Network, terms: Records, seen: Seen, offers: Offers, b: i
 def _begin_slot(network: Network, seen: Seen, offers: Offers, b: int) -> None:
     offers.turns[b].slice, offers.turns[b].place = len(network.earnings) - 1, 0
     for k in range(len(network.earnings)):
-        seen.action[b, k] = 0
+        seen.action[b, k] = offers.tallies[b, k].rejecting = 0
         for i in range(min(seen.waiting.shape[2], network.window)):
             seen.chosen[b, k, i] = False
     for n in range(len(network.capacity)):
@@ -90,13 +100,16 @@ def _count_idle(network: Network, seen: Seen, offers: Offers, b: int) -> None:
 
 @compiled
 def _find_offer(network: Network, term: Record, seen: Seen, offers: Offers, b: int) -> bool:
-    """Move on to the open slice's next offer, if it has one. Of requests that differ, only the head need not fit."""
+    """Move on to the open slice's next offer, if it has one.
+
+    Of requests that differ, only the head need not fit, unless each is to get a verdict.
+    """
     turn, window = offers.turns[b], min(seen.waiting.shape[2], network.window)
     k = turn.slice
     while turn.place < (min(seen.queue_lengths[b, k], window) if window else seen.queue_lengths[b, k]):
         demand = seen.waiting_demand[b, k, turn.place] if window else network.demand[k]
         turn.fits = fits(demand, offers.idle[b], network.capacity)
-        if turn.fits or not (turn.place and term.told_apart):
+        if turn.fits or term.verdicts or not (turn.place and term.told_apart):
             return True
         turn.place += 1
     return False

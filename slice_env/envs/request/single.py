@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from slice_env.envs.base.settings import defaults_of
+from slice_env.envs.base.settings import Setting, defaults_of
 from slice_env.envs.base.single import SingleEnv
 from slice_env.envs.base.starts import LoadLike, NetworksLike
 from slice_env.envs.call_stack import limits_of_make
@@ -21,6 +21,7 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
 
     Declining, or admitting a request that does not fit, closes its slice until the next slot. Where a slice's
     requests differ, either answer moves on to its next request that fits. When no queue is open the slot is scored.
+    With verdicts, 2 rejects the request for good, and every shown request is offered once in a slot.
     A step's reward is the sum over the slots that it closed.
 
     Args:
@@ -28,11 +29,14 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
         load: As in `SliceAdmissionEnv`.
         horizon: The episode's length in slots, not steps, in place of the scenario's.
         observation: "features", "basic", "full" or "requests".
-        reward: "paper", "profit", "fair_profit", "vector", or a function of a slot's `Scores`.
+        action: "choices", for the answers 0 and 1, or "verdicts".
+        reward: As in `SliceAdmissionEnv`.
         preemption: Must be False, because this env cannot evict.
         span: Which part of a request log episodes come from, "train" or "evaluation".
         render_mode: None, "ansi", "rgb_array" or "human".
     """
+
+    action = Setting()
 
     def __init__(
         self,
@@ -41,6 +45,7 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
         load: LoadLike = None,
         horizon: int | None = None,
         observation: str = "features",
+        action: str = "choices",
         reward: RewardLike = "paper",
         preemption: bool = False,
         span: str = "train",
@@ -64,7 +69,7 @@ class SliceRequestEnv(SingleEnv[RequestBatch]):
         if type(action) is np.ndarray and not action.shape:  # as `predict` returns it
             action = action.item()
         reward: Any
-        if self._steps and batch.has_shortcut and isinstance(action, _WHOLE) and 0 <= action <= 1:
+        if self._steps and batch.has_shortcut and isinstance(action, _WHOLE) and 0 <= action < batch.n_answers:
             reward = batch.shortcut(action)
         else:
             rewards = batch.step(action)

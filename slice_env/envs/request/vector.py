@@ -5,6 +5,7 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from slice_env.common.arrays import Mask
+from slice_env.envs.base.settings import Setting
 from slice_env.envs.base.starts import NetworksLike
 from slice_env.envs.base.vector import BatchedEnv, complete_settings
 from slice_env.envs.request.batch import RequestBatch
@@ -25,6 +26,8 @@ class SliceRequestVectorEnv(BatchedEnv[RequestBatch]):
         max_episode_steps: Truncates after this many offers, if the horizon has not.
         settings: Any other argument of `SliceRequestEnv`.
     """
+
+    action = Setting()
 
     def __init__(
         self,
