@@ -6,6 +6,7 @@ from .benchmarking.results import SuiteResults as SuiteResults
 from .benchmarking.results import load_results as load_results
 from .benchmarking.results import load_suite_results as load_suite_results
 from .common.errors import InputError as InputError
+from .deriving.from_log import scenario_from_log as scenario_from_log
 from .envs.admission.single import SliceAdmissionEnv as SliceAdmissionEnv
 from .envs.admission.vector import SliceAdmissionVectorEnv as SliceAdmissionVectorEnv
 from .envs.export import export_log as export_log
@@ -14,7 +15,6 @@ from .envs.request.vector import SliceRequestVectorEnv as SliceRequestVectorEnv
 from .rewards import Scores as Scores
 from .scenario.files import PRESETS as PRESETS
 from .scenario.files import load_scenario as load_scenario
-from .scenario.from_log import scenario_from_log as scenario_from_log
 from .scenario.generate import generate_scenario as generate_scenario
 from .scenario.model import Scenario as Scenario
 from .scenario.slices import Slice as Slice

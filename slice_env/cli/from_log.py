@@ -87,9 +87,9 @@ def from_log(
 ) -> None:
     """Derive a scenario that replays a request log, and show how well it fits."""
     options = dict(locals())  # the function takes each under the same name
-    from slice_env.logs.deriving.options import as_command
+    from slice_env.deriving.from_log import derive_and_save
+    from slice_env.deriving.options import as_command
     from slice_env.logs.requests import stem_of
-    from slice_env.scenario.from_log import derive_and_save
 
     options["slice"] = options.pop("slice_")
     out = options["out"] = out or Path(f"{stem_of(log)}.toml")

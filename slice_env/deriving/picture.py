@@ -3,8 +3,8 @@
 import numpy as np
 
 from slice_env.common.figures import Figure, label
-from slice_env.logs.deriving.derive import Derived
-from slice_env.logs.deriving.fit import TOLERANCE, Fit
+from slice_env.deriving.derive import Derived
+from slice_env.deriving.fit import TOLERANCE, Fit
 
 _MOST_SLICES, _MOST_MEASURES, _BINS = 30, 8, 200
 

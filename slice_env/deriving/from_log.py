@@ -15,14 +15,14 @@ from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.errors import InputError
 from slice_env.common.files import write_new
 from slice_env.common.tables import Table, one_line
+from slice_env.deriving.amounts import count_too_large
+from slice_env.deriving.derive import Derived, derive
+from slice_env.deriving.distributions import rounded
+from slice_env.deriving.fit import Fit
+from slice_env.deriving.options import Names, Options, as_call, split_options
+from slice_env.deriving.questions import guesses_in, without_questions
+from slice_env.deriving.summary import summary_of
 from slice_env.logs.cells import Sheet
-from slice_env.logs.deriving.amounts import count_too_large
-from slice_env.logs.deriving.derive import Derived, derive
-from slice_env.logs.deriving.distributions import rounded
-from slice_env.logs.deriving.fit import Fit
-from slice_env.logs.deriving.options import Names, Options, as_call, split_options
-from slice_env.logs.deriving.questions import guesses_in, without_questions
-from slice_env.logs.deriving.summary import summary_of
 from slice_env.logs.parsing import open_log, parse_log
 from slice_env.logs.requests import IN_MEMORY
 from slice_env.scenario.durations import Duration
@@ -150,7 +150,7 @@ def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[
     with _set_aside(written):
         if plot:
             from slice_env.common.figures import image_of  # loads Matplotlib
-            from slice_env.logs.deriving.picture import draw_fit
+            from slice_env.deriving.picture import draw_fit
 
             write_new(plot, image_of(draw_fit(derived, fit), plot.suffix[1:].lower()))
         if out:

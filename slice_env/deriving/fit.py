@@ -6,7 +6,7 @@ import numpy as np
 
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
-from slice_env.logs.deriving.derive import Derived
+from slice_env.deriving.derive import Derived
 from slice_env.logs.values.units import name_unit
 
 TOLERANCE = 0.1

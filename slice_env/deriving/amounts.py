@@ -9,7 +9,7 @@ import numpy as np
 from slice_env.common.arrays import Floats, Mask
 from slice_env.common.errors import InputError
 from slice_env.common.limits import FIT_TOLERANCE
-from slice_env.logs.deriving.distributions import rounded
+from slice_env.deriving.distributions import rounded
 from slice_env.logs.parsing import ParsedLog
 
 _MATTERS = 0.25  # the coefficient of variation from which a slice's mean demand misleads

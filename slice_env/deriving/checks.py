@@ -10,11 +10,11 @@ import numpy as np
 
 from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.arrays import Floats
+from slice_env.deriving.leftovers import Leftovers, find_leftovers
+from slice_env.deriving.options import Choices, Options
+from slice_env.deriving.timescale import clock_of, common_step
 from slice_env.logs.cells import Question
 from slice_env.logs.columns import NONE
-from slice_env.logs.deriving.leftovers import Leftovers, find_leftovers
-from slice_env.logs.deriving.options import Choices, Options
-from slice_env.logs.deriving.timescale import clock_of, common_step
 from slice_env.logs.names import DEMANDS, stem
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.values.units import likeliest_unit

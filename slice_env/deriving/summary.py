@@ -5,8 +5,8 @@ import numpy as np
 from slice_env.arrivals.replay import LogColumns
 from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
-from slice_env.logs.deriving.amounts import demand_roles
-from slice_env.logs.deriving.derive import Derived
+from slice_env.deriving.amounts import demand_roles
+from slice_env.deriving.derive import Derived
 from slice_env.logs.parsing import ParsedLog
 
 

@@ -13,13 +13,13 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_count, check_number, suggest
 from slice_env.common.fields import plain_name
+from slice_env.deriving import timescale
+from slice_env.deriving.amounts import fit_amounts, warn_of_means
+from slice_env.deriving.arrivals import WIDEST_WINDOW, daily_profiles, window_for
+from slice_env.deriving.checks import check_patience, check_reading
+from slice_env.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
+from slice_env.deriving.options import Choices
 from slice_env.logs.cells import Question
-from slice_env.logs.deriving import timescale
-from slice_env.logs.deriving.amounts import fit_amounts, warn_of_means
-from slice_env.logs.deriving.arrivals import WIDEST_WINDOW, daily_profiles, window_for
-from slice_env.logs.deriving.checks import check_patience, check_reading
-from slice_env.logs.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
-from slice_env.logs.deriving.options import Choices
 from slice_env.logs.parsing import ParsedLog
 from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
 from slice_env.logs.requests import RequestLog, stem_of

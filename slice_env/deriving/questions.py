@@ -7,10 +7,10 @@ import numpy as np
 
 from slice_env.common.errors import InputError
 from slice_env.common.tables import one_line
+from slice_env.deriving.derive import Derived
+from slice_env.deriving.leftovers import read_sample
+from slice_env.deriving.options import Options
 from slice_env.logs.cells import LENGTHS, Question
-from slice_env.logs.deriving.derive import Derived
-from slice_env.logs.deriving.leftovers import read_sample
-from slice_env.logs.deriving.options import Options
 from slice_env.logs.values.units import UNIT_WORDS
 
 
