@@ -122,7 +122,6 @@ DATED = [[(1, 1, 0)], [(0, 3, 0), (1440, 2, 0)]]
         "0014-%m-%d %H:%M:%S",
     ],
 )
-@pytest.mark.filterwarnings("ignore:The dates.*century")
 def test_date_spellings(read, spelling):
     assert read(dated(spelling), slot_length=60) == DATED
 

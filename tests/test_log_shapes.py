@@ -122,7 +122,7 @@ SHAPES = {
             }
         ),
         [
-            ("--slice.*Topic", {"slice": "Topic", "abandoned": "Answered (Y/N)"}),
+            ("--slice Topic", {"slice": "Topic", "abandoned": "Answered (Y/N)"}),
             ("--abandoned", {"abandoned": "Answered (Y/N)=N"}),
         ],
     ),

@@ -82,5 +82,10 @@ class LogArrivals(Process, Extended):
     missing_lifetimes: Literal["drawn", "estimated"] | None = None
     # With "mean", the slices' size, shape and pay are not drawn while this log is replayed.
     missing_demands: Literal["drawn", "mean"] | None = None
+    joined: tuple[tuple[Name, ...], ...] | None = None  # each group of classes is one slice, named like "a+b"
+    skip_bad_dates: bool = False  # rows with a day such as 30 February are left out
 
-    later_keys: ClassVar = ("time_unit", "duration_unit", "spread", "missing_lifetimes", "missing_demands")
+    later_keys: ClassVar = (
+        *("time_unit", "duration_unit", "spread", "missing_lifetimes", "missing_demands"),
+        *("joined", "skip_bad_dates"),
+    )

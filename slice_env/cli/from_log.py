@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from slice_env.cli.terminal import say, show_scenario, show_table
+from slice_env.cli.terminal import say, show_scenario, show_table, show_warning
 
 EXAMPLE = "slice-env scenario from-log requests.csv --order bronze,gold --demand cpu,memory --out mine.toml"
 
@@ -15,8 +15,8 @@ def _column(of: str, *flags: str) -> Any:
     return typer.Option(*flags, metavar="COLUMN", help=of, rich_help_panel="Columns, by name or number, or none")
 
 
-def _reading(of: str) -> Any:
-    return typer.Option(help=of, rich_help_panel="Where the file is ambiguous")
+def _reading(of: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=of, rich_help_panel="Where the file is ambiguous")
 
 
 def from_log(
@@ -30,7 +30,10 @@ def from_log(
     plot: Annotated[Path | None, typer.Option(help="Draw the log beside the scenario: a PNG, SVG or PDF file.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace those files if they exist.")] = False,
     order: Annotated[
-        str, typer.Option(help="The slices, lowest priority first: a,b,c.", show_default="alphabetical")
+        str,
+        typer.Option(
+            help="The slices, lowest priority first: a,b,c. Join classes with a+b,c.", show_default="alphabetical"
+        ),
     ] = "",
     demand: Annotated[
         str, typer.Option(help="A column for each resource: a,b.", show_default="one server a request")
@@ -84,6 +87,7 @@ def from_log(
     encoding: Annotated[str | None, _reading("The code page, such as cp1252.")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     date_format: Annotated[str | None, _reading("Such as '%d/%m/%Y %H:%M'.")] = None,
+    skip_bad_dates: Annotated[bool, _reading("Leave out rows with days like 30 February.", "--skip-bad-dates")] = False,
 ) -> None:
     """Derive a scenario that replays a request log, and show how well it fits."""
     options = dict(locals())  # the function takes each under the same name
@@ -93,11 +97,13 @@ def from_log(
 
     options["slice"] = options.pop("slice_")
     out = options["out"] = out or Path(f"{stem_of(log)}.toml")
-    scenario, tables, explicit = derive_and_save(options, as_command)
+    scenario, tables, explicit, notes = derive_and_save(options, as_command)
     show_scenario(scenario)
     say("")
     for title, table in tables.items():
         show_table(table, title)
-    say(f"With every guess made explicit:\n  {explicit}")
+    say(explicit)
     say("If you correct a column or a unit there, leave out --slot-length, --spread and --horizon to choose them anew.")
+    for note in notes:  # after the tables, which would push them off the screen
+        show_warning(note)
     say(f"Wrote {out}. Check its prices and patience, then run: slice-env bench --scenario {shlex.quote(str(out))}")

@@ -1,9 +1,7 @@
-"""The keys of a scenario file that replays a log."""
+"""The scenario that replays a log."""
 
 import math
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,40 +12,45 @@ from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_count, check_number, suggest
 from slice_env.common.fields import plain_name
 from slice_env.deriving import timescale
-from slice_env.deriving.amounts import fit_amounts, warn_of_means
+from slice_env.deriving.amounts import fit_amounts, sized, warn_of_means
 from slice_env.deriving.arrivals import WIDEST_WINDOW, daily_profiles, window_for
 from slice_env.deriving.checks import check_patience, check_reading
-from slice_env.deriving.distributions import Fitted, fit_patiences, fit_slots, rounded
+from slice_env.deriving.distributions import fit_patiences, fit_slots, rounded
 from slice_env.deriving.options import Choices
-from slice_env.logs.cells import Question
+from slice_env.deriving.order import groups_of, order_warnings
 from slice_env.logs.parsing import ParsedLog
-from slice_env.logs.reading import gaps_in, in_slots, lifetimes_of, slice_numbers
+from slice_env.logs.reading import gaps_in, in_slots, joined_name, lifetimes_of, slice_numbers
 from slice_env.logs.requests import RequestLog, stem_of
+from slice_env.scenario.durations import Duration
+from slice_env.scenario.model import Scenario
+
+_ASSUMED = "The prices are assumed, and so is what the log lacks."
 
 
 class Derived(NamedTuple):
-    fields: dict[str, Any]  # of a scenario, with the least capacity that fits a request of each slice
+    scenario: Scenario
     source: LogArrivals
     log: ParsedLog
     requests: RequestLog
     slices: Ints  # of each row of the log
     lifetimes: Floats  # of each row, in the log's unit, with estimates for those that it lacks
-    notes: list[str]
-    overload: float  # which the capacity is yet to be fitted to
 
 
-def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Callable[[Fitted], float]) -> Derived:
-    """`mean_of` gives a distribution's mean in whole slots."""
+def derive(log: ParsedLog, source: LogArrivals, choices: Choices) -> Derived:
+    """What the user should be told is added to the log's notes."""
     check_number("overload", choices.overload, 1e-6, 1e6)
     for name in ("default_lifetime", "default_patience"):
         if getattr(choices, name) is not None:
             check_number(name, getattr(choices, name), 1e-9, limits.DURATION)
     check_reading(log, source, choices)
-    names = list(choices.order) or _names_in(log)
+    groups = groups_of(log, choices.order)
+    names = list(map(joined_name, groups))
+    source = source.model_copy(update={"joined": tuple(group for group in groups if len(group) > 1) or None})
+    slices = slice_numbers(log, source, names)
+    present = set(map(plain_name, log.spellings if "slice" in log.cells.headers else sum(groups, ())))
+    if absent := [name for group in groups for name in group if plain_name(name) not in present]:
+        raise InputError(f"{source.path} has no request of {absent[0]!r}. Take it out of the order.")
     elastic, announced = _among(names, choices.elastic, "elastic"), _among(names, choices.announced, "announced")
-    slices = slice_numbers(log, names)
-    if len(unused := np.setdiff1d(range(len(names)), slices)):
-        raise InputError(f"{source.path} has no request of slice {names[unused[0]]!r}. Take it out of the order.")
     lifetimes = lifetimes_of(log, source, slices)
     notes = log.cells.notes
     notes += gaps_in(log, source, slices)
@@ -55,19 +58,19 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     requests = in_slots(log, source, slices, len(names), lifetimes)
     horizon = timescale.default_horizon(requests) if choices.horizon is None else choices.horizon
     check_count("horizon", horizon, 1, limits.HORIZON)
-    requests.windows("evaluation", horizon)
+    of_the_order = order_warnings(groups, bool(choices.order), requests, horizon)
 
     by_slice = np.split(requests.rows, requests.bounds[1:-1])
     patiences, patience_notes = fit_patiences(log, slices, names, source.slot_length, choices.default_patience)
-    patiences = [fit_slots(own["patience"], mean_of) or waited for own, waited in zip(by_slice, patiences, strict=True)]
-    if not check_patience(log, source, choices, np.array([each["scale"] for each in patiences]), horizon):
+    patiences = [fit_slots(own["patience"]) or waited for own, waited in zip(by_slice, patiences, strict=True)]
+    if not check_patience(log, source, choices, np.array([each["scale"] for each in patiences])):
         patiences = [{"scale": choices.default_patience}] * len(names)
     elif "patience" not in log.cells.headers:
         notes += patience_notes
     profiles = daily_profiles(log, requests, source.slot_length, horizon)
     if not log.values.seconds and not log.exported:
         notes.append("Nothing shows the unit of the times. With --time-unit, the file can describe a daily profile.")
-    usual_lifetime = choices.default_lifetime or fit_slots(requests.rows["lifetime"], mean_of)
+    usual_lifetime = choices.default_lifetime or fit_slots(requests.rows["lifetime"])
     tables: list[dict[str, Any]] = [
         {
             "name": name,
@@ -75,7 +78,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
             "announced": announced[k],
             "arrivals": profiles[k],
             "rate": rounded(len(own) / requests.n_slots),
-            "lifetime": fit_slots(own["lifetime"], mean_of) or usual_lifetime,
+            "lifetime": fit_slots(own["lifetime"]) or usual_lifetime,
             "patience": patiences[k],
             "price": rounded(1 + math.log(k + 1)),
             **fit_amounts(log, slices == k, name, lifetimes),
@@ -84,11 +87,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     ]
     largest = np.max([table["demand"] for table in tables], axis=0)
     source = _pinned(log, source, tables)
-    assumed = (
-        "The prices are assumed, and so is what the log lacks."
-        if requests.price is None
-        else "What it lacks is assumed."
-    )
+    assumed = "What it lacks is assumed." if "price" in log.cells.headers else _ASSUMED
     fields: dict[str, Any] = {
         "name": stem_of(source.path)[:200],
         "description": f"Replays {source.path.name}. {assumed}",
@@ -99,7 +98,7 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
         "slices": tables,
     }
     if any(announced) or any(each is not None for each in (requests.demand, requests.price, requests.fee)):
-        fields["window"] = window_for(requests, np.array(list(map(mean_of, patiences))), horizon)
+        fields["window"] = window_for(requests, np.array([Duration(**each).mean for each in patiences]), horizon)
         if fields["window"] == WIDEST_WINDOW:
             notes.append(
                 f"Queues may grow past the {WIDEST_WINDOW:,} requests that agents see. If so, raise the file's window."
@@ -107,7 +106,11 @@ def derive(log: ParsedLog, source: LogArrivals, choices: Choices, mean_of: Calla
     if not choices.own_demands:
         notes += warn_of_means(log, {name: slices == k for k, name in enumerate(names)})
     notes += _notes_on_pay(log, source)
-    return Derived(fields, source, log, requests, slices, lifetimes, notes, choices.overload)
+    smallest = Scenario.from_dict(fields, f"The scenario of {source.path}")
+    smallest.adopt_log(requests)
+    scenario = sized(smallest, log, choices)
+    notes += of_the_order
+    return Derived(scenario, source, log, requests, slices, lifetimes)
 
 
 def _among(names: list[str], chosen: Sequence[str], kind: str) -> list[bool]:
@@ -146,6 +149,8 @@ def _with_slots(log: ParsedLog, source: LogArrivals, lifetimes: Floats, slices: 
     length = source.slot_length if chosen else timescale.default_slot_length(log, clock, lifetimes, slices)
     spread = source.spread
     known = "Only the day of each request is known" if clock.days_only else f"Times come in steps of {clock.tick:g}"
+    if clock.days_only and log.unused:
+        known += " (if another column has the time of day, give --time DATE,TIME)"
     if spread is None and clock.coarse and length < clock.tick and not log.exported:
         if chosen and not clock.days_only:
             notes.append(f"{known}, so requests pile up in few slots. Even them out with --spread {clock.tick:g}.")
@@ -158,36 +163,3 @@ def _with_slots(log: ParsedLog, source: LogArrivals, lifetimes: Floats, slices: 
     elif clock.days_only and spread is None:
         notes.append(f"{known}, so all of a day's requests arrive in one slot.")
     return source.model_copy(update={"slot_length": length, "spread": spread or None})
-
-
-def _names_in(log: ParsedLog) -> list[str]:
-    """In alphabetical order, each in its commonest spelling."""
-    cells, spellings = log.cells, log.spellings
-    if cells.sheet.guessed_encoding and not all(spelling.isascii() for spelling in spellings):
-        raise Question(
-            f"{cells.path} is in a legacy code page, so the accented letters of its slices are ambiguous. Save "
-            "it as UTF-8, or name the code page, such as --encoding cp1252.",
-            encoding="cp1252",
-        )
-    counts = np.bincount(log.codes)
-    rarest_first = sorted(range(len(spellings)), key=lambda code: (counts[code], spellings[code]))
-    commonest = {plain_name(spellings[code]): code for code in rarest_first}
-    if len(commonest) > min(limits.SLICES, max(50, len(log.codes) // 10)):
-        raise Question(
-            f"Column {cells.headers['slice']!r} names {len(commonest):,} slices among {len(log.codes):,} requests. "
-            "Name the column of classes with --slice, or list them with --order, up to the limit of "
-            f"{limits.SLICES:,}.",
-            slice="none",
-        )
-    alike: dict[str, int] = {}
-    for key, code in sorted(commonest.items(), key=lambda item: -counts[item[1]]):
-        bare = re.sub(r"\.0+$|[.,;:!]+$", "", unicodedata.normalize("NFKC", key))
-        if (other := alike.setdefault(bare, code)) != code:
-            fix = "Correct it, or list both with --order."
-            cells.refuse("slice", log.codes == code, f"may be another spelling of {spellings[other]!r}. {fix}")
-    # Padding sorts "slice 2" before "slice 10".
-    keys = sorted(commonest, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))
-    names = [unicodedata.normalize("NFC", spellings[commonest[key]]) for key in keys]
-    if len(names) > 1:
-        cells.notes.append(f"Priority rises alphabetically: {', '.join(names)}. Set it with --order.")
-    return names

@@ -1,7 +1,6 @@
 """Distributions of lifetime and patience that fit a log."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
 from slice_env.logs.parsing import ParsedLog
+from slice_env.scenario.durations import Duration
 
 Fitted = dict[str, Any]  # the fields of a Duration
 _HEAVY_TAIL = 1.5  # standard deviations for each mean; an exponential has 1
@@ -19,7 +19,7 @@ def rounded(value: float) -> float:
     return float(f"{value:.5g}")
 
 
-def fit_slots(slots: Floats, mean_of: Callable[[Fitted], float]) -> Fitted | None:
+def fit_slots(slots: Floats) -> Fitted | None:
     """A distribution that has the mean of these whole slots once it is rounded up too. 0 stands for unknown."""
     slots = slots[slots > 0]
     if not len(slots):
@@ -32,7 +32,7 @@ def fit_slots(slots: Floats, mean_of: Callable[[Fitted], float]) -> Fitted | Non
     from scipy.optimize import brentq  # slow to import
 
     shape: Fitted = {"distribution": "lognormal", "sigma": rounded(math.sqrt(math.log1p((deviation / mean) ** 2)))}
-    scale = brentq(lambda scale: mean_of(shape | {"scale": scale}) - mean, 1e-9, min(mean + 1, limits.DURATION))
+    scale = brentq(lambda scale: Duration(**shape, scale=scale).mean - mean, 1e-9, min(mean + 1, limits.DURATION))
     return shape | {"scale": rounded(scale)}
 
 

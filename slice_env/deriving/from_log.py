@@ -3,11 +3,10 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pydantic
 
@@ -15,17 +14,16 @@ from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.errors import InputError
 from slice_env.common.files import write_new
 from slice_env.common.tables import Table, one_line
-from slice_env.deriving.amounts import count_too_large
+from slice_env.deriving.candidates import Candidates
 from slice_env.deriving.derive import Derived, derive
-from slice_env.deriving.distributions import rounded
 from slice_env.deriving.fit import Fit
 from slice_env.deriving.options import Names, Options, as_call, split_options
-from slice_env.deriving.questions import guesses_in, without_questions
+from slice_env.deriving.questions import without_questions
 from slice_env.deriving.summary import summary_of
 from slice_env.logs.cells import Sheet
+from slice_env.logs.columns import WhichColumn
 from slice_env.logs.parsing import open_log, parse_log
 from slice_env.logs.requests import IN_MEMORY
-from slice_env.scenario.durations import Duration
 from slice_env.scenario.mistakes import explain
 from slice_env.scenario.model import Scenario
 from slice_env.scenario.writing import save_scenario
@@ -47,7 +45,7 @@ def _print(table: Table, title: str) -> None:
 def scenario_from_log(
     log: PathLike | pd.DataFrame,
     *,
-    order: Names = (),
+    order: str | Sequence[str | int | Sequence[str | int]] = (),
     demand: Names = (),
     own_demands: bool = False,
     elastic: Names = (),
@@ -78,6 +76,7 @@ def scenario_from_log(
     encoding: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
+    skip_bad_dates: bool = False,
     out: PathLike | None = None,
     plot: PathLike | None = None,
     force: bool = False,
@@ -86,11 +85,12 @@ def scenario_from_log(
     """Derive a scenario that replays a request log. It is `slice-env scenario from-log` as a function.
 
     Each option of the command is an argument of the same name, and docs/reference/logs.md explains them. Where the log
-    is ambiguous, an `InputError` lists the questions and the likeliest answers. Notes come as warnings.
+    is ambiguous, an `InputError` lists the questions and what each answer would mean. Notes are warnings.
 
     Args:
         log: A file, or a DataFrame with a row for each request. The scenario keeps what it needs of a DataFrame.
         order: The slices, lowest priority first. Like `demand`, `elastic` and `announced`, a list or "a,b,c".
+            To join classes into one slice, give `[["a", "b"], "c"]` or "a+b,c".
         out: A TOML file to write, as `save_scenario` does.
         plot: A PNG, SVG or PDF file in which to draw the log beside the scenario.
         force: Whether `out` and `plot` may replace files.
@@ -98,16 +98,20 @@ def scenario_from_log(
     """
     options = dict(locals())
     del options["show"]
-    scenario, tables, explicit = derive_and_save(options, as_call)
+    scenario, tables, explicit, notes = derive_and_save(options, as_call)
     for title, table in tables.items() if show else ():
         (show if callable(show) else _print)(table, title)
     if show and not callable(show):
-        print(f"With every guess made explicit:\n  {explicit}")
+        print(explicit)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return scenario
 
 
-def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[Scenario, dict[str, Table], str]:
-    """The scenario, the tables to show by their titles, and the options with every guess, as `spell` writes them."""
+def derive_and_save(
+    options: Options, spell: Callable[[Options], str]
+) -> tuple[Scenario, dict[str, Table], str, list[str]]:
+    """The scenario, its tables by title, the options that it came to as `spell` writes them, and the notes."""
     log = options["log"]
     if not isinstance(log, str | os.PathLike | pd.DataFrame):
         raise InputError(f"log must be a path or a pandas DataFrame, not a {type(log).__name__}.")
@@ -130,23 +134,14 @@ def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[
             source = LogArrivals.model_validate(keys)
         except pydantic.ValidationError as error:
             raise InputError(explain(error, LogArrivals, "An option")) from None
-        if source.encoding not in sheets:
-            sheets[source.encoding] = open_log(source, frame)
-        parsed = parse_log(sheets[source.encoding], source, choices.demand, deriving=True)
-        return derive(parsed, source, choices, mean_of=lambda fields: Duration(**fields).mean)
+        sheet = sheets[source.encoding] = sheets.get(source.encoding) or open_log(source, frame)
+        try:
+            return derive(parse_log(sheet, source, choices.demand, deriving=True), source, choices)
+        except WhichColumn as which:
+            raise Candidates(sheet, source, which.columns, which.taken).ask(str(which), which.role) from None
 
     derived = without_questions(attempt, options, spell)
-    scenario = _sized(derived)
-    if too_large := count_too_large(derived.log, scenario.capacity):
-        fate = "They balk" if options["own_demands"] else "With --own-demands they would balk"
-        derived.notes.append(
-            f"{too_large:,} of {len(derived.slices):,} requests are so large that they could never fit the capacity. "
-            f"{fate}. A lower --overload gives more capacity."
-        )
-    work = scenario.offered_work[:, None] * scenario.demand
-    fit = Fit(derived, scenario.arrival_rates, scenario.mean_lifetimes, work)
-    for note in (*derived.notes, *fit.warnings()):
-        warnings.warn(one_line(note), stacklevel=3)
+    scenario, source, fit = derived.scenario, derived.source, Fit(derived)
     with _set_aside(written):
         if plot:
             from slice_env.common.figures import image_of  # loads Matplotlib
@@ -155,8 +150,12 @@ def derive_and_save(options: Options, spell: Callable[[Options], str]) -> tuple[
             write_new(plot, image_of(draw_fit(derived, fit), plot.suffix[1:].lower()))
         if out:
             save_scenario(scenario, out)
-    explicit = options | guesses_in(derived) | {"force": bool(written)}
-    return scenario, summary_of(derived, too_large) | fit.tables(), one_line(spell(explicit))
+    # An assumed order or unit is left out, so that its warning comes again until someone chooses one.
+    chosen: Options = {role: name for role, name in derived.log.column_names.items() if role != "balk_draw"}
+    chosen |= {"slot_length": source.slot_length, "horizon": scenario.horizon, "force": bool(written)}
+    explicit = one_line(spell(options | chosen | {"spread": source.spread or options["spread"]}))
+    notes = sorted(map(one_line, (*fit.warnings(), *derived.log.cells.notes)), key=lambda n: n.startswith("Warning"))
+    return scenario, summary_of(derived) | fit.tables(), f"With the columns and slots written out:\n  {explicit}", notes
 
 
 @contextlib.contextmanager
@@ -171,14 +170,3 @@ def _set_aside(files: list[Path]) -> Iterator[None]:
         raise
     for old in kept.values():
         old.unlink()
-
-
-def _sized(derived: Derived) -> Scenario:
-    """With the capacity that gives the overload."""
-    overload = derived.overload
-    smallest = Scenario.from_dict(derived.fields, f"The scenario of {derived.source.path}")
-    smallest.adopt_log(derived.requests)
-    if (smallest.offered_load < overload).any():
-        derived.notes.append("Some capacities were raised to fit one request, so their overload is lower.")
-    factors = np.maximum(smallest.offered_load / overload, 1)
-    return smallest.replace(capacity=[rounded(c) for c in factors * smallest.capacity])

@@ -20,7 +20,7 @@ Names = str | Sequence[str | int]
 class Choices(NamedTuple):
     """What the log cannot say."""
 
-    order: Sequence[str] = ()
+    order: Sequence[str | Sequence[str]] = ()
     demand: Sequence[str] = ()
     elastic: Sequence[str] = ()
     announced: Sequence[str] = ()
@@ -82,6 +82,13 @@ def _names(names: Names) -> list[str]:
     return [name.strip() for name in parts if name.strip()]
 
 
+def _order(order: Any) -> list[str | list[str]]:
+    """A list within the list names the classes of one slice."""
+    items = list(order) if isinstance(order, Iterable) and not isinstance(order, str) else _names(order)
+    groups = (_names(item) if isinstance(item, list | tuple) else str(item).strip() for item in items)
+    return [group for group in groups if group]
+
+
 def _moment(moment: float | date | str | None) -> float | date | None:
     if isinstance(moment, pd.Timestamp | np.datetime64):
         return pd.Timestamp(moment).to_pydatetime(warn=False)
@@ -93,7 +100,5 @@ def _moment(moment: float | date | str | None) -> float | date | None:
     raise InputError(f"{moment!r} is not a time. Write a number, or a date like 2024-03-31T14:00.")
 
 
-_PARSERS: Options = dict.fromkeys(("order", "demand", "elastic", "announced"), _names) | {
-    "since": _moment,
-    "until": _moment,
-}
+_PARSERS: Options = dict.fromkeys(("demand", "elastic", "announced"), _names)
+_PARSERS |= {"order": _order, "since": _moment, "until": _moment}

@@ -27,7 +27,7 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
     )
     axes.axhline(fit.arrivals.scenario.sum(), color="C0", label="the scenario's mean")
     axes.axvline(fit.windows.start, color="black", linestyle=":", label="evaluation starts")
-    axes.set(title=label(derived.fields["name"]), xlabel="slot", ylabel="arrivals a slot", xlim=(0, requests.n_slots))
+    axes.set(title=label(derived.scenario.name), xlabel="slot", ylabel="arrivals a slot", xlim=(0, requests.n_slots))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
 
     grid, places = bottom.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel(), np.arange(len(shown))
@@ -41,6 +41,6 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
         axes.locator_params(axis="x", nbins=4)
     for unused in grid[len(measures) :]:
         unused.remove()
-    grid[0].set_yticks(places, [label(fit.slice_names[k]) for k in shown])
+    grid[0].set_yticks(places, [label(derived.scenario.slice_names[k]) for k in shown])
     grid[n_columns - 1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
     return figure

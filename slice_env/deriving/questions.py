@@ -1,72 +1,56 @@
-"""One round of questions, and the options that leave none."""
+"""One round of questions, and the command that answers them."""
 
-import functools
+import re
 from collections.abc import Callable
-
-import numpy as np
 
 from slice_env.common.errors import InputError
 from slice_env.common.tables import one_line
 from slice_env.deriving.derive import Derived
-from slice_env.deriving.leftovers import read_sample
 from slice_env.deriving.options import Options
-from slice_env.logs.cells import LENGTHS, Question
-from slice_env.logs.values.units import UNIT_WORDS
+from slice_env.logs.cells import Question
+
+_MOST_SHOWN = 20  # answers to one question
 
 
 def without_questions(
     attempt: Callable[[Options], Derived], options: Options, spell: Callable[[Options], str]
 ) -> Derived:
-    """What `attempt` derives, or an error with every open question and the options to try next.
+    """What `attempt` gives, or an error with every open question and the options to try next.
 
-    One question often hides the next, as a column hides the question of its unit. So each gets its likeliest answer,
-    and the log is read again, until none is left.
+    One question often hides the next, as a column hides the question of its unit. So each is given some answer, and
+    the log is read again, until none is left. Only the answers that the log settles are passed on to the user.
     """
+    for name, value in options.items():
+        if isinstance(value, str) and re.fullmatch(r"<answer \d+>", value):
+            raise InputError(f"{value} is a placeholder. Put your answer there, after --{name.replace('_', '-')}.")
     texts: list[str] = []
-    tried = [options]
+    tried, shown = [options], dict(options)
     while True:
         try:
-            derived = attempt(tried[-1])
+            result = attempt(tried[-1])
             break
         except InputError as error:
-            answered = tried[-1] | (error.answer if isinstance(error, Question) else {})
-            texts.append(one_line(str(error)))
-            if answered in tried:
-                if len(texts) == 1:
-                    raise
-                raise InputError(
-                    _listing(texts, "The last is open even with these answers:", spell(tried[-1]))
-                ) from None
-            tried.append(answered)
-    if texts:
-        raise InputError(_listing(texts, "The answers below are guesses. Check each, and then run:", spell(tried[-1])))
-    return derived
+            question = error if isinstance(error, Question) else Question(str(error))
+            if tried[-1] | question.answer in tried:
+                if not texts:
+                    raise InputError(_with_evidence(question)) from None
+                supposed = " ".join(f"{k}={v!r}" for k, v in tried[-1].items() if v is not shown[k]) or "those answers"
+                texts.append(f"With {supposed}, reading then stopped: {_with_evidence(question)}")
+                break
+            texts.append(_with_evidence(question))
+            tried.append(tried[-1] | question.answer)
+            shown |= question.answer if question.settled else dict.fromkeys(question.answer, f"<answer {len(texts)}>")
+    if not texts:
+        return result
+    if len(texts) > 1:
+        texts = [f"The log leaves {len(texts)} questions open.", *(f"{n}. {text}" for n, text in enumerate(texts, 1))]
+    command = one_line(spell(shown))
+    advice = "Fill in the placeholders, changing an option if need be, and run:" if "<answer " in command else "Run:"
+    raise InputError("\n".join([*texts, advice, f"  {command}"]))
 
 
-def _listing(texts: list[str], advice: str, command: str) -> str:
-    numbered = [f"{n}. {text}" for n, text in enumerate(texts, 1)]
-    lines = [f"The log leaves {len(texts)} questions open.", *numbered] if len(texts) > 1 else texts
-    return "\n".join([*lines, advice, f"  {one_line(command)}"])
-
-
-def guesses_in(derived: Derived) -> Options:
-    """What was guessed or chosen, as options that give the same scenario."""
-    log, source = derived.log, derived.source
-    names = [table["name"] for table in derived.fields["slices"]]
-    options: Options = {role: name for role, name in log.column_names.items() if role != "balk_draw"}
-    if len(names) > 1 and not any("," in name for name in names):
-        options["order"] = ",".join(names)
-    options |= {"slot_length": source.slot_length, "spread": source.spread, "horizon": derived.fields["horizon"]}
-    if log.service.running.any():
-        options["missing_lifetimes"] = source.missing_lifetimes
-    found = {role: UNIT_WORDS.get(seconds) for role, seconds in log.values.found.items()}
-    lengths = sorted(found.keys() & set(LENGTHS), key=lambda role: (role not in log.values.guessed, role))
-    as_read = functools.cache(lambda: read_sample(log, source))
-    for key, word in (("time_unit", found.get("time")), ("duration_unit", lengths and found[lengths[0]])):
-        # One option stands for several columns, so it is given only if it suits them all.
-        if word and not getattr(source, key) and (before := as_read()):
-            after = read_sample(log, source.model_copy(update={key: word}))
-            columns = before.values.columns
-            if after and all(np.array_equal(columns[r], after.values.columns[r], equal_nan=True) for r in columns):
-                options[key] = word
-    return {name: value for name, value in options.items() if value is not None}
+def _with_evidence(question: Question) -> str:
+    answers, width = list(question.evidence.items()), min(max(map(len, question.evidence), default=0), 40)
+    if len(answers) > _MOST_SHOWN + 2:  # the last is the way out if none fits
+        answers[_MOST_SHOWN:-1] = [(f"or {', '.join(option for option, _ in answers[_MOST_SHOWN:-1])}", "")]
+    return "\n".join(map(one_line, [str(question), *(f"     {option:{width}}  {means}" for option, means in answers)]))

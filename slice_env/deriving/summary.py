@@ -1,22 +1,24 @@
 """What was read, as a person would check it."""
 
+import textwrap
+
 import numpy as np
+import pandas as pd
 
 from slice_env.arrivals.replay import LogColumns
-from slice_env.common.arrays import Floats
 from slice_env.common.tables import Table
-from slice_env.deriving.amounts import demand_roles
+from slice_env.deriving.amounts import count_too_large, demand_roles
 from slice_env.deriving.derive import Derived
 from slice_env.logs.parsing import ParsedLog
 
 
-def summary_of(derived: Derived, too_large: int) -> dict[str, Table]:
+def summary_of(derived: Derived) -> dict[str, Table]:
     """By title."""
     log = derived.log
     unit = "" if log.values.seconds else ", in the unit of the times"
     return {
         f"Columns of {derived.source.path.name}": _columns_of(log),
-        "Rows": _rows_of(log, too_large),
+        "Rows": _rows_of(log, count_too_large(log, derived.scenario)),
         "Some rows, in the file and as they were read": _examples(derived),
         f"Each slice's typical request{unit}": _typical(derived),
     }
@@ -27,6 +29,9 @@ def _columns_of(log: ParsedLog) -> Table:
     for role in (*LogColumns.model_fields, *(role for role in headers if role.startswith("demand"))):
         if parts := _parts(headers, role):
             rows.append([role.partition(" ")[0], " and ".join(parts), log.values.units.get(role, "")])
+    unread = set(log.cells.sheet.header) - {log.column_names.get("status")}
+    unused = textwrap.wrap(", ".join(name for name in log.unused if name in unread), 60, max_lines=5)
+    rows += [["not used" * (n == 0), line, ""] for n, line in enumerate(unused)]
     return Table(["role", "column", "read as"], rows, 3)
 
 
@@ -65,19 +70,11 @@ def _examples(derived: Derived) -> Table:
         return cells.get(role) or (moment and f"to {moment}")
 
     for row, cells in log.shown.items():
-        lifetime = (
-            "gave up"
-            if service.abandoned[row]
-            else "over " * bool(service.running[row]) + spell(service.lifetimes[row])
-        )
-        written = [
-            " ".join(_parts(cells, "time")),
-            cells.get("slice", ""),
-            length_in(cells, "lifetime", "end"),
-            length_in(cells, "wait", "start"),
-        ]
+        ran = "over " * bool(service.running[row]) + spell(service.lifetimes[row])
+        lengths = length_in(cells, "lifetime", "end"), length_in(cells, "wait", "start")
+        written = [" ".join(_parts(cells, "time")), cells.get("slice", ""), *lengths]
         rows.append([f"{log.cells.sheet.place} {log.cells.lines[row]}", *(text[:40] for text in written)])
-        name = derived.fields["slices"][derived.slices[row]]["name"]
+        name, lifetime = derived.scenario.slice_names[derived.slices[row]], "gave up" if service.abandoned[row] else ran
         rows.append(["  read as", _moment(log, log.time[row]), name, lifetime, spell(service.waits[row])])
     width = 4 if np.isnan(service.waits).all() else 5
     return Table(["", "time", "slice", "lifetime", "wait"][:width], [row[:width] for row in rows], width)
@@ -87,17 +84,9 @@ def _typical(derived: Derived) -> Table:
     log, rows = derived.log, []
     spell = log.values.spell_length
     lifetimes = np.where(np.isnan(log.service.lifetimes), np.nan, derived.lifetimes)
-    for k, table in enumerate(derived.fields["slices"]):
+    for k, slice_ in enumerate(derived.scenario.slices):
         own = derived.slices == k
-        lengths = (
-            *_quantiles(lifetimes[own], 0.5, 1),
-            *_quantiles(log.service.waits[own], 0.5),
-            table["patience"]["scale"] * derived.source.slot_length,
-        )
-        rows.append([table["name"], f"{own.sum():,}", *map(spell, lengths)])
+        logged, waits = pd.Series(lifetimes[own]).dropna(), pd.Series(log.service.waits[own]).dropna()
+        lengths = logged.median(), logged.max(), waits.median(), slice_.patience.scale * derived.source.slot_length
+        rows.append([slice_.name, f"{own.sum():,}", *map(spell, lengths)])
     return Table(["slice", "requests", "median lifetime", "longest", "median wait", "patience"], rows)
-
-
-def _quantiles(lengths: Floats, *shares: float) -> Floats:
-    known = lengths[~np.isnan(lengths)]
-    return np.quantile(known, shares) if len(known) else np.full(len(shares), np.nan)

@@ -111,3 +111,10 @@ def default_horizon(requests: RequestLog) -> int:
     # A short log gives up windows, rather than have episodes that are shorter than its requests.
     split = int(requests.n_slots * requests.train_share)
     return max(horizon, min(lasting, _SHORT_HORIZON, split or whole, requests.n_slots - split), 1)
+
+
+def played_in(requests: RequestLog, horizon: int) -> Ints:
+    """Each request's evaluation window, which is negative if it has none."""
+    windows = requests.windows("evaluation", horizon)
+    numbers = (requests.rows["slot"] - windows.start) // horizon
+    return np.where(numbers < len(windows), numbers, -1)

@@ -26,12 +26,14 @@ class Question(InputError):
     """What a log leaves open. The text names the option that settles it.
 
     Attributes:
-        answer: The likeliest values of `scenario_from_log`'s arguments, with None for one that must go.
+        evidence: What each answer would mean, by its option.
+        answer: Arguments of `scenario_from_log` with which reading can go on, and None for one that must go.
+        settled: Whether the log allows no other answer. Otherwise the user gets placeholders for it.
     """
 
-    def __init__(self, text: str, **answer: Any) -> None:
+    def __init__(self, text: str, evidence: dict[str, str] | None = None, settled: bool = False, **answer: Any) -> None:
         super().__init__(text)
-        self.answer = answer
+        self.evidence, self.settled, self.answer = evidence or {}, settled, answer
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,12 @@ def examples(texts: Texts, count: int = 25) -> list[str]:
         present = texts[~missing(texts)]
     values: list[str] = present[:: max(len(present) // count, 1)].tolist()
     return values
+
+
+def some_values(texts: Texts) -> str:
+    """To show a user."""
+    values = list(dict.fromkeys(examples(texts, len(texts))))
+    return ", ".join(value[:30] for value in values[:3]) + ", ..." * (len(values) > 3)
 
 
 def mostly(test: Callable[[str], Any], texts: Texts) -> bool:

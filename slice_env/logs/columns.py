@@ -7,18 +7,27 @@ import numpy as np
 
 from slice_env.common.errors import InputError, suggest
 from slice_env.common.files import plain_key
-from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, Question, Sheet, Texts, examples, missing, mostly
+from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, Question, Sheet, Texts, examples, mostly, some_values
 from slice_env.logs.date_parts import is_split, split_times, with_joined
 from slice_env.logs.names import COUNTS, OTHER_NAMES, USUAL_NAMES, part_in, stem
-from slice_env.logs.outcomes import GAVE_UP, NO, YES
+from slice_env.logs.outcomes import GAVE_UP
 from slice_env.logs.values.clocks import is_clock, is_length
 from slice_env.logs.values.dates import holds_dates, holds_days
-from slice_env.logs.values.numbers import holds_numbers, plain_numbers
+from slice_env.logs.values.numbers import holds_numbers
 
 NONE = "none"
-_ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
-_MOST_CLASSES = 50  # in a column that was not named
+ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
+MOST_CLASSES = 50  # in a column that was not named
+_BY_NUMBER = "no header, so its columns go by number, counting from 1"
 _OF_THE_REQUEST = ("", "call", "visit", "request", "arrival")
+
+
+class WhichColumn(InputError):
+    """A role has no column, or several. `columns` has samples of those to choose from, and `taken` is by role."""
+
+    def __init__(self, text: str, role: str, columns: dict[str, Texts], taken: dict[str, str]) -> None:
+        super().__init__(text)
+        self.role, self.columns, self.taken = role, columns, taken
 
 
 def header_score(header: Sequence[str], named: Mapping[str, str]) -> int:
@@ -44,7 +53,6 @@ class Columns:
 
     def __init__(self, cells: Cells, named: Mapping[str, str]) -> None:
         self._cells, self._named = cells, cells.sheet.defaults | dict(named)
-        self._listed = ", ".join(cells.sheet.header)
         self._use(cells.sheet)
         self._joined: list[int] = []  # the parts of times that became one column
         self.positions: dict[str, int] = {}
@@ -53,18 +61,18 @@ class Columns:
             self._take_named(role, name)
         # A scenario file that could not be read without guessing has no results to keep.
         self._guess = cells.deriving or any(role not in named and not self._usual(role) for role in ("time", "slice"))
-        for role in _ROLES:
+        for role in ROLES:
             if role not in self._named:
                 self._find(role)
             if role in MOMENTS and role in self.positions and f"{role} date" not in self.positions:
                 self._ask_if_split(role, self.positions[role])
                 self.positions |= _pair(cells, role, self.positions[role], self._free(), role in self._named)
+            if role in self.positions and role != "abandoned":
+                parts = (self.positions[part] for part in (f"{role} date", role) if part in self.positions)
+                self.names[role] = self._names_of(parts)
         self._check_required()
         self._check_hold_time()
         self._find_counts()
-        for role in self.positions.keys() & set(_ROLES) - {"abandoned"}:
-            parts = (self.positions[part] for part in (f"{role} date", role) if part in self.positions)
-            self.names[role] = self._names_of(parts)
         if "abandoned" in self.positions:
             self.names.setdefault("abandoned", self.name_of(self.positions["abandoned"]))
         self.names = {role: NONE for role in USUAL_NAMES if self._usual(role)} | self.names
@@ -75,8 +83,9 @@ class Columns:
         self._stems = [stem(name) for name in sheet.header]
 
     def unused(self) -> dict[str, Texts]:
-        """The samples of the columns that have no role, and of times that are split over several, by name."""
-        free = [n for n in self._free() if n not in self.positions.values()]
+        """By name, samples of the columns without a role, of a status, and of times that are split over several."""
+        taken = {n for role, n in self.positions.items() if role != "status"}
+        free = [n for n in range(len(self._keys)) if n not in taken and n not in self._joined]
         samples = {self.name_of(n): self._sample(n) for n in free}
         for group in split_times(self._sheet, free):
             samples[self._names_of(group)] = with_joined(self._sheet, "", group).sample[-1]
@@ -114,7 +123,7 @@ class Columns:
         found = []
         for part in parts:
             if (position := self._locate(part)) is None:
-                fix = suggest(part, self._sheet.header) if self._sheet.headed else self._by_number()
+                fix = suggest(part, self._sheet.header) if self._sheet.headed else f"It has {_BY_NUMBER}."
                 raise InputError(f"{self._sheet.path} has no column {part!r}. {fix}")
             found.append(position)
         if len(found) > 1 and is_split(self._sheet, found):
@@ -151,10 +160,9 @@ class Columns:
             for n in found if role in MOMENTS else ():
                 self._ask_if_split(role, n)
             names = " and ".join(repr(self._sheet.header[n]) for n in found)
-            raise Question(
-                f"{self._sheet.path}: the columns {names} could each be the {role}. Name one with --{role}.",
-                **{role: self.name_of(found[0])},
-            )
+            text = f"{self._sheet.path}: the columns {names} could each be the {role}. Name one with --{role}."
+            samples = {self.name_of(n): self._sample(n) for n in found}
+            raise WhichColumn(text, role, samples, self.names)
         if found:
             self.positions[role] = found[0]
         elif role == "time" and "start" in self.positions and self._guess:
@@ -169,14 +177,10 @@ class Columns:
             if position not in group:
                 continue
             both, before = self._names_of(group), group[: group.index(position)]
-            if not before and holds_days(self._sample(position)):  # a date is a time, though a coarse one
-                self._cells.notes.append(f"If the hours belong to the dates, give --{role} {both!r}.")
-            elif part != "day" or any(len(np.unique(column)) > 1 for column in sheet.read(before)[0]):
-                raise Question(
-                    f"{sheet.path}: {sheet.header[position]!r} is only a part of the {role}. Name all its parts, as "
-                    f"in --{role} {both!r}.",
-                    **{role: both, "time_unit": None},
-                )
+            whole = not before and holds_days(self._sample(position))  # a date is a time, though a coarse one
+            if not whole and (part != "day" or any(len(np.unique(column)) > 1 for column in sheet.read(before)[0])):
+                text = f"{sheet.path}: {sheet.header[position]!r} is only a part of the {role}. Give --{role} {both!r}."
+                raise Question(text, None, True, time_unit=None, **{role: both})
 
     def _find_counts(self) -> None:
         """The CPUs and the nodes, if a demand may be for each of them. A column that is a demand comes first."""
@@ -196,7 +200,7 @@ class Columns:
         texts = self._sample(position)
         values = set(examples(texts, len(texts)))
         if role in ("slice", "status"):
-            return 0 < len(values) <= _MOST_CLASSES
+            return 0 < len(values) <= MOST_CLASSES
         if role in LENGTHS:
             return holds_numbers(texts) or mostly(is_length, texts)
         if role not in MOMENTS or holds_dates(texts) or self._holds_clocks(position) or not values:
@@ -231,61 +235,14 @@ class Columns:
                 "--patience none, and derive the patience with --wait and --abandoned."
             )
 
-    def _by_number(self) -> str:
-        first = ", ".join(f"{n + 1}: {column[0][:60]}" for n, column in enumerate(self._sheet.sample))
-        return f"It has no header, so give columns by number, as in --time 2 --slice 4. Its first row is {first}."
-
     def _check_required(self) -> None:
         sheet = self._sheet
-        for role, fix, likely_ones in (
-            ("slice", "Name it with --slice, or use --slice none for one slice.", self._likely_slices),
-            ("time", "Name it with --time.", self._likely_times),
-        ):
-            if role in self.positions or role in self._named:
-                continue
-            likely = likely_ones()
-            fix += f" Likely: {', '.join(map(repr, likely))}." if likely else ""
-            answer = {role: likely[0]} if likely else {}
-            if role == "slice" and not (likely and self._holds_words(likely[0])):
-                answer = {role: NONE}
-            if not sheet.headed:
-                raise Question(f"{sheet.path}: which column is the {role}? {fix} {self._by_number()}", **answer)
-            raise Question(f"{sheet.path} has no {role} column among {self._listed}. {fix}", **answer)
-
-    def _holds_words(self, name: str) -> bool:
-        texts = self._sample(self._locate(name) or 0)
-        return not (holds_numbers(texts) or _is_an_outcome(examples(texts, len(texts))))
-
-    def _likely_slices(self) -> list[str]:
-        """Columns with few values: words before numbers, and those before outcomes."""
-        ranks = {}
-        for n in self._free():
-            texts = self._sample(n)
-            values = np.unique(texts[~missing(texts)]).tolist()
-            if 1 < len(values) <= min(20, len(texts) / 2) and not (holds_dates(texts) or mostly(is_length, texts)):
-                outcome = _is_an_outcome(values)
-                ranks[n] = (
-                    bool(part_in(self._sheet.header[n])[1]),
-                    outcome,
-                    missing(texts).any(),
-                    holds_numbers(texts),
-                )
-        return [self.name_of(n) for n in sorted(ranks, key=ranks.__getitem__)]
-
-    def _likely_times(self) -> list[str]:
-        """Dates and clocks, the fullest first. Failing those, numbers, by how steadily they rise."""
-        free = self._free()
-        moments = [n for n in free if holds_dates(self._sample(n)) or self._holds_clocks(n)]
-        moments.sort(key=lambda n: missing(self._sample(n)).sum())
-        if likely := [*map(self._names_of, split_times(self._sheet, free)), *map(self.name_of, moments)]:
-            return likely
-        steps = {n: np.diff(plain_numbers(self._sample(n))) for n in free}
-        rising = {n: np.mean(step >= 0) for n, step in steps.items() if (step > 0).any() and (step != 1).any()}
-        return [self.name_of(n) for n in sorted(rising, key=lambda n: -rising[n])]
-
-
-def _is_an_outcome(values: list[str]) -> bool:
-    return {value.lower() for value in values} <= YES | NO or any(map(GAVE_UP.match, values))
+        for role, other_fix in (("time", ""), ("slice", ", or use --slice none for one slice")):
+            if role not in self.positions and role not in self._named:
+                listed = ", ".join(name for name in sheet.header if name not in self._named.values())
+                where = f"no {role} column among {listed}" if sheet.headed else _BY_NUMBER
+                text = f"{sheet.path} has {where}. Name the {role} with --{role}{other_fix}."
+                raise WhichColumn(text, role, self.unused(), {})
 
 
 def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> dict[str, int]:
@@ -295,7 +252,7 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
     """
     header, sample = cells.sheet.header, cells.sheet.sample
     if holds_days(sample[own]):
-        return _find_clock(cells, role, own, free)
+        return _find_clock(cells.sheet, role, own, free)
     dates = [n for n in free if holds_days(sample[n])]
     counted = [n for n in free if n not in dates and stem(header[n]) in ("date", "day") and holds_numbers(sample[n])]
     days = dates + counted
@@ -310,11 +267,9 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
         elif partners:
             return {f"{role} date": partners[0]}
         elif role == "time" and days:
-            both = f"{header[days[0]]},{header[own]}"
-            cells.ask(
-                f"{cells.path}: {header[own]!r} holds times of day. Name their dates too, as in --time {both!r}.",
-                time=both,
-            )
+            pairs = {f"--time {f'{header[n]},{header[own]}'!r}": f"on the days {some_values(sample[n])}" for n in days}
+            text = f"{cells.path}: {header[own]!r} holds times of day. Name their dates too, as in --time DATE,TIME."
+            cells.ask(text, evidence=pairs, time=f"{header[days[0]]},{header[own]}")
     elif role == "time" and partners and not named:
         within_a_day = r"\d{1,6}([.,]\d*)?" if partners[0] in dates else r"0([.,]\d*)?|.*e-\d+"  # or its fractions
         if all(re.fullmatch(within_a_day, value) for value in examples(sample[own], 1000)):
@@ -326,22 +281,13 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
     return {}
 
 
-def _find_clock(cells: Cells, role: str, own: int, free: list[int]) -> dict[str, int]:
-    header = cells.sheet.header
-    clocks = [n for n in free if mostly(is_clock, cells.sheet.sample[n])]
+def _find_clock(sheet: Sheet, role: str, own: int, free: list[int]) -> dict[str, int]:
+    header = sheet.header
+    clocks = [n for n in free if mostly(is_clock, sheet.sample[n])]
     partners = [n for n in clocks if _subject(header[n]) == _subject(header[own])]
     if not partners and role == "time" and not _subject(header[own]):
         partners = [n for names in OTHER_NAMES["time"] for n in clocks if re.fullmatch(names, stem(header[n]))]
-    if partners:
-        return {role: partners[0], f"{role} date": own}
-    any_role = "|".join(names for each in OTHER_NAMES.values() for names in each)
-    unexplained = [n for n in clocks if not re.fullmatch(any_role, stem(header[n]))]
-    if role == "time" and unexplained:
-        both = f"{header[own]},{header[unexplained[0]]}"
-        cells.notes.append(
-            f"{header[own]!r} has no time of day. If another column has it, say so, as in --time {both!r}."
-        )
-    return {}
+    return {role: partners[0], f"{role} date": own} if partners else {}
 
 
 def _subject(name: str) -> str:

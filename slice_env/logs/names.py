@@ -48,9 +48,6 @@ OTHER_NAMES = {
     "abandoned": ("(?:is|was|call)?(?:abandon(?:ed)?|reneged|lwbs)(?:flag)?|leftwithoutbeingseen",),
     "status": ("state|status|outcome|disposition|result|(?:pod)?phase",),
 }
-DEMANDS = re.compile(
-    "(?:n|num|req|requested|alloc|plan|vm)?(?:v?cpu|gpu|core|node|processor|mem|memory)s?(?:count|milli|[kmg]i?b)?"
-)
 # What Slurm's sizes such as 500Mc and 2000Mn are for each of.
 COUNTS = {"cpus": "(?:n|num|req|requested|alloc)?(?:cpu|core|processor)s?", "nodes": "(?:n|num|req|alloc)?nodes"}
 _PARTS = {"yr": "year", "mon": "month", "dom": "day", "hr": "hour", "min": "minute", "sec": "second"}

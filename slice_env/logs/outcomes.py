@@ -26,12 +26,13 @@ def _gave_up(cells: Cells, named: str, ran: Mask) -> Mask:
     header, texts = cells.headers["abandoned"], cells.columns["abandoned"]
     codes, spellings = distinct(np.where(missing(texts), "", texts))
     words = [plain_name(spelling) for spelling in spellings]
-    fix = f"Say which values mean that a request gave up, as in --abandoned '{header}=VALUE,VALUE'."
     choices = f"Its values are {', '.join(sorted(filter(None, spellings))[:12])[:200]}."
-    unclear = f"does not say whether it gave up. {choices} {fix}"
-    idle = [spelling for code, spelling in enumerate(spellings[:50]) if spelling and not ran[codes == code].any()]
-    likely = idle if ran.any() else [spelling for spelling in spellings if spelling.casefold() in NO]
-    answer = {"abandoned": f"{named}={','.join(likely)}"} if likely else {}
+    unclear = f"does not say whether it gave up. List the values that do, as in --abandoned '{header}=VALUE,VALUE'."
+    evidence = {
+        f"--abandoned {f'{header}={word}'!r}": f"{(codes == n).sum():,} gave up, {ran[codes == n].sum():,} of which ran"
+        for n, word in enumerate(spellings[:12])
+        if word
+    }
     also_in_service: tuple[str, ...] = ("cancel",)  # a running job may be cancelled, and every call is hung up
     if "=" in named and named != header:
         wanted = tuple(plain_name(value) for value in named.rsplit("=", 1)[1].split(","))
@@ -41,12 +42,12 @@ def _gave_up(cells: Cells, named: str, ran: Mask) -> Mask:
     elif set(words) <= {"", *YES, *NO}:
         marked = [word in YES for word in words]
         if SERVED.search(header) or (ran.any() and np.array(marked)[codes][ran].all()):  # yes is for the served
-            cells.refuse("abandoned", ~missing(texts), unclear, **answer)
+            cells.refuse("abandoned", ~missing(texts), unclear, evidence=evidence, abandoned="none")
     else:
         marked = [bool(GAVE_UP.match(word)) for word in words]
         also_in_service += ("hang", "hung")
         if not any(marked) or YES & set(words):
-            cells.refuse("abandoned", ~missing(texts), unclear, **answer)
+            cells.refuse("abandoned", ~missing(texts), unclear, evidence=evidence, abandoned="none")
     served = np.array([word.startswith(also_in_service) for word in words])[codes] & ran
     left: Mask = np.array(marked)[codes] & ~served
     return left
@@ -74,7 +75,7 @@ class Service(NamedTuple):
 
     lifetimes: Floats
     running: Mask  # at the log's end, so that the lifetime is a lower bound
-    presumed: Mask  # to be running, only because the end is empty
+    presumed: Mask  # to be running, though only an empty end says so
     starts: Floats
     waits: Floats
     abandoned: Mask  # the wait is the patience; for the others it is a lower bound
@@ -87,7 +88,7 @@ def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: b
     unknown, has_starts = np.full(len(time), np.nan), "start" in columns
     logged, waits = columns.get("lifetime", unknown), columns.get("wait", unknown)
     starts, ends, endless = _starts_and_ends(values, estimated)
-    said_to_run, said_to_be_over, cancelled = _status_is(cells, RUNNING, OVER, CANCELLED)
+    said_to_run, said_to_be_over, cancelled, still_open = _status_is(cells, RUNNING, OVER, CANCELLED, "open")
     stopped_by_the_log = _cut_off(np.where(endless, np.nan, ends), time)
     if "abandoned" in cells.columns:
         ran = np.where(np.isnan(logged), has_starts & ~np.isnan(starts) & (starts != ends), logged > 0)
@@ -120,7 +121,8 @@ def service_of(cells: Cells, values: Values, abandoned_column: str, estimated: b
     waits = np.where(np.isnan(waits), waited.clip(0), waits)
     waits = _with_those_waiting(cells, waits, np.where(~started & open_ended & ~abandoned, last - time, np.nan))
     running = started & (open_ended | stopped_by_the_log) & estimated
-    return Service(lifetimes, running, running & untimed & np.isnan(ends) & ~said_to_run, starts, waits, abandoned)
+    presumed = running & untimed & np.isnan(ends) & ~said_to_run & ~still_open
+    return Service(lifetimes, running, presumed, starts, waits, abandoned)
 
 
 def _with_those_waiting(cells: Cells, waits: Floats, so_far: Floats) -> Floats:

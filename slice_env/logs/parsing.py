@@ -76,18 +76,15 @@ def parse_log(
     columns = Columns(cells, named)
     _read_cells(cells, columns.positions)
     values = parse_values(cells, source)
+    if not len(cells.lines):
+        raise InputError(f"{sheet.path} has only days that do not exist. Correct them, or the --date-format.")
 
     if np.isnan(values.columns["time"]).all():
         cells.refuse("time", 0, "is no arrival time, and nor is any below. Name another column with --time.")
     cells.drop(np.isnan(values.columns["time"]), "no arrival time")
     if "slice" in cells.columns:
         if (unnamed := cells.columns["slice"] == "").all():
-            cells.refuse(
-                "slice",
-                0,
-                "is empty, like all below. Name another column with --slice, or use --slice none.",
-                slice="none",
-            )
+            cells.refuse("slice", 0, "is empty, like all below. Name another with --slice, or none.", slice="none")
         cells.drop(unnamed, "no slice")
     for reason, lines in cells.dropped.items():
         cells.notes.append(
@@ -198,11 +195,6 @@ def _ask_about_strays(cells: Cells, values: Values, has_since: bool, has_until: 
             cells.notes.append(text)
         else:
             cells.ask(f"{text} To keep every row, give a --{option} that takes them in.", **{option: moment})
-    if values.dated and order[first] < -1000 * values.year:
-        cells.notes.append(
-            f"The dates, such as {name(order[first])}, seem to lack their century. That does no harm, but write "
-            "--since and --until in the same way."
-        )
 
 
 def _step(order: np.ndarray) -> float:

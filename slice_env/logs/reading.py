@@ -23,7 +23,7 @@ def read_requests(source: LogArrivals, slice_names: Sequence[str]) -> RequestLog
     """What a scenario replays. It is read as the scenario says, and whatever is in doubt gets a warning."""
     try:
         log = parse_log(open_log(source), source)
-        slices = slice_numbers(log, slice_names)
+        slices = slice_numbers(log, source, slice_names)
         requests = in_slots(log, source, slices, len(slice_names), lifetimes_of(log, source, slices))
     except InputError as error:
         raise InputError(_for_a_scenario_file(str(error))) from None
@@ -112,15 +112,23 @@ def in_slots(log: ParsedLog, source: LogArrivals, slices: Ints, n_slices: int, l
     )
 
 
-def slice_numbers(log: ParsedLog, slice_names: Sequence[str]) -> Ints:
+def joined_name(classes: Sequence[str]) -> str:
+    return "+".join(classes)[:200].strip()
+
+
+def slice_numbers(log: ParsedLog, source: LogArrivals, slice_names: Sequence[str]) -> Ints:
     if "slice" not in log.cells.columns:
         if len(slice_names) > 1:
             raise InputError(f"{log.cells.path} is read without classes, so it has one slice. Name them with --slice.")
         return log.codes
     known = {plain_name(name): k for k, name in enumerate(slice_names)}
+    for classes in source.joined or ():
+        if plain_name(name := joined_name(classes)) not in known:
+            raise InputError(f"The joined classes {', '.join(classes)} need a slice named {name!r}. Rename theirs.")
+        known |= dict.fromkeys(map(plain_name, classes), known[plain_name(name)])
     for code, spelling in enumerate(log.spellings):
         if plain_name(spelling) not in known:
-            fix = f"{suggest(spelling, slice_names)} Otherwise add the slice, or delete its rows."
+            fix = f"{suggest(spelling, sum(source.joined or (), tuple(slice_names)))} Or add it, or delete its rows."
             if log.cells.sheet.guessed_encoding and not spelling.isascii():
                 fix = "The file is not UTF-8: save it as UTF-8, or name its code page with --encoding."
             log.cells.refuse("slice", log.codes == code, f"is not one of the slices. {fix}")

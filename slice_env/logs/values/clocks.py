@@ -18,6 +18,8 @@ from slice_env.common.arrays import Floats, Ints
 from slice_env.logs.cells import Texts
 
 DAY = 86400.0
+UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes"}
+UNIT_NAMES |= {3600.0: "hours", DAY: "days"}
 _LONGEST = 100  # characters
 _CHUNK = 10_000  # rows: small enough for the processor's cache
 _ZERO, _ONE = ord("0"), ord("1")
@@ -47,6 +49,18 @@ class _Shape(NamedTuple):
     hour_place: int = -1  # of the hour's last digit
     half_day: bool = False
     known: bool = True
+
+
+def name_unit(seconds: float) -> str:
+    return (UNIT_NAMES | {7 * DAY: "weeks"}).get(seconds, f"units of {seconds:g} seconds")
+
+
+def spell_seconds(seconds: float) -> str:
+    """As a person would say it."""
+    unit = next((unit for unit in (DAY, 3600.0, 60.0) if seconds >= 2 * unit or seconds == unit), 1.0)
+    unit = 1e-3 if 0 < seconds < 0.1 else unit
+    number = f"{seconds / unit:,.0f}" if seconds / unit >= 100 else f"{seconds / unit:.3g}"
+    return f"{number} {name_unit(unit).removesuffix('s' * (number == '1'))}"
 
 
 def is_clock(text: str) -> bool:

@@ -4,7 +4,6 @@ A date without a zone is taken as UTC.
 """
 
 import contextlib
-import functools
 import re
 import unicodedata
 import warnings
@@ -16,10 +15,11 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
+from slice_env.arrivals.replay import LogArrivals
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.logs.cells import Cells, Texts, distinct, examples, filled, missing, mostly
-from slice_env.logs.values.clocks import DAY, NO_DAY, is_clock, is_length, parse_lengths, split_clocks
+from slice_env.logs.values.clocks import DAY, NO_DAY, is_clock, is_length, parse_lengths, spell_seconds, split_clocks
 from slice_env.logs.values.numbers import holds_numbers
 
 SERIAL_1970 = 25569  # the day on which 1970 began, as a spreadsheet counts
@@ -46,6 +46,7 @@ _ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "CET":
 _ZONE_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _ZONE_HOURS |= {"JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _SINCE_1970 = re.compile(r"\d{10}(\d{3})*(\.\d*)?")
+_LAST_DAYS = re.compile(r"(?<!\d)(29|3[01])(?!\d)|(?<=^\d{6})(29|3[01])")  # which some months lack
 _SLIP = 59  # seconds: a clock this far behind the arrival is faulty, and not of the next day
 
 
@@ -73,12 +74,12 @@ def holds_days(texts: Texts) -> bool:
     return holds_dates(texts) and all(not clock or not clock[0].strip("T0:") for clock in clocks)
 
 
-def _parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) -> dict[str, Floats]:
+def _parse_dates(cells: Cells, roles: Sequence[str], source: LogArrivals) -> dict[str, Floats]:
     """Each column in seconds, with NaN where it is empty."""
+    date_format = source.date_format
     columns = {role: _split(cells.columns[role], date_format) for role in roles}
     orders = {} if date_format else {role: _possible_orders(column.days) for role, column in columns.items()}
-    read = functools.cache(_moment_of)
-    values = {}
+    values, skipped = {}, np.zeros(len(cells.lines), bool)
     zones: dict[str | None, tuple[str, int]] = {}  # the role and the row in which each first appears
     for role, column in columns.items():
         # A format that differs only in the clock still says whether the day comes first.
@@ -86,12 +87,18 @@ def _parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) ->
         days = _by_format(column.days, date_format) if date_format else np.full(len(column.days), np.nan)
         absent = np.array([bool(_NO_DATE.fullmatch(day)) for day in column.days], bool)
         for code in np.flatnonzero(np.isnan(days) & ~absent).tolist():
-            if not (moment := read(column.days[code], order)):
+            if moment := _moment_of(column.days[code], order):
+                days[code] = _seconds_of(moment)
+                telling = ":" in column.days[code] and 1970 < moment.year < 2099  # neither a bare day nor a placeholder
+                if telling and moment.tzname() not in zones:
+                    zones[moment.tzname()] = role, column.first_row(code)
+            elif not _moment_of(_LAST_DAYS.sub("28", column.days[code]), order):
                 break
-            days[code] = _seconds_of(moment)
-            telling = ":" in column.days[code] and 1970 < moment.year < 2099  # neither a bare day nor a placeholder
-            if telling and moment.tzname() not in zones:
-                zones[moment.tzname()] = role, column.first_row(code)
+            elif source.skip_bad_dates:
+                absent[code] = skipped[column.rows[column.codes == code]] = True
+            else:
+                problem = "is a day that does not exist. Correct it, or leave out such rows with --skip-bad-dates."
+                cells.refuse(role, column.first_row(code), problem, settled=True, skip_bad_dates=True)
         seconds = np.where(absent, np.nan, days)[column.codes] + column.seconds
         if (wrong := np.isnan(seconds) & ~absent[column.codes]).any():
             problem = f"does not match {date_format!r}" if date_format else "is neither a number nor a date"
@@ -100,7 +107,8 @@ def _parse_dates(cells: Cells, roles: Sequence[str], date_format: str | None) ->
         values[role][column.rows] = seconds
     if len(zones) > 1:
         _check_zones(cells, zones)
-    return values
+    cells.drop(skipped, "a day that does not exist")
+    return {role: seconds[~skipped] for role, seconds in values.items()}
 
 
 def _check_zones(cells: Cells, zones: dict[str | None, tuple[str, int]]) -> None:
@@ -170,17 +178,20 @@ def _settled(cells: Cells, role: str, column: _Column, orders: dict[str, set[str
         if _depends_on_order(day, allowed):
             first = "the year or the day" if "ymd" in allowed else "the day or the month"
             problem = f"could start with {first}, and the other dates do not settle it. {_ASK_FORMAT}"
-            cells.refuse(role, column.first_row(code), problem, date_format=_likeliest_format(column.days, allowed))
+            spans = _spans_by_format(column.days, allowed)
+            evidence = {f"--date-format {each}": f"the log would span {spell_seconds(s)}" for each, s in spans.items()}
+            shortest = min(spans, key=spans.__getitem__)
+            cells.refuse(role, column.first_row(code), problem, evidence=evidence, date_format=shortest)
     return min(allowed)
 
 
-def _likeliest_format(days: list[str], orders: set[str]) -> str:
-    """The one that brings the dates closest together. A format need not spell the clock."""
-    found = list(filter(None, map(_YEAR_LAST.search, days)))
-    order = min(
-        sorted(orders), key=lambda order: np.ptp([(_day_of(day, order) or date.min).toordinal() for day in found])
-    )
-    return found[0][2].join(f"%{part}" for part in order).replace("y", "Y" if len(found[0][4]) == 4 else "y")
+def _spans_by_format(days: list[str], orders: set[str]) -> dict[str, float]:
+    """The seconds from the first day to the end of the last. A format need not spell the clock."""
+    found, spans = list(filter(None, map(_YEAR_LAST.search, days))), {}
+    for order in sorted(orders):
+        spelt = found[0][2].join(f"%{part}" for part in order).replace("y", "Y" if len(found[0][4]) == 4 else "y")
+        spans[spelt] = DAY * (1 + np.ptp([day.toordinal() for each in found if (day := _day_of(each, order))] or [0]))
+    return spans
 
 
 def _order_in(date_format: str) -> str:
@@ -290,26 +301,40 @@ def _is_dateless(text: str) -> bool:
     return is_clock(text) or (is_length(text) and "day" in text)
 
 
-def parse_moments(cells: Cells, roles: list[str], date_format: str | None) -> bool:
+def parse_moments(cells: Cells, roles: list[str], source: LogArrivals) -> bool:
     """Fill in seconds from dates, clocks, or both. Returns whether there are dates."""
-    columns = cells.numbers
+    columns, date_format = cells.numbers, source.date_format
     paired = [role for role in roles if f"{role} date" in cells.columns]
     clock_format = date_format and "time" not in paired and "%d" not in date_format
     clocks = [r for r in roles if r in paired or (mostly(_is_dateless, cells.columns[r]) and not clock_format)]
     days = [f"{role} date" for role in paired]
     counted = [role for role in days if not date_format and _is_numeric(cells, role)]
     dates = [role for role in roles + days if role not in clocks + counted]
-    parsed = _parse_dates(cells, dates, date_format) | {role: _parse_day_numbers(cells, role) for role in counted}
+    parsed = _parse_dates(cells, dates, source) | {role: _parse_day_numbers(cells, role) for role in counted}
     for role in roles:
         columns[role] = _parse_clocks(cells, role) if role in clocks else parsed[role]
         if role in paired:
             columns[role] += parsed[f"{role} date"]
         elif role in clocks and role != "time" and (parsed or _within_a_day(columns["time"], columns[role])):
-            # The first time that the clock shows this after the arrival, so a call may run past midnight.
-            columns[role] = columns["time"] + ((columns[role] - columns["time"] + _SLIP) % DAY - _SLIP).round(6)
+            columns[role] = _next_after_arrival(cells, role)
     if not parsed and _within_a_day(columns["time"]):
         _ask_for_dates(cells, columns["time"])
     return bool(parsed)
+
+
+def _next_after_arrival(cells: Cells, role: str) -> Floats:
+    """The first time that the clock shows this after the arrival, so a call may run past midnight."""
+    time, clock = cells.numbers["time"], cells.numbers[role]
+    after: Floats = ((clock - time + _SLIP) % DAY - _SLIP).round(6)
+    overnight = (after > clock) & (clock > 0)  # 0:00:00 often stands for "never"
+    if cells.deriving and overnight.sum() > (clock > 0).sum() / 2:
+        cells.notes.append(
+            f"Warning: {cells.headers[role]!r} is read as a time of day, which puts most {role}s on the next day, a "
+            f"median of {spell_seconds(np.median(after[overnight]))} after the arrival. If it is a length of time, "
+            f"with a median of {spell_seconds(np.median(clock[overnight]))}, name it with "
+            f"--{'lifetime' if role == 'end' else 'wait'} and give --{role} none."
+        )
+    return time + after
 
 
 def _within_a_day(*clocks: Floats) -> bool:

@@ -52,12 +52,8 @@ def decimal_mark(cells: Cells, roles: Sequence[str]) -> str:
                 else:
                     doubtful.setdefault(mark, (role, row))
     for role, row in doubtful.values():
-        cells.refuse(
-            role,
-            row,
-            'could hold decimals or thousands. Say which mark is decimal, with --decimal or decimal = "," or ".".',
-            decimal="," if cells.sheet.delimiter == ";" else ".",
-        )
+        problem = 'could hold decimals or thousands. Say which mark is decimal, with --decimal or decimal = "," or ".".'
+        cells.refuse(role, row, problem, decimal=",")
     return "."
 
 

@@ -7,18 +7,16 @@ import numpy as np
 
 from slice_env.arrivals.replay import CLOCK_UNITS, SECONDS_IN, LogArrivals, seconds_in
 from slice_env.common.arrays import Floats
-from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, TEXT, Cells, examples, missing
+from slice_env.logs.cells import AMOUNTS, LENGTHS, MOMENTS, Cells, examples, missing
 from slice_env.logs.names import after_unit, stem, unit_in
-from slice_env.logs.values.clocks import DAY, is_brief, parse_lengths
-from slice_env.logs.values.dates import SERIAL_1970, are_numbers, holds_dates, parse_moments
+from slice_env.logs.values.clocks import DAY, UNIT_NAMES, is_brief, name_unit, parse_lengths, spell_seconds
+from slice_env.logs.values.dates import SERIAL_1970, are_numbers, parse_moments
 from slice_env.logs.values.numbers import decimal_mark, holds_numbers, parse_numbers
 
 _SERIAL_DAYS = (36526, 51136)  # 2000 and 2040, as a spreadsheet counts days
 _EPOCH_SECONDS = (6.3e8, 4.1e9)  # 1990 to 2100
 _DOUBTFUL_EPOCH = 1.9e9  # 2030: from here on, ten digits may be a date such as 2024050214
-_UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes"}
-_UNIT_NAMES |= {3600.0: "hours", DAY: "days"}
-UNIT_WORDS = {1e-9: "ns", 1e-6: "us", 1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", DAY: "d", 7 * DAY: "week"}
+_USUAL_UNITS = {word: SECONDS_IN[word] for word in ("ms", "s", "min", "h", "d")}
 
 
 @dataclass
@@ -29,8 +27,7 @@ class Values:
     seconds: float | None = None  # in the log's unit of time, where that is known
     epoch: float | None = None  # the time at which 1970 began, where times tell the date
     dated: bool = False  # times were written as dates
-    found: dict[str, float] = field(default_factory=dict)  # the seconds in the unit of each column of bare numbers
-    guessed: set[str] = field(default_factory=set)  # the roles whose unit rests on little or nothing
+    guessed: dict[str, float] = field(default_factory=dict)  # units that rest on little, in that of the times, by role
 
     @property
     def year(self) -> float:
@@ -47,15 +44,17 @@ class Values:
         """As a person would say it, where the unit of the times is known."""
         if np.isnan(length) or not self.seconds:
             return "unknown" if np.isnan(length) else f"{length:,.0f}" if length >= 1000 else f"{length:.3g}"
-        seconds = length * self.seconds
-        unit = next((unit for unit in (DAY, 3600.0, 60.0) if seconds >= 2 * unit or seconds == unit), 1.0)
-        unit = 1e-3 if 0 < seconds < 0.1 else unit
-        number = f"{seconds / unit:,.0f}" if seconds / unit >= 100 else f"{seconds / unit:.3g}"
-        return f"{number} {name_unit(unit).removesuffix('s' * (number == '1'))}"
+        return spell_seconds(length * self.seconds)
 
 
-def name_unit(seconds: float) -> str:
-    return (_UNIT_NAMES | {7 * DAY: "weeks"}).get(seconds, f"units of {seconds:g} seconds")
+def spans_by_unit(time: Floats) -> dict[str, str]:
+    spans = {word: (np.nanmax(time) - np.nanmin(time)) * SECONDS_IN[word] for word in ("ns", "us", *_USUAL_UNITS)}
+    return {f"--time-unit {u}": f"the log would span {spell_seconds(s)}" for u, s in spans.items() if 0.1 < s < 3e9}
+
+
+def medians_by_unit(role: str, lengths: Floats, units: dict[str, float] = _USUAL_UNITS) -> dict[str, str]:
+    median = np.median(lengths[lengths > 0]) if (lengths > 0).any() else 0
+    return {f"--duration-unit {u}": f"median {role} {spell_seconds(median * s)}" for u, s in units.items()}
 
 
 def parse_values(cells: Cells, source: LogArrivals) -> Values:
@@ -69,12 +68,11 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
     columns = cells.numbers = {role: parse_numbers(cells, role, decimal) for role in numeric}
     values = Values(columns, decimal)
     if timed:
-        values.dated, values.seconds, values.epoch = parse_moments(cells, moments, source.date_format), 1.0, 0.0
+        values.dated, values.seconds, values.epoch = parse_moments(cells, moments, source), 1.0, 0.0
         values.units |= dict.fromkeys(moments, "dates" if values.dated else "clock")
         if source.time_unit and seconds_in(source.time_unit) != 1:
-            cells.refuse(
-                "time", 0, "is not a number, so --time-unit does not apply. Is --duration-unit meant?", time_unit=None
-            )
+            problem = "is not a number, so --time-unit does not apply. Is --duration-unit meant?"
+            cells.refuse("time", 0, problem, settled=True, time_unit=None)
     else:
         _find_time_unit(cells, source, values)
     for role in lengths:
@@ -85,15 +83,12 @@ def parse_values(cells: Cells, source: LogArrivals) -> Values:
             unit, values.units[role] = _length_unit(cells, role, source, values, [r for r in lengths if r not in spelt])
         if unit:
             _convert(cells, role, unit, values)
-        if role not in spelt and (unit := unit or values.seconds):
-            values.found[role] = unit
-    if not timed and values.seconds:
-        values.found["time"] = values.seconds
     return values
 
 
-def _warn_of_guess(cells: Cells, values: Values, role: str, unit: str, why: str) -> None:
-    values.guessed.add(role)
+def _warn_of_guess(cells: Cells, values: Values, role: str, seconds: float | None, why: str) -> None:
+    values.guessed[role] = (seconds or 1) / (values.seconds or 1)
+    unit = name_unit(seconds) if seconds else "the unit of the times"
     if cells.deriving:
         option = "--time-unit" if role == "time" else "--duration-unit (ms, s, min, h, d, or 30ms for each of a count)"
         more = "" if values.seconds else " and --time-unit"
@@ -138,15 +133,15 @@ def _find_time_unit(cells: Cells, source: LogArrivals, values: Values) -> None:
         cells.ask(
             f"{times} look like a spreadsheet's day numbers. If they are, use --time-unit d, and --duration-unit for "
             "any durations. If not, give their --time-unit, such as s.",
+            evidence=spans_by_unit(time),
             time_unit="d",
         )
     if by_size and low * by_size > _DOUBTFUL_EPOCH and not word:
-        digits = holds_dates(np.array([f"{low:.0f}"[:8]], TEXT))
-        answer = {"date_format": "%Y%m%d%H"} if digits and by_size == 1 else {"time_unit": UNIT_WORDS[by_size]}
         cells.ask(
             f"{times} are after 2030 if they count from 1970. If they do, give their --time-unit. If they are dates, "
             'give a --date-format such as "%Y%m%d%H".',
-            **answer,
+            evidence=spans_by_unit(time),
+            time_unit=name_unit(by_size),
         )
     epoch = 0.0 if by_size and seconds == by_size else SERIAL_1970 if serial and seconds == DAY else None
     since = "" if epoch is None else " since 1900" if epoch else " since 1970"
@@ -154,7 +149,7 @@ def _find_time_unit(cells: Cells, source: LogArrivals, values: Values) -> None:
     values.units.update(dict.fromkeys(moments, name_unit(seconds) + since if seconds else "numbers"))
     values.seconds, values.epoch = seconds, epoch
     if seconds and seconds != by_size and not source.time_unit and after_unit(cells.headers["time"]):
-        _warn_of_guess(cells, values, "time", name_unit(seconds), "by a word inside its name")
+        _warn_of_guess(cells, values, "time", seconds, "by a word inside its name")
     for role in moments[1:]:
         named = _named_unit(cells, role)
         unit = SECONDS_IN.get(named or "") if named != _named_unit(cells, "time") else None
@@ -192,13 +187,9 @@ def _parse_spelt(cells: Cells, role: str, source: LogArrivals, values: Values) -
     if not unit and (shown := _unit_by_times(role, seconds, values)):
         unit = 1 if abs(shown - 1) < 0.1 else 3600 if abs(shown - 60) < 6 else None
     if unit not in (1, 3600):
-        problem = "could be minutes and seconds, or hours and minutes"
-        cells.refuse(
-            role,
-            brief,
-            f"{problem}. Say which, with --duration-unit mm:ss or --duration-unit hh:mm.",
-            duration_unit="mm:ss",
-        )
+        problem = "could be minutes and seconds, or hours and minutes. Give --duration-unit mm:ss or hh:mm."
+        evidence = medians_by_unit(role, seconds[brief], {"mm:ss": 1, "hh:mm": 60})
+        cells.refuse(role, brief, problem, evidence=evidence, duration_unit="mm:ss")
     return seconds if unit == 1 else parse_lengths(texts, last_of_two=60)
 
 
@@ -215,45 +206,31 @@ def _length_unit(
             # In week_nights the nights are counted, and in minutes_waited the minutes.
             if after[-1].endswith("s") and not (unit_in(header) or "").endswith("s") and cells.deriving:
                 _ask_for_unit(cells, role, values, f"its name may mean {name_unit(unit)} or {after[-1]}")
-            _warn_of_guess(cells, values, role, name_unit(unit), "by a word inside its name")
+            _warn_of_guess(cells, values, role, unit, "by a word inside its name")
         return unit, f"{name_unit(unit)}, by its name"
     if np.isnan(values.columns[role]).all() or "balk_draw" in values.columns:
         return None, "as the times"
     shown, own = _unit_by_times(role, values.columns[role], values), values.seconds or 1
-    if shown and (unit := next((unit for unit in _UNIT_NAMES if math.isclose(shown, unit, rel_tol=0.1)), None)):
+    if shown and (unit := next((unit for unit in UNIT_NAMES if math.isclose(shown, unit, rel_tol=0.1)), None)):
         return (None, "as the times, which confirm it") if unit == own else (unit, f"{name_unit(unit)}, by the times")
-    doubt = _doubt_about(cells, role, values, shown, named)
-    if not doubt and own != 1 and (own == DAY or not source.time_unit):
-        doubt = f"the times are in {name_unit(own)}"
-    if doubt:
+    if doubt := _doubt_about(cells, role, source, values, shown, named):
         _ask_for_unit(cells, role, values, doubt)
     if stem(cells.headers["time"]) != "slot":
-        words = name_unit(own) if values.seconds else "the unit of the times"
-        _warn_of_guess(cells, values, role, words, "since nothing shows its own")
+        _warn_of_guess(cells, values, role, values.seconds, "since nothing shows its own")
     return None, f"{name_unit(own) if values.seconds else 'as the times'} (assumed)"
 
 
 def _ask_for_unit(cells: Cells, role: str, values: Values, doubt: str) -> None:
-    counted = "token" in cells.headers[role].casefold()
-    seconds = values.seconds or 1
     cells.ask(
-        f"{cells.path}: the unit of {cells.headers[role]!r} is unclear, since {doubt}. Give it with --duration-unit: "
-        "ms, s, min, h, d, or a multiple such as 30ms.",
-        duration_unit="30ms" if counted else likeliest_unit(values.columns[role], values.columns["time"] * seconds),
+        f"{cells.path}: the unit of {cells.headers[role]!r} is unclear, since {doubt}. Give it with --duration-unit, "
+        "which may be a multiple such as 30ms.",
+        evidence=medians_by_unit(role, values.columns[role]),
+        duration_unit="s",
     )
 
 
-def likeliest_unit(lengths: Floats, seconds: Floats) -> str:
-    """Days for small numbers beside bare dates. Otherwise the shortest at which requests would often overlap."""
-    seconds = seconds[~np.isnan(seconds)]
-    if not (seconds % DAY).any() and np.nanmedian(lengths) < 30:
-        return "d"
-    units = (unit for unit in (1e-3, 1.0, 60.0, 3600.0) if unit * np.nansum(lengths) > np.ptp(seconds) / 2)
-    return UNIT_WORDS[next(units, DAY)]
-
-
 def _doubt_about(
-    cells: Cells, role: str, values: Values, shown: float | None, named: dict[str, float | None]
+    cells: Cells, role: str, source: LogArrivals, values: Values, shown: float | None, named: dict[str, float | None]
 ) -> str | None:
     """Why a column of bare numbers may not be in the unit of the times."""
     own = values.seconds or 1
@@ -265,22 +242,24 @@ def _doubt_about(
         return "a stay is seldom in seconds"
     if other := next((other for other, unit in named.items() if unit and unit != own), None):
         return f"{cells.headers[other]!r} has another unit than the times"
-    return None
+    return f"the times are in {name_unit(own)}" if own != 1 and (own == DAY or not source.time_unit) else None
 
 
 def _convert(cells: Cells, role: str, unit: float, values: Values) -> None:
     """Bring a column that is in `unit` seconds to the unit of the times, which may have to be assumed."""
     seconds, time = values.seconds, cells.headers["time"]
     if not seconds:
-        known = f"{cells.headers[role]!r} is in {name_unit(unit)}"
         if unit != 1 or _named_unit(cells, "time"):
             cells.ask(
-                f"{cells.path}: {known}, but nothing shows the unit of {time!r}. Give it with --time-unit: ms, s, "
-                "min, h or d.",
-                time_unit=UNIT_WORDS.get(unit, "s"),
+                f"{cells.path}: nothing shows the unit of {time!r}, so the durations cannot be set beside the times. "
+                "Give it with --time-unit.",
+                evidence=spans_by_unit(values.columns["time"]),
+                time_unit="s",
             )
             return
-        cells.notes.append(f"{time!r} is read as seconds, since {known}. If it is not, give --time-unit.")
+        cells.notes.append(
+            f"Warning: {time!r} is read as seconds, like {cells.headers[role]!r}. If it is not, give --time-unit."
+        )
         values.units.update({moment: "seconds (assumed)" for moment in MOMENTS if moment in values.units})
         seconds = values.seconds = 1.0
     if unit != seconds:
