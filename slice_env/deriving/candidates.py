@@ -71,17 +71,16 @@ class Candidates:
 
     def _tried(self, role: str, name: str) -> Candidate | None:
         samples = [texts for part, texts in self.columns.items() if part in (name, *name.split(","))]
-        median, bare = 0.0, False
+        median, bare, whole = 0.0, False, len(samples[0]) < SAMPLE_ROWS - 1
         if role == "slice":
             counts = np.unique(filled(samples[0])[1], return_counts=True)[1]
-            fits = 1 < len(counts) <= min(MOST_CLASSES, len(samples[0]) / 2)
-            meaning = (
-                f"{len(counts)} slices, the smallest with {min(counts, default=0) / len(samples[0]):.1%} of the rows"
-            )
+            # The first rows of a sorted log may all be of one class.
+            fits = int(whole) < len(counts) <= min(MOST_CLASSES, len(samples[0]) / 2)
+            meaning = f"{len(counts)} slice(s), the rarest in {min(counts, default=0) / len(samples[0]):.1%} of rows"
         elif not (log := self.read(**({"lifetime": NONE} if role == "end" else {}) | {role: name})):
             return None
         elif role == "time":
-            rows = "the log" if len(self.sheet.sample[0]) < SAMPLE_ROWS - 1 else "its first rows"
+            rows = "the log" if whole else "its first rows"
             fits, meaning = bool(np.ptp(log.time)), f"{rows} would span {log.values.spell_length(np.ptp(log.time))}"
         else:
             what, service = {"end": "lifetime", "start": "wait"}.get(role, role), log.service
@@ -118,7 +117,8 @@ class Candidates:
         """Only a log's owner knows what a column means, so even a single candidate is asked about."""
         found = self.of(role)
         evidence = {each.option: each.meaning for each in found}
-        answer: dict[str, Any] = {role: found[0].name} if found else {}
+        names = [each.name for each in found] or list(self.columns) * (role != "time")
+        answer: dict[str, Any] = {role: names[0]} if names else {}
         if role == "slice":
             evidence["--slice none"] = "all requests are of one slice"
             if not found or holds_numbers(self.columns[found[0].name]):  # which may be needed for the lifetime

@@ -27,8 +27,8 @@ _NOT_GIVING_UP = f"(?!cancel)({RUNNING}|{OVER}|pending|open|queued|waiting|[45]\
 
 
 def check_reading(log: ParsedLog, source: LogArrivals, choices: Choices) -> None:
-    decided = source.model_copy(update={"decimal": log.values.decimal})
-    unused = Candidates(log.cells.sheet, decided, log.unused, log.column_names)
+    source = source.model_copy(update={"decimal": log.values.decimal})
+    unused = Candidates(log.cells.sheet, source, log.unused, log.column_names)
     _check_starts(log)
     _check_some_finish(log, choices, unused)
     _check_still_running(log, choices, unused)

@@ -16,7 +16,7 @@ from slice_env.common.files import write_new
 from slice_env.common.tables import Table, one_line
 from slice_env.deriving.candidates import Candidates
 from slice_env.deriving.derive import Derived, derive
-from slice_env.deriving.fit import Fit
+from slice_env.deriving.fit import fit_table, fit_warnings, measures_of
 from slice_env.deriving.options import Names, Options, as_call, split_options
 from slice_env.deriving.questions import without_questions
 from slice_env.deriving.summary import summary_of
@@ -141,7 +141,7 @@ def derive_and_save(
             raise Candidates(sheet, source, which.columns, which.taken).ask(str(which), which.role) from None
 
     derived = without_questions(attempt, options, spell)
-    scenario, source, fit = derived.scenario, derived.source, Fit(derived)
+    scenario, source, fit = derived.scenario, derived.source, measures_of(derived)
     with _set_aside(written):
         if plot:
             from slice_env.common.figures import image_of  # loads Matplotlib
@@ -153,9 +153,11 @@ def derive_and_save(
     # An assumed order or unit is left out, so that its warning comes again until someone chooses one.
     chosen: Options = {role: name for role, name in derived.log.column_names.items() if role != "balk_draw"}
     chosen |= {"slot_length": source.slot_length, "horizon": scenario.horizon, "force": bool(written)}
-    explicit = one_line(spell(options | chosen | {"spread": source.spread or options["spread"]}))
-    notes = sorted(map(one_line, (*fit.warnings(), *derived.log.cells.notes)), key=lambda n: n.startswith("Warning"))
-    return scenario, summary_of(derived) | fit.tables(), f"With the columns and slots written out:\n  {explicit}", notes
+    chosen["spread"] = source.spread or options["spread"]
+    explicit = f"With the columns and the slots written out:\n  {one_line(spell(options | chosen))}"
+    notes = [one_line(note) for note in (*fit_warnings(derived, fit), *derived.log.cells.notes)]
+    notes.sort(key=lambda note: note.startswith("Warning"))  # the last are the likeliest to be read
+    return scenario, summary_of(derived) | fit_table(derived, fit), explicit, notes
 
 
 @contextlib.contextmanager

@@ -52,8 +52,7 @@ def split_options(options: Options) -> tuple[Options, Choices]:
 def as_command(options: Options) -> str:
     words = ["slice-env", "scenario", "from-log", os.fspath(options["log"])]
     for name, value in _given(options).items():
-        text = ",".join(_names(value)) if isinstance(value, list | tuple) else str(value)
-        words += [f"--{name.replace('_', '-')}", *[text] * (value is not True)]
+        words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
     return shlex.join(words)
 
 

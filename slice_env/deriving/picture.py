@@ -4,16 +4,15 @@ import numpy as np
 
 from slice_env.common.figures import Figure, label
 from slice_env.deriving.derive import Derived
-from slice_env.deriving.fit import TOLERANCE, Fit
+from slice_env.deriving.fit import TOLERANCE, Measure
 
 _MOST_SLICES, _MOST_MEASURES, _BINS = 30, 8, 200
 
 
-def draw_fit(derived: Derived, fit: Fit) -> Figure:
+def draw_fit(derived: Derived, measures: list[Measure]) -> Figure:
     """The arrivals over the whole log, above each measure of the log and of the scenario, slice by slice."""
-    requests = derived.requests
-    shown = np.sort(np.argsort(-fit.arrivals.log, kind="stable")[:_MOST_SLICES])
-    measures = fit.measures[:_MOST_MEASURES]
+    requests, arrivals, measures = derived.requests, measures[0], measures[:_MOST_MEASURES]
+    shown = np.sort(np.argsort(-arrivals.log, kind="stable")[:_MOST_SLICES])
     n_rows = -(-len(measures) // 4)
     n_columns, height = -(-len(measures) // n_rows), 1 + 0.4 * len(shown)
     figure = Figure(10, 2.4 + n_rows * height)
@@ -25,8 +24,8 @@ def draw_fit(derived: Derived, fit: Fit) -> Figure:
     axes.stairs(
         np.histogram(requests.rows["slot"], edges)[0] / np.diff(edges), edges, fill=True, color="0.6", label="log"
     )
-    axes.axhline(fit.arrivals.scenario.sum(), color="C0", label="the scenario's mean")
-    axes.axvline(fit.windows.start, color="black", linestyle=":", label="evaluation starts")
+    axes.axhline(arrivals.scenario.sum(), color="C0", label="the scenario's mean")
+    axes.axvline(int(requests.n_slots * requests.train_share), color="black", linestyle=":", label="evaluation starts")
     axes.set(title=label(derived.scenario.name), xlabel="slot", ylabel="arrivals a slot", xlim=(0, requests.n_slots))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5)
 

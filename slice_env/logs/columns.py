@@ -19,6 +19,7 @@ NONE = "none"
 ROLES = ("time", "slice", "lifetime", "start", "end", "wait", "abandoned", "status", "patience", "balk_draw")
 MOST_CLASSES = 50  # in a column that was not named
 _BY_NUMBER = "no header, so its columns go by number, counting from 1"
+_COUNT = re.compile(r"\d[\d.,eE+]*K?")
 _OF_THE_REQUEST = ("", "call", "visit", "request", "arrival")
 
 
@@ -180,19 +181,14 @@ class Columns:
             whole = not before and holds_days(self._sample(position))  # a date is a time, though a coarse one
             if not whole and (part != "day" or any(len(np.unique(column)) > 1 for column in sheet.read(before)[0])):
                 text = f"{sheet.path}: {sheet.header[position]!r} is only a part of the {role}. Give --{role} {both!r}."
-                raise Question(text, None, True, time_unit=None, **{role: both})
+                raise Question(text, evidence=None, settled=True, time_unit=None, **{role: both})
 
     def _find_counts(self) -> None:
         """The CPUs and the nodes, if a demand may be for each of them. A column that is a demand comes first."""
         demands = [n for role, n in self.positions.items() if role.startswith("demand")]
         if not all(holds_numbers(self._sample(n)) for n in demands):
             for role, pattern in COUNTS.items():
-                counts = [
-                    n
-                    for n in self._matching(pattern)
-                    if mostly(re.compile(r"\d[\d.,eE+]*K?").fullmatch, self._sample(n))
-                ]
-                if counts:
+                if counts := [n for n in self._matching(pattern) if mostly(_COUNT.fullmatch, self._sample(n))]:
                     self.positions[role] = min(counts, key=lambda n: (n not in demands, "req" not in self._stems[n]))
 
     def _suits(self, role: str, position: int) -> bool:
