@@ -64,7 +64,7 @@ class Candidates:
         if role in LENGTHS:
             return spelt + numbers
         if role != "time":
-            return dates + clocks + numbers
+            return dates + clocks + numbers * bool((log := self.read()) and not log.values.dated)
         pairs = [f"{day},{clock}" for day in dates if holds_days(columns[day]) for clock in clocks]
         numbers.sort(key=lambda name: -np.mean(steps[name] > 0))
         return pairs + (dates or clocks) + [n for n in numbers if not dates + clocks or np.mean(steps[n] > 0) > 0.75]
@@ -72,15 +72,15 @@ class Candidates:
     def _tried(self, role: str, name: str) -> Candidate | None:
         samples = [texts for part, texts in self.columns.items() if part in (name, *name.split(","))]
         median, bare, whole = 0.0, False, len(samples[0]) < SAMPLE_ROWS - 1
+        rows = "the log" if whole else "its first rows"
         if role == "slice":
             counts = np.unique(filled(samples[0])[1], return_counts=True)[1]
             # The first rows of a sorted log may all be of one class.
             fits = int(whole) < len(counts) <= min(MOST_CLASSES, len(samples[0]) / 2)
-            meaning = f"{len(counts)} slice(s), the rarest in {min(counts, default=0) / len(samples[0]):.1%} of rows"
+            meaning = f"{rows} would have {len(counts)} slice(s), the rarest with {min(counts, default=0):,} row(s)"
         elif not (log := self.read(**({"lifetime": NONE} if role == "end" else {}) | {role: name})):
             return None
         elif role == "time":
-            rows = "the log" if whole else "its first rows"
             fits, meaning = bool(np.ptp(log.time)), f"{rows} would span {log.values.spell_length(np.ptp(log.time))}"
         else:
             what, service = {"end": "lifetime", "start": "wait"}.get(role, role), log.service
@@ -94,7 +94,7 @@ class Candidates:
             meaning = f"median {what} {log.values.spell_length(median)}"
             if bare := role in log.values.guessed:
                 plain = median / log.values.guessed[role]
-                meaning = f"median {what} {round(plain, 4):,.10g} units, or {spell_seconds(plain)} if those are seconds"
+                meaning = f"median {what} {float(f'{plain:.4g}'):,.10g} units, or {spell_seconds(plain)} if those are seconds"
             elif bare := role in LENGTHS and not self.source.duration_unit and mostly(is_brief, samples[0]):
                 meaning += " if it is mm:ss"
             meaning += f", but {service.running.mean():.0%} have no end" * bool(service.running.any())

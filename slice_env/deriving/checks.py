@@ -69,11 +69,11 @@ def _check_some_finish(log: ParsedLog, choices: Choices, unused: Candidates) -> 
     if confirmed or (log.service.lifetimes[~running] > 0).any():
         return
     lengths = unused.of("lifetime")
-    # A clock such as 0:03:25 could be an end too, but that reading is not offered if it makes minutes into hours.
-    ends = [e for e in unused.of("end") if not any(n.name == e.name and e.median > 10 * n.median for n in lengths)]
+    # A clock such as 0:03:25 could be an end too, but that reading is not offered if it is far longer.
+    ends = [e for e in unused.of("end") if not any(n.name == e.name and e.median > 3 * n.median for n in lengths)]
     text = (
-        f"{log.cells.path} shows no request that ran and finished. Which column says how long each ran, or when it "
-        "ended? If that is the sum of several, add them up in a new column first."
+        f"{log.cells.path} has arrivals in {log.column_names['time']!r}, but no lifetimes. Which column says how long "
+        "a request ran, or when it ended? If that is the sum of several, add them up in a new column first."
     )
     answer: Options = {"default_lifetime": 10} | ({"missing_lifetimes": "drawn"} if running.any() else {})
     none = f"{'--missing-lifetimes drawn ' * bool(running.any())}--default-lifetime SLOTS"

@@ -249,13 +249,15 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
     header, sample = cells.sheet.header, cells.sheet.sample
     if holds_days(sample[own]):
         return _find_clock(cells.sheet, role, own, free)
+    if not (clock := mostly(is_clock, sample[own])) and (named or role != "time"):
+        return {}
     dates = [n for n in free if holds_days(sample[n])]
     counted = [n for n in free if n not in dates and stem(header[n]) in ("date", "day") and holds_numbers(sample[n])]
     days = dates + counted
     partners = [n for n in days if _subject(header[n]) == _subject(header[own])]
     if role == "time":
         partners = partners or [n for n in days if _subject(header[n]) in _OF_THE_REQUEST]
-    if mostly(is_clock, sample[own]):
+    if clock:
         if partners and partners[0] in counted and "month" in map(stem, header):
             cells.ask(
                 f"{cells.path}: the date is split over several columns. Name all, as in --{role} YEAR,MONTH,DAY,TIME."
@@ -266,7 +268,7 @@ def _pair(cells: Cells, role: str, own: int, free: list[int], named: bool) -> di
             pairs = {f"--time {f'{header[n]},{header[own]}'!r}": f"on the days {some_values(sample[n])}" for n in days}
             text = f"{cells.path}: {header[own]!r} holds times of day. Name their dates too, as in --time DATE,TIME."
             cells.ask(text, evidence=pairs, time=f"{header[days[0]]},{header[own]}")
-    elif role == "time" and partners and not named:
+    elif partners:
         within_a_day = r"\d{1,6}([.,]\d*)?" if partners[0] in dates else r"0([.,]\d*)?|.*e-\d+"  # or its fractions
         if all(re.fullmatch(within_a_day, value) for value in examples(sample[own], 1000)):
             cells.ask(
