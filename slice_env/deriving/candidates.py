@@ -94,7 +94,7 @@ class Candidates:
             meaning = f"median {what} {log.values.spell_length(median)}"
             if bare := role in log.values.guessed:
                 plain = median / log.values.guessed[role]
-                meaning = f"median {what} {float(f'{plain:.4g}'):,.10g} units, or {spell_seconds(plain)} if those are seconds"
+                meaning = f"median {what} {round(plain, 3):,.10g} units, or {spell_seconds(plain)} if those are seconds"
             elif bare := role in LENGTHS and not self.source.duration_unit and mostly(is_brief, samples[0]):
                 meaning += " if it is mm:ss"
             meaning += f", but {service.running.mean():.0%} have no end" * bool(service.running.any())

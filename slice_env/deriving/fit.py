@@ -67,6 +67,7 @@ def fit_warnings(derived: Derived, measures: list[Measure]) -> Iterator[str]:
     rounding = "Lifetimes are rounded up to whole slots: a shorter --slot-length rounds less."
     less = f"An episode sees only the first {horizon:,} slots of a request: a longer --horizon sees more."
     less = less if (requests.rows["lifetime"] > horizon).any() else "That follows from the gap in arrivals."
+    differs = f"Warning: the scenario differs from the log by more than {TOLERANCE:.0%}"
     worst_work = max(measures[2:], key=lambda measure: np.nan_to_num(np.abs(measure.gaps)).max())
     for measure, cause in ((measures[0], empty_time), (measures[1], rounding), (worst_work, "")):
         gaps = np.nan_to_num(measure.gaps, posinf=np.inf)
@@ -74,7 +75,7 @@ def fit_warnings(derived: Derived, measures: list[Measure]) -> Iterator[str]:
             named = ", ".join(f"{scenario.slice_names[k]} {_gap(gaps[k])}" for k in wide[:8])
             named += f" and {len(wide) - 8} more" * (len(wide) > 8)
             why = cause or " ".join(dict.fromkeys(rounding if gap > 0 else less for gap in gaps[wide]))
-            yield f"Warning: the scenario differs from the log by more than 10% in {measure.name}: {named}. {why}"
+            yield f"{differs} in {measure.name}: {named}. {why}"
     n_windows, played = len(requests.windows("evaluation", horizon)), played_in(requests, horizon)
     busyness = (played >= 0).sum() / (n_windows * horizon) / scenario.arrival_rates.sum()
     if not requests.exported and not 1 / _UNEVEN <= busyness <= _UNEVEN:
