@@ -34,6 +34,7 @@ def network(capacity=(6, 6), **gold):
         ("slices.gold.lifetime.sigma", [0.5, 2], lambda value: network(lifetime=LOGNORMAL | {"sigma": value})),
         ("slices.gold.demand.cores", [3, 0], lambda value: network(demand=[value, 2])),
         ("slices.gold.elastic", [False, True], lambda value: network(elastic=value)),
+        ("slices.gold.queue_limit", [None, 1], lambda value: network(queue_limit=value)),
         ("horizon", [20, 130], lambda value: network().replace(horizon=value)),
         ("window", [1, 4], lambda value: network().replace(window=value)),
     ],

@@ -63,6 +63,7 @@ def varied_in(settings: Mapping[str, Any]) -> tuple[str, dict[Any, Any]]:
 def labels_of(values: Sequence[Any]) -> list[Any]:
     """As one column can hold them: all numbers, all true or false, or else all text."""
     values = [value[0] if isinstance(value, list) and len(value) == 1 else value for value in values]
+    values = ["none" if value is None else value for value in values]  # pandas would read null as a gap
     kinds = set(map(type, values))
     if kinds == {int, float}:
         return [float(value) for value in values]
