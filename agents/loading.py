@@ -9,21 +9,22 @@ from agents.learned import LearnedAgent
 from agents.request.agent import DQNAgent, LearnedRequestAgent
 from agents.stored import SHIPPED, opening_agent
 from slice_env.common.errors import InputError
+from slice_env.rewards import RewardLike, reward_name
 from slice_env.scenario.files import ScenarioLike
 
 SHIPPED_REWARDS = ("paper", "fair_profit")
 
 
 def load_agent(
-    scenario: ScenarioLike = "paper", reward: str = "paper", *, folder: str | os.PathLike[str] | None = None
+    scenario: ScenarioLike = "paper", reward: RewardLike = "paper", *, folder: str | os.PathLike[str] | None = None
 ) -> Any:
     """The shipped PPO agent for `reward`, or the agent in a `folder` that `train` wrote. Nothing is unpickled."""
     if folder is None and reward not in SHIPPED_REWARDS:
         raise InputError(
-            f"No agent ships for the reward {reward!r}, only for {' and '.join(SHIPPED_REWARDS)}. "
+            f"No agent ships for the reward {reward_name(reward)!r}, only for {' and '.join(SHIPPED_REWARDS)}. "
             "Train one with `slice-env train`."
         )
-    path = SHIPPED / reward if folder is None else Path(folder)
+    path = SHIPPED / str(reward) if folder is None else Path(folder)
     with opening_agent(path) as (description, arrays):
         match description.get("policy"):
             case None:

@@ -20,7 +20,7 @@ def _generalist_v2(scenario: Any, reward: str) -> Any:
     return _generalist(scenario, reward, 2)
 
 
-LEARNED: dict[str, Callable[[Any, str], Any]] = {
+LEARNED: dict[str, Callable[[Any, Any], Any]] = {
     "ppo": _ppo,
     "generalist": _generalist,
     "generalist-v2": _generalist_v2,

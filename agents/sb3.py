@@ -1,6 +1,7 @@
 """What the learners that run on PyTorch and Stable-Baselines3 share."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -12,6 +13,7 @@ from stable_baselines3.common import logger
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.evolution.validation import overall
+from agents.runs.credit import Credit
 from agents.runs.learner import Checkpoint, Learner
 from agents.runs.task import Case, Generated
 from agents.settings import MOST_SEEDS, SB3Settings
@@ -35,7 +37,7 @@ class TorchLearner(Learner, Generic[S]):
         With `generated` networks to train on, the `cases` serve only to validate.
         """
         self.cases, self.settings, self.reward, self.total = cases, settings, settings.reward, settings.steps
-        self.generated = generated
+        self.generated, self._as_a_suite = generated, generated and not callable(self.reward)  # which may be negative
         networks = generated.identity if generated else [case.identity for case in cases]
         self.identity = settings.stored() | {"cases": networks}
         trained_on = (
@@ -46,7 +48,12 @@ class TorchLearner(Learner, Generic[S]):
 
     @property
     def measure(self) -> str:
-        return f"{self.reward}, geometric mean" if self.generated else super().measure
+        return f"{self.reward}, geometric mean" if self._as_a_suite else super().measure
+
+    @functools.cached_property
+    def credits(self) -> list[Credit]:
+        """Of a user's reward, in each case."""
+        return [Credit.of(case.scenario, self.reward) for case in self.cases] if callable(self.reward) else []
 
     @property
     def stretch(self) -> int:
@@ -87,7 +94,7 @@ class TorchLearner(Learner, Generic[S]):
 
     def overall(self, scores: Sequence[float]) -> float:
         """One score for all the cases. Generated networks are averaged as a suite's are."""
-        return overall(scores, self._best_heuristic, focus=False) if self.generated else float(np.mean(scores))
+        return overall(scores, self._best_heuristic, focus=False) if self._as_a_suite else float(np.mean(scores))
 
     def typical(self, scores: Sequence[float]) -> Sequence[float]:
         """A score for each batch of training episodes. Generated networks share one."""

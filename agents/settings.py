@@ -8,9 +8,9 @@ from typing import Any
 from agents.generalist.layout import REWARDS, VERSIONS
 from baselines.names import TEACHERS
 from slice_env.common.errors import InputError, check_choice, check_count, check_number
-from slice_env.envs.admission.actions import ACTIONS
+from slice_env.envs.admission.actions import ACTIONS, BY_PLACE
 from slice_env.envs.admission.observations import OBSERVATIONS
-from slice_env.rewards import SCALAR_FORMULAS
+from slice_env.rewards import RewardLike, check_named_reward, check_scalar_reward, reward_settings
 
 ON_POLICY = ("ppo", "a2c", "maskable-ppo")
 ENVS = {  # that each algorithm trains on, its default first
@@ -29,12 +29,12 @@ _LATER_DEFAULTS = {"shaping": None, "paper_unshaped": True}
 @dataclass(frozen=True)
 class TrainingSettings:
     algorithm: str = "ppo"
-    reward: str = "paper"
+    reward: RewardLike = "paper"
     seed: int = 0
     validation_seeds: int = 8
 
     def __post_init__(self) -> None:
-        check_choice("reward", self.reward, SCALAR_FORMULAS)
+        check_scalar_reward(self.reward)
         check_count("seed", self.seed, 0, MOST_SEEDS - 1)
         check_count("validation_seeds", self.validation_seeds, 1, 1000)
         for field in dataclasses.fields(self):
@@ -62,7 +62,9 @@ class SB3Settings(TrainingSettings):
 
     def stored(self) -> dict[str, Any]:
         """What run.json and agent.json hold of them."""
-        return dict(item for item in dataclasses.asdict(self).items() if item not in _LATER_DEFAULTS.items())
+        return dict(item for item in vars(self).items() if item not in _LATER_DEFAULTS.items()) | reward_settings(
+            self.reward
+        )
 
 
 @dataclass(frozen=True)
@@ -76,15 +78,15 @@ class OnPolicySettings(SB3Settings):
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algorithm, ON_POLICY)
-        if self.observation == "requests" or self.action == "choices":
+        if self.observation == "requests" or self.action in BY_PLACE:
             raise InputError(
-                "train does not take the requests observation or the choices action. To learn which requests to "
+                "train does not take the requests observation, choices or verdicts. To learn which requests to "
                 'admit, use --env request (in Python, env="request"), or give those spaces to plain Stable-Baselines3.'
             )
         check_choice("observation", self.observation, [name for name in OBSERVATIONS if name != "requests"])
         if self.action is None:
             vars(self)["action"] = "counts" if self.masked else "shares"
-        check_choice("action", self.action, [name for name in ACTIONS if name != "choices"])
+        check_choice("action", self.action, [name for name in ACTIONS if name not in BY_PLACE])
         if self.masked and self.action == "shares":
             raise InputError("maskable-ppo masks counts. Use the counts action, or ppo for shares.")
         if self.warm_start is not None:
@@ -94,6 +96,10 @@ class OnPolicySettings(SB3Settings):
         super().__post_init__()
         if self.shaping and self.reward == "profit":
             raise InputError("Shaping leads towards priority, which the profit reward ignores. Leave it out.")
+        if self.shaping:
+            check_named_reward(self.reward, "shaping", REWARDS, "Leave it out, or shape the reward yourself.")
+        if self.warm_start == "fluid":
+            check_named_reward(self.reward, "the fluid heuristic", REWARDS, "Imitate psaccf, mhpf or greedy.")
         check_count("imitation_rounds", self.imitation_rounds, 1, 1000)
 
     @property
@@ -104,7 +110,7 @@ class OnPolicySettings(SB3Settings):
 @dataclass(frozen=True)
 class DQNSettings(SB3Settings):
     algorithm: str = "dqn"
-    reward: str = "profit"
+    reward: RewardLike = "profit"
     validation_seeds: int = 32
     steps: int = 400_000
     learning_rate: float = 2e-3
@@ -114,7 +120,7 @@ class DQNSettings(SB3Settings):
 
 @dataclass(frozen=True)
 class RequestPPOSettings(SB3Settings):
-    reward: str = "profit"
+    reward: RewardLike = "profit"
     validation_seeds: int = 32
     steps: int = 5_000_000
     learning_rate: float = 6e-3
@@ -131,6 +137,7 @@ class EvolutionSettings(TrainingSettings):
     """Those left at None depend on whether there is a warm start."""
 
     algorithm: str = "es"
+    reward: str = "paper"
     warm_start: str | os.PathLike[str] | None = None  # "generalist", "generalist-v2", or a folder
     version: int | None = None  # of the policy
     kinds: str | None = None  # of the generated networks
@@ -146,7 +153,7 @@ class EvolutionSettings(TrainingSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("reward", self.reward, REWARDS)
+        check_named_reward(self.reward, "the evolution strategy", REWARDS, "Train with ppo, a2c or dqn.")
         if not isinstance(self.warm_start, str | os.PathLike | None):
             raise InputError(f'warm_start must be "generalist" or the folder of one, not {self.warm_start!r}.')
         if self.version is not None:

@@ -13,6 +13,7 @@ from agents.runs.run import Listener, run_training
 from agents.runs.task import Source, Task
 from agents.settings import ENVS, DQNSettings, OnPolicySettings, RequestPPOSettings
 from slice_env.common.errors import InputError, check_choice
+from slice_env.common.functions import name_of
 from slice_env.envs.base.starts import LoadLike
 from slice_env.scenario.files import ScenarioLike
 from slice_env.scenario.model import Scenario
@@ -63,6 +64,7 @@ def train(
 
     `scenario` may also be a folder of scenario files, "generated", "generated:KIND", or a list. `load` is a number or
     (low, high). `settings` are the command's other options, such as `algorithm`, `env`, `reward` and `steps`.
+    The reward may be a function or class of your own, except for the evolution strategy.
     To play other networks, give `benchmark` the function `lambda scenario: load_agent(scenario, folder=out)`.
     """
     scenarios: list[Any] = list(scenario) if isinstance(scenario, list | tuple) else [scenario]
@@ -78,6 +80,7 @@ def train(
     names = [each.name if isinstance(each, Scenario) else str(each) for each in scenarios]
     named = [] if scenario is None else [names if isinstance(scenario, list | tuple) else names[0]]
     given = {"load": load, "horizon": horizon, **settings}
+    given = {key: name_of(value) if callable(value) else value for key, value in given.items()}
     arguments = [*map(repr, [str(out), *named]), *(f"{k}={v!r}" for k, v in given.items() if v is not None)]
     run_training(Path(out), learner, f"agents.train({', '.join(arguments)})", tensorboard, Listener())
     return load_agent(first.scenario, learner.reward, folder=out)

@@ -17,10 +17,10 @@ import numpy as np
 from baselines.ledger import LEDGER_KEYS, NOBODY, Ledger, admit_one, eligible, open_ledger
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats
-from slice_env.common.errors import check_choice
 from slice_env.core.jit import compiled, kernel
 from slice_env.core.scores import csar_of
 from slice_env.core.view import Network, Policy, Seen
+from slice_env.rewards import PLAY_FOR_ANOTHER, check_named_reward
 from slice_env.scenario.files import ScenarioLike
 
 PAPER, PROFIT, FAIR_PROFIT = range(3)
@@ -34,7 +34,7 @@ class Fluid(CompiledAgent):
 
     def __init__(self, scenario: ScenarioLike = "paper", reward: str = "paper") -> None:
         super().__init__(scenario)
-        check_choice("reward for the fluid heuristic", reward, _REWARDS)
+        check_named_reward(reward, "the fluid heuristic", _REWARDS, PLAY_FOR_ANOTHER.format(agent="fluid"))
         self.plays_for, self._reward = reward, _REWARDS[reward]
 
     def compiled_policy(self, size: int) -> Policy:

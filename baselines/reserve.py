@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.memoize import memoized
 from baselines.solvers.thresholds import ORDERS, Rule, best_rule, serving_order
-from baselines.tuning import NETWORK_AND_TRAFFIC, TUNING_SEEDS, check_tunable, tuning_rewards
+from baselines.tuning import NETWORK_AND_TRAFFIC, TUNING_SEEDS, check_tunable, remembered, tuning_rewards
 from slice_env.agent import CompiledAgent
 from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.running.jobs import rests_on_users_code
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_choice, check_number
@@ -50,10 +50,11 @@ class Reserve(CompiledAgent):
             raise InputError("order is tuned along with the thresholds. Give thresholds too, or leave order out.")
         else:
             check_tunable(self.scenario, reward)
+            self.searches_anew = rests_on_users_code(self.scenario, reward)
 
     @functools.cached_property
     def rule(self) -> Rule:
-        return _tuned_rule(self.scenario, self._reward, *self.scenario.traffic.identity.values())
+        return _tuned_rule(self.scenario, self._reward)
 
     @functools.cached_property
     def _settings(self) -> "ReserveSettings":
@@ -74,8 +75,8 @@ def _given_rule(scenario: Scenario, thresholds: Any, order: str) -> Rule:
     return Rule(tuple(check_number("A threshold", share, 0, 1) for share in thresholds), order)
 
 
-@memoized
-def _tuned_rule(scenario: Scenario, reward: RewardLike, *traffic: str) -> Rule:
+@remembered
+def _tuned_rule(scenario: Scenario, reward: RewardLike) -> Rule:
     def score(played_on: Scenario, rule: Rule, seeds: int) -> float:
         agents = {"reserve": Configured(Reserve, rule._asdict())}
         return tuning_rewards(agents, played_on, reward, seeds, Sweep())["reserve"]

@@ -1,8 +1,8 @@
 """Searching PSACCF's ε and φ for a scenario and a reward."""
 
 import functools
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from baselines.memoize import memoized
 from baselines.psaccf import PSACCF
 from slice_env.agent import CompiledAgent
 from slice_env.benchmarking.adapters.building import Configured
+from slice_env.benchmarking.running.jobs import rests_on_users_code
 from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_jobs
 from slice_env.benchmarking.seeds import FIRST_TUNING_SEED, seed_range
 from slice_env.core.view import Policy
@@ -17,9 +18,10 @@ from slice_env.rewards import RewardLike, check_scalar_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
+T = TypeVar("T")
 TUNING_SEEDS = 16
 # What a tuning rests on.
-NETWORK_AND_TRAFFIC = ("demand", "capacity", "gap_weights", "load", "arrivals", "slices", "window")
+NETWORK_AND_TRAFFIC = ("demand", "capacity", "gap_weights", "load", "arrivals", "slices", "window", "requests")
 # ε is searched as the span ε·Σw from the lowest CSAR to the highest, so the grid suits any number of slices.
 _SPANS = (0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 0.45, 0.65, 0.85, 1.0)
 _PHIS = (0.9, 0.98, 1.0)
@@ -81,9 +83,19 @@ def check_tunable(scenario: Scenario, reward: RewardLike) -> None:
     scenario.traffic.check_held_out()
 
 
-@memoized
-def _tune_once(scenario: Scenario, reward: RewardLike, *traffic: str) -> Candidate:
-    return tune(scenario, reward)
+def remembered(search: Callable[[Scenario, RewardLike], T]) -> Callable[[Scenario, RewardLike], T]:
+    """A search that runs once for each scenario and reward, unless it rests on a user's code."""
+    once = memoized(lambda scenario, reward, *traffic: search(scenario, reward))
+
+    def result(scenario: Scenario, reward: RewardLike) -> T:
+        if rests_on_users_code(scenario, reward):
+            return search(scenario, reward)
+        return once(scenario, reward, *scenario.traffic.identity.values())
+
+    return result
+
+
+_tuned = remembered(tune)
 
 
 class TunedPSACCF(CompiledAgent):
@@ -99,10 +111,11 @@ class TunedPSACCF(CompiledAgent):
         super().__init__(scenario)
         check_tunable(self.scenario, reward)
         self._reward = self.plays_for = reward
+        self.searches_anew = rests_on_users_code(self.scenario, reward)
 
     @functools.cached_property
     def psaccf(self) -> PSACCF:
-        best = _tune_once(self.scenario, self._reward, *self.scenario.traffic.identity.values())
+        best = _tuned(self.scenario, self._reward)
         return PSACCF(self.scenario, best.epsilon, best.phi)
 
     def compiled_policy(self, size: int) -> Policy:

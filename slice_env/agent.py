@@ -24,6 +24,7 @@ class BatchedAgent(ABC):
     needs_preemption = False
     picks_requests: ClassVar[bool] = False  # whether its action is "choices" where requests differ
     sees_requests = False
+    searches_anew = False  # whether each instance must search for its settings, which takes long
     # The attributes of its scenario that its decisions rest on. The benchmark refuses a scenario where they differ.
     rests_on: ClassVar[tuple[str, ...]] = ("demand", "capacity", "gap_weights", "earnings", "mean_lifetimes")
 
@@ -55,6 +56,12 @@ class BatchedAgent(ABC):
                 "capacities, so it misjudges what fits. Build it from env.unwrapped.scenario.",
                 stacklevel=2,
             )
+        if self.picks_requests and not self.sees_requests and "waiting_demand" in info:
+            warnings.warn(
+                f"This {type(self).__name__} was built for {self.scenario.name!r}, whose requests are alike, but the "
+                "env's differ or announce their lifetimes. Build it from env.unwrapped.scenario.",
+                stacklevel=2,
+            )
         if "choices" in info and admissions.ndim == 2:
             admissions = np.arange(np.max(info["choices"])) < admissions[:, :, None]
         if admissions.ndim == 3:
@@ -82,7 +89,10 @@ class BatchedAgent(ABC):
 
 
 class CompiledAgent(BatchedAgent):
-    """Decides by one kernel, which `act` calls and which also plays whole episodes without Python."""
+    """Decides by one kernel, which `act` calls and which also plays whole episodes without Python.
+
+    It is for contributors: its kernel reads the private `Seen` and `Network`, which any release may change.
+    """
 
     reads: ClassVar[tuple[str, ...]] = ("queue_lengths", "available_resources")  # those of SLOT_KEYS that it needs
     threads = 1

@@ -11,10 +11,15 @@ import numpy as np
 
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError, check_choice
+from slice_env.common.functions import digest_of
 
 COUNTS = ("arrivals", "balked", "reneged", "rejected", "admitted", "preempted", "waiting", "ongoing")
 _PLACES = {name: place for place, name in enumerate(COUNTS)}
-_no_counts = partial(np.zeros, 0, np.int64)
+PLAY_FOR_ANOTHER = (
+    "Let it play for one of those, with --agent {agent}:reward=profit (in Python, give a function of the scenario that "
+    "builds it so). psaccf-tuned, reserve and train adapt to yours."
+)
+_no_counts: Callable[[], Any] = partial(np.zeros, 0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,11 @@ class Scores:
         return self._counts[_PLACES[name]]
 
 
-def scores_with(numbers: tuple[int, float, float, float], utilization: Floats, csar: Floats, counts: Ints) -> Scores:
-    """The constructor would take longer than a slot. So the (COUNTS, K) array is only split when one is read."""
+def scores_with(numbers: Any, utilization: Floats, csar: Floats, counts: Ints) -> Scores:
+    """From the next slot's number, the priority, the fairness and the profit, and arrays that it may keep.
+
+    The constructor would take longer than a slot. So the (COUNTS, K) array is only split when a count is read.
+    """
     scores = object.__new__(Scores)
     fields = scores.__dict__
     next_slot, fields["priority"], fields["fairness"], fields["profit"] = numbers
@@ -125,6 +133,11 @@ def check_named_reward(reward: RewardLike, who: str, known: Collection[str], way
             f"{who[0].upper()}{who[1:]} knows only the rewards {', '.join(known)}, not your own. {way_out}"
         )
     check_choice(f"reward for {who}", reward, known)
+
+
+def reward_settings(reward: RewardLike) -> dict[str, str]:
+    """What identifies it in run.json."""
+    return {"reward": reward_name(reward)} | ({"reward_code": digest_of(reward)} if callable(reward) else {})
 
 
 def reward_name(reward: RewardLike) -> str:

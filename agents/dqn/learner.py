@@ -38,7 +38,7 @@ class DQNLearner(RequestLearner[DQNSettings], sb3.SB3Learner[DQNSettings]):
 
     def _build(self, done: int) -> None:
         settings, typical = self.settings, self.typical(np.maximum(*self.play_heuristics()).tolist())
-        env = RequestTrainingEnv(self.cases, settings, typical, self.generated)
+        env = RequestTrainingEnv(self.cases, settings, typical, self.generated, self.features_read)
         self.model = model = DQN(
             "MlpPolicy",
             env,

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.request.agent import features_read
 from agents.request.pay import earnings_of, over_lifetime
+from agents.runs.credit import Credits
 from agents.runs.task import Case, Generated
 from agents.settings import DQNSettings
 from slice_env.common.arrays import Floats, Ints, Mask
 from slice_env.envs.request.single import request_batch
+from slice_env.rewards import copied_for_each_episode
 
 _LIFETIMES_AHEAD = 4  # an admission blocks others for a lifetime, and the discount must reach well past that
 
@@ -21,8 +22,9 @@ class CaseEpisodes:
 
     def __init__(self, case: Case | Generated, size: int, settings: DQNSettings, typical_reward: float) -> None:
         scenario, load = (case.scenario, (case.low, case.high)) if isinstance(case, Case) else (case.draw, None)
-        self.batch = request_batch(size, scenario=scenario, load=load, reward=settings.reward)
-        self._settings, self._typical = settings, typical_reward
+        self.batch = request_batch(size, scenario=scenario, load=load, reward=copied_for_each_episode(settings.reward))
+        self._settings, self._typical = settings, np.full(size, typical_reward)
+        self._credits = Credits(settings.reward, size) if callable(settings.reward) else None
         self._gammas, self._units = np.ones((2, size))
 
     def reset(self, rows: Mask, seeds: Sequence[int | None] | None = None) -> None:
@@ -35,6 +37,11 @@ class CaseEpisodes:
             if settings.reward == "profit":
                 pay = over_lifetime(scenario.earnings, lifetimes, self._gammas[b], self.batch.reward.profit_scales[b])
                 self._units[b] = pay.max() or 1.0
+            elif self._credits:
+                credit = self._credits.start(b, scenario)
+                pay = credit.profit * over_lifetime(scenario.earnings, lifetimes, self._gammas[b])
+                self._units[b] = max(np.abs(pay + credit.admitted - credit.lost).max(), credit.unit_of_rest)
+                self._typical[b] = credit.typical
 
     def step(self, actions: Ints) -> tuple[Floats, Floats]:
         """The rewards, and the discount of what follows each."""
@@ -44,6 +51,10 @@ class CaseEpisodes:
         if self._settings.reward == "profit":
             pay = over_lifetime(earnings_of(offers), offers["lifetime"], gammas, batch.reward.profit_scales)
             rewards = pay * (actions * offers["fits"])
+        elif self._credits:
+            pay = over_lifetime(earnings_of(offers), offers["lifetime"], gammas)
+            credited = self._credits.for_admitting(offers["slice"], pay) * (actions * offers["fits"])
+            rewards = self._credits.rest_of(rewards, batch.observer.offers) + credited
         # The number of offers in a slot depends on the answers, so time is counted in slots and not in steps.
         discounts = gammas ** (batch.slots - slots)
         # Nothing terminates, so a constant shift for each slot changes no ranking. It keeps values near zero.
@@ -55,12 +66,17 @@ class RequestTrainingEnv(VecEnv):
     """Each step's info holds its `discount`."""
 
     def __init__(
-        self, cases: Sequence[Case], settings: DQNSettings, typical: Sequence[float], generated: Generated | None
+        self,
+        cases: Sequence[Case],
+        settings: DQNSettings,
+        typical: Sequence[float],
+        generated: Generated | None,
+        read: Mask,
     ) -> None:
         sources: Sequence[Case | Generated] = [generated] if generated else cases
         self._size = -(-settings.envs // len(sources))
         self._parts = [CaseEpisodes(each, self._size, settings, r) for each, r in zip(sources, typical, strict=True)]
-        self._read = features_read(settings.reward)
+        self._read = read
         first = self._parts[0].batch
         super().__init__(self._size * len(sources), first.observation_space, first.action_space)
 

@@ -31,6 +31,7 @@ _LAST_STEP, _LAST_SIGMA = 0.1, 0.5  # the shares of the learning rate and of sig
 
 class EvolutionLearner(Learner):
     unit = "generations"
+    reward: str
 
     def __init__(self, task: Task) -> None:
         settings = self._settings = task.settings(EvolutionSettings)

@@ -14,8 +14,9 @@ from agents.generalist.weights import records_of, vector_of
 from agents.stored import SHIPPED, Arrays, opening_agent, save_agent
 from slice_env.agent import CompiledAgent
 from slice_env.common.arrays import Floats
-from slice_env.common.errors import InputError, check_choice, check_count
+from slice_env.common.errors import InputError, check_count
 from slice_env.core.view import SLOT_KEYS, Policy
+from slice_env.rewards import PLAY_FOR_ANOTHER, check_named_reward
 from slice_env.scenario.files import ScenarioLike
 
 # What the rows and columns of each version's weights stand for. A file is only played if it names the same.
@@ -39,7 +40,7 @@ class StoredGeneralist(NamedTuple):
 
 
 def shipped_folder(reward: str, version: int = 1) -> Path:
-    check_choice("reward for the generalist", reward, REWARDS)
+    check_named_reward(reward, "the generalist", REWARDS, PLAY_FOR_ANOTHER.format(agent="generalist"))
     check_count("version", version, 1, len(VERSIONS))
     return SHIPPED / (f"generalist_{reward}" if version == 1 else f"generalist_v{version}_{reward}")
 
@@ -87,6 +88,7 @@ class Generalist(CompiledAgent):
             raise InputError(f"The generalist in {path} is of version {stored.version}. Leave version out.")
         vars(self)["picks_requests"] = stored.version > 1
         super().__init__(scenario)
+        vars(self)["rests_on"] = (*self.rests_on, "elastic", *("window", "fees") * self.gives_choices)
         self.description, self.fingerprint = stored.description, stored.fingerprint
         reward, guided = self.description["reward"], self.description["guided"]
         self.plays_for = reward

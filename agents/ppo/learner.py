@@ -77,7 +77,7 @@ class OnPolicyLearner(sb3.SB3Learner[OnPolicySettings]):
         return [Case.of(self.generated.draw(generator), None, None) for _ in range(_IMITATED_NETWORKS)]
 
     def _chooses_shaping(self) -> bool:
-        if self.reward == "profit" or self.settings.warm_start:
+        if self.reward == "profit" or callable(self.reward) or self.settings.warm_start:
             return False
         tried = [case for case in self.cases if not (self.settings.paper_unshaped and has_the_papers_network(case))]
         return any(map(priority_is_rare, tried))
@@ -87,5 +87,6 @@ class OnPolicyLearner(sb3.SB3Learner[OnPolicySettings]):
         if shaped:
             self.description["shaped"] = True
         profits = self.typical(self.rewards_of(PSACCF, "profit")) if shaped else None
-        env = TrainingEnv(self.cases, self.settings, self.typical(psaccf), profits, self.generated)
+        units = self.typical([credit.unit_of_whole for credit in self.credits]) if self.credits else None
+        env = TrainingEnv(self.cases, self.settings, self.typical(psaccf), profits, self.generated, units)
         self.model = models.build_model(env, self.settings, shaped)

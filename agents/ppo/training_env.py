@@ -13,6 +13,7 @@ from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
 from slice_env.envs.admission.batch import AdmissionBatch
 from slice_env.envs.admission.single import admission_batch
+from slice_env.rewards import copied_for_each_episode
 
 
 def make_batches(
@@ -27,7 +28,7 @@ def make_batches(
             load=load,
             observation=settings.observation,
             action=str(settings.action),
-            reward=settings.reward,
+            reward=copied_for_each_episode(settings.reward),
         )
         for scenario, load in parts
     ]
@@ -48,7 +49,7 @@ def make_batches(
 class TrainingEnv(SliceVecEnv):
     """Mixes scenarios, staggers the episodes, shapes the rewards, and builds no infos that go unread.
 
-    With `typical_profits` it also rewards the way towards priority.
+    With `typical_profits` it also rewards the way towards priority. A user's reward is divided by its `units`.
     """
 
     def __init__(
@@ -58,13 +59,15 @@ class TrainingEnv(SliceVecEnv):
         typical_rewards: Sequence[float],
         typical_profits: Sequence[float] | None = None,
         generated: Generated | None = None,
+        units: Sequence[float] | None = None,
     ) -> None:
         self.adopt(make_batches(cases, settings, generated), None)
         self._horizons = self.last_slots.copy()
         self._typical = dict(zip(self.batches, typical_rewards, strict=True))
+        self._units = dict(zip(self.batches, units or [1.0] * len(self.batches), strict=True))
         self._credits_fairness = settings.reward == "fair_profit"
         self._shapings = {
-            batch: Shaping(batch, settings.reward, self._typical[batch], profit)
+            batch: Shaping(batch, str(settings.reward), self._typical[batch], profit)
             for batch, profit in zip(self.batches, typical_profits or (), strict=False)
         }
 
@@ -87,7 +90,7 @@ class TrainingEnv(SliceVecEnv):
         episodes, typical = batch.simulator.state.episodes, self._typical[batch]
         before, slots = episodes["fairness"].copy(), episodes["slot"].copy()
         # Nothing terminates, so a constant shift changes no ranking of policies. It keeps values near zero.
-        rewards = batch.step(actions) - typical
+        rewards = (batch.step(actions) - typical) / self._units[batch]
         if self._credits_fairness:
             # CSARs are cumulative, so a change of fairness in slot t lasts about t slots more: far past the
             # discount's reach. Uncredited, the agent sells fairness for quick profit and gets steadily worse.

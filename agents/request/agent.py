@@ -1,24 +1,27 @@
 """An agent that DQN or PPO trained on SliceRequest-v0. It runs with NumPy alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.runs.credit import Credit
 from agents.stored import Arrays, fingerprint_of, forward, layers_of, relu
 from slice_env.common.arrays import Floats, Ints
 from slice_env.common.errors import InputError
 from slice_env.envs.request.agent import RequestAgent
 from slice_env.envs.request.features import NAMES
+from slice_env.rewards import RewardLike
 from slice_env.scenario.files import ScenarioLike
 
 _FITS = NAMES.index("fits")
 
 
-def features_read(reward: str) -> NDArray[np.bool_]:
-    """Profit does not depend on the CSARs, from which a network would only learn its own past habits."""
-    return np.arange(len(NAMES)) < (NAMES.index("csar") if reward == "profit" else len(NAMES))
+def features_read(reward: RewardLike, credits: Sequence[Credit] = ()) -> NDArray[np.bool_]:
+    """If the reward does not depend on the CSARs, a network would only learn its own past habits from them."""
+    reads_csars = any(credit.reads_csars for credit in credits) if callable(reward) else reward != "profit"
+    return np.arange(len(NAMES)) < (len(NAMES) if reads_csars else NAMES.index("csar"))
 
 
 class OfferNetwork:

@@ -11,8 +11,10 @@ from agents.request.agent import OfferNetwork, features_read
 from agents.runs.task import Case, Generated, validation_seeds
 from agents.sb3 import S, TorchLearner, layer_arrays
 from agents.stored import Arrays
+from slice_env.common.arrays import Mask
 from slice_env.envs.request.features import NAMES
 from slice_env.envs.request.single import request_batch
+from slice_env.rewards import RewardLike, copied_for_each_episode
 from slice_env.scenario.model import Scenario
 
 _MOST_EPISODES = 1024  # that are validated side by side
@@ -30,9 +32,13 @@ class RequestLearner(TorchLearner[S]):
     def landmarks(self) -> Mapping[str, float]:
         return {"admitting all": self.overall(self.admitting_all)}
 
+    @property
+    def features_read(self) -> Mask:
+        return features_read(self.reward, self.credits)
+
     def weights_of(self, network: torch.nn.Module) -> Arrays:
         arrays = layer_arrays(network)
-        arrays["weight_0"] *= features_read(self.reward)  # so that the stored network takes the env's own features
+        arrays["weight_0"] *= self.features_read  # so that the stored network takes the env's own features
         return arrays
 
     def validate(self, weights: Arrays) -> float:
@@ -50,10 +56,13 @@ class RequestLearner(TorchLearner[S]):
         return [case.validation_scenarios() for case in self.cases]
 
 
-def _mean_rewards(policy: OfferNetwork, scenarios: Sequence[Scenario], reward: str, seeds: range) -> list[float]:
+def _mean_rewards(policy: OfferNetwork, scenarios: Sequence[Scenario], reward: RewardLike, seeds: range) -> list[float]:
     """The mean reward a slot on each scenario."""
     rows = np.arange(len(scenarios) * len(seeds)).reshape(len(scenarios), -1)
-    batch, totals = request_batch(rows.size, scenario=scenarios[0], reward=reward), np.zeros(rows.size)
+    batch, totals = (
+        request_batch(rows.size, scenario=scenarios[0], reward=copied_for_each_episode(reward)),
+        np.zeros(rows.size),
+    )
     for scenario, own_rows in zip(scenarios[1:], rows[1:].tolist(), strict=True):
         batch.set_scenario(scenario, None, own_rows)
     batch.reset(np.ones(rows.size, bool), [*seeds] * len(scenarios))

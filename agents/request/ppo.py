@@ -61,7 +61,7 @@ class RequestPPOLearner(RequestLearner[RequestPPOSettings]):
 
     def learn(self, stage: int) -> None:
         if self._episodes is None:
-            self._episodes = Episodes(self._draw, self.settings, self.first_seed(stage))
+            self._episodes = Episodes(self._draw, self.settings, self.first_seed(stage), self.features_read)
             self._shuffler = np.random.default_rng(self.noise_seed(stage))
         end = self.done + self.stretch
         while self.done < end:

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from agents.ppo.shaping import PAPER_CREDIT, Closeness, most_credit
 from agents.request.agent import features_read
 from agents.request.pay import earnings_of, over_lifetime
+from agents.runs.credit import Credits
 from agents.settings import RequestPPOSettings
 from slice_env.common.arrays import Floats, Ints, Mask, Records, record
 from slice_env.envs.request.single import request_batch
+from slice_env.rewards import copied_for_each_episode
 from slice_env.scenario.model import Scenario
 
 LENGTH = 128  # offers of each env in a rollout
@@ -28,6 +30,7 @@ _ROW = record(  # of an env's present episode
     profit=float,  # about what a slot earns
     lifetime=float,  # the mean; returns are counted in the reward of so many slots
     most_credit=float,
+    typical=float,  # of a user's reward
     # Running sums.
     earned=float,
     slots=float,
@@ -59,18 +62,26 @@ class _Step(NamedTuple):
     slots: Ints
     admitted_total: Ints
     confirmed_total: Ints
-    rewards: Floats  # the env's own
+    rewards: Floats  # the env's own, or a user's with its linear part credited
 
 
 class Episodes:
     def __init__(
-        self, draw: Callable[[np.random.Generator], Scenario], settings: RequestPPOSettings, seed: int
+        self,
+        draw: Callable[[np.random.Generator], Scenario],
+        settings: RequestPPOSettings,
+        seed: int,
+        read: Mask | None = None,
     ) -> None:
-        """Env i is seeded with `seed + i`."""
+        """Env i is seeded with `seed + i`. The features that are not `read` are zeros."""
         self._draw, self._settings, self._drawn = draw, settings, list[Scenario]()
         self._generator = np.random.default_rng([seed, 0])
-        self._batch = request_batch(settings.envs, scenario=self._next_network, reward=settings.reward)
-        self._rows, self._read = np.zeros(settings.envs, _ROW), features_read(settings.reward).astype(np.float32)
+        self._batch = request_batch(
+            settings.envs, scenario=self._next_network, reward=copied_for_each_episode(settings.reward)
+        )
+        self._credits = Credits(settings.reward, settings.envs) if callable(settings.reward) else None
+        read = features_read(settings.reward) if read is None else read
+        self._rows, self._read = np.zeros(settings.envs, _ROW), read.astype(np.float32)
         self._gap_weights: list[Sequence[float]] = [()] * settings.envs
         self._start(np.ones(settings.envs, bool), range(seed, seed + settings.envs))
 
@@ -98,9 +109,13 @@ class Episodes:
         logits, decided = logits_of(features), offers["fits"] & playing
         admitted = decided & (logits > noise)
         totals = seen.admitted_total + seen.action, seen.confirmed_total + seen.action
-        return _Step(
-            features, logits, playing, decided, admitted, offers, slots, *totals, batch.step(admitted, ~playing)
-        )
+        rewards = batch.step(admitted, ~playing)
+        if self._credits:
+            pay = over_lifetime(earnings_of(offers), offers["lifetime"], self._rows["gamma"])
+            rewards = self._credits.rest_of(rewards, batch.observer.offers) * playing
+            rewards += self._credits.for_admitting(offers["slice"], pay) * admitted
+            rewards -= self._rows["typical"] * batch.observer.offers.turns["slots"] * playing
+        return _Step(features, logits, playing, decided, admitted, offers, slots, *totals, rewards)
 
     def _next_network(self, generator: np.random.Generator) -> Scenario:
         if not self._drawn:
@@ -112,10 +127,19 @@ class Episodes:
         for b in np.flatnonzero(rows):
             scenario = self._batch.starts[b].scenario
             self._rows[b], self._gap_weights[b] = _row_for(scenario, self._settings), scenario.gap_weights
+            if self._credits:
+                credit = self._credits.start(b, scenario)
+                self._rows[b]["profit"], self._rows[b]["typical"] = (
+                    credit.credited + credit.unit_of_rest,
+                    credit.typical,
+                )
 
     def _credited(self, steps: _Step) -> Floats:
         """The training rewards, in about a slot's profit. Only the paper's reward keeps the env's own."""
         rows, reward, admitted, offers = self._rows, self._settings.reward, steps.admitted, steps.offers
+        if self._credits:
+            own: Floats = steps.rewards / rows["profit"]
+            return own
         pay = admitted * over_lifetime(earnings_of(offers), offers["lifetime"], rows["gamma"], rows["profit"])
         if reward == "profit":
             return pay
@@ -154,4 +178,4 @@ def _row_for(scenario: Scenario, settings: RequestPPOSettings) -> tuple[Any, ...
     lifetime, profit = rates @ lifetimes / rates.sum(), (rates * lifetimes) @ scenario.earnings
     gamma = 1 - 1 / (1 + _DISCOUNT_REACH * lifetime) if settings.gamma is None else settings.gamma
     trace = 1 - 1 / (1 + _TRACE_REACH * lifetime)
-    return scenario.n_slices, gamma, trace, profit or 1.0, lifetime, most_credit(scenario), 0, 0
+    return scenario.n_slices, gamma, trace, profit or 1.0, lifetime, most_credit(scenario), 0, 0, 0

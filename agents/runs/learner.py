@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from agents.stored import Arrays
+from slice_env.rewards import RewardLike, reward_name
 
 
 class Checkpoint(NamedTuple):
@@ -28,7 +29,7 @@ class Learner(ABC):
     has_tensorboard: ClassVar[bool] = False
 
     identity: dict[str, Any]  # as JSON would read it back; a folder is resumed only if this is the same
-    reward: str
+    reward: RewardLike
     total: int
     done = 0
     psaccf: float  # default PSACCF's validation score, known once `start` or `restore` has run
@@ -36,7 +37,7 @@ class Learner(ABC):
     @property
     def measure(self) -> str:
         """What `validate` gives, for the curve's axis."""
-        return f"{self.reward} reward on validation seeds"
+        return f"{reward_name(self.reward)} reward on validation seeds"
 
     @property
     def landmarks(self) -> Mapping[str, float]:

@@ -15,7 +15,9 @@ from slice_env.benchmarking.running.sweep import Sweep, finished_episodes, plan_
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, seed_range
 from slice_env.common.errors import InputError
 from slice_env.envs.base.starts import LoadLike, Starts, generated_network, is_generated, kind_of
+from slice_env.rewards import RewardLike
 from slice_env.scenario.files import PRESETS, ScenarioLike, load_scenario
+from slice_env.scenario.from_function import RequestFunction
 from slice_env.scenario.model import Scenario
 
 _Settings = TypeVar("_Settings")
@@ -54,7 +56,7 @@ class Case(NamedTuple):
     def validation_scenarios(self) -> Sequence[Scenario]:
         return [self.scenario.replace(load=float(load)) for load in np.unique(np.linspace(self.low, self.high, 3))]
 
-    def validation_reward(self, entrant: Any, reward: str, n_seeds: int) -> float:
+    def validation_reward(self, entrant: Any, reward: RewardLike, n_seeds: int) -> float:
         """An agent's mean reward a slot on the validation seeds."""
         jobs = []
         for scenario in self.validation_scenarios():
@@ -105,6 +107,7 @@ class Task(NamedTuple):
     horizon: int | None
     options: Mapping[str, Any]
     env: str | None = None
+    requests: RequestFunction | None = None  # for every scenario
 
     @property
     def names_a_scenario(self) -> bool:
@@ -126,13 +129,15 @@ class Task(NamedTuple):
     def refuse_loads(self) -> None:
         if any(source.load is not None for source in self.sources):
             raise InputError("Generated networks bring their own loads. Leave the load out, or name a scenario.")
+        if self.requests:
+            raise InputError("Generated networks bring their own requests. Leave --requests out, or name a scenario.")
 
     def cases(self, default: ScenarioLike = "paper", any_shape: bool = True) -> list[Case]:
         """The scenarios to train and validate on. Of generated networks, only those to validate on."""
         if generated := self.generated(any_shape):
             return generated.validation_cases()
         return [
-            Case.of(scenario, source.load, self.horizon)
+            Case.of(load_scenario(scenario, requests=self.requests), source.load, self.horizon)
             for source in self.sources
             for scenario in _scenarios_in(default if source.scenario is None else source.scenario)
         ]

@@ -7,24 +7,22 @@ With r as in stays.py, if no way of treating a request expects more than c fees 
 A logged request adds what it can gain beyond c for each unit. Each choice of r and c gives one such line.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from baselines.bound.stays import Plays, late_requests, logged_in, most_for_work, ratios_for
 from baselines.solvers.conic import maximize
-from slice_env.common.arrays import Floats
 from slice_env.scenario.model import Scenario
 
 _SLOPES = 40  # tried for logged lifetimes
 
 
 def bound_for_alike(scenario: Scenario, plays: Plays) -> float:
-    rates = _mean(scenario.traffic.rates_in, plays)
+    rates = scenario.traffic.rates_in(list(plays))
     # The unknowns are each slice's work and each slice's fees, as shares of the most that they can be.
-    work = np.minimum(_mean(scenario.traffic.work_in, plays), 1 / scenario.dominant_shares)
+    work = np.minimum(scenario.traffic.work_in(list(plays)), 1 / scenario.dominant_shares)
     fees, n_slices = np.zeros(scenario.n_slices), scenario.n_slices
     usage = (work[:, None] * scenario.demand / np.array(scenario.capacity)).T
     rows = [sparse.coo_array(np.hstack([usage, 0 * usage])), sparse.eye_array(2 * n_slices)]
@@ -39,13 +37,6 @@ def bound_for_alike(scenario: Scenario, plays: Plays) -> float:
         limits.append(heights / fees[k])
     pay = np.r_[scenario.prices * work, scenario.fees * fees]
     return float(pay @ maximize(pay, sparse.vstack(rows), np.concatenate(limits)))
-
-
-def _mean(mean_in: Callable[[Sequence[int]], Floats], plays: Plays) -> Floats:
-    alike = defaultdict(list)
-    for window, share in plays.items():
-        alike[share].append(window)
-    return np.sum([share * len(windows) * mean_in(windows) for share, windows in alike.items()], axis=0)
 
 
 def _fee_lines(scenario: Scenario, k: int, plays: Plays) -> Iterator[tuple[float, float]]:

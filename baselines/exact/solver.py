@@ -41,7 +41,8 @@ class Solution(NamedTuple):
 def exact_optimum(scenario: ScenarioLike = "loss") -> ExactOptimum:
     """The most long-run profit a slot that any agent can make without preemption, to one part in a million.
 
-    It needs a loss system: Poisson arrivals, inelastic slices, exponential lifetimes and a patience of one slot.
+    It needs a loss system: Poisson arrivals, inelastic slices, exponential lifetimes and a patience of one slot. It
+    refuses any other, and any further rule, such as a `queue_limit`.
     """
     return solve(loss_system(load_scenario(scenario))).optimum
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.coverage import NETWORK, Coverage
 from slice_env.arrivals.poisson import PoissonArrivals
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints
@@ -13,6 +14,7 @@ from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 from slice_env.scenario.slices import Slice
 
+_COVERS = Coverage("The exact solver", NETWORK)  # and of those, only what `_faults` lets pass
 MOST_STATES = 20_000
 _LONGEST_SCALE = limits.DURATION / 100  # the simulator cuts lifetimes at DURATION, which must never show
 
@@ -51,6 +53,7 @@ def loss_system(scenario: Scenario) -> LossSystem:
         if not isinstance(process := scenario.process_of(slice_), PoissonArrivals):
             whose = "its arrivals" if process is scenario.arrivals else f"the arrivals of slice {slice_.name!r}"
             raise InputError(f'{refusal}: {whose} are "{dict(process)["process"]}", and must be "poisson".')
+    _COVERS.check(scenario)
     shares = scenario.demand / np.array(scenario.capacity)
     for slice_, share in zip(scenario.slices, shares, strict=True):
         if faults := _faults(slice_, share):

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from baselines.coverage import NETWORK, PROCESSES, Coverage
 from baselines.solvers.conic import Goal, Program, jain
 from slice_env.common.arrays import Floats
-from slice_env.common.errors import InputError, check_choice, check_number
-from slice_env.rewards import SCALAR_FORMULAS
+from slice_env.common.errors import InputError, check_number
+from slice_env.rewards import SCALAR_FORMULAS, check_named_reward
 from slice_env.scenario.files import ScenarioLike, load_scenario
 from slice_env.scenario.model import Scenario
 
+COVERS = Coverage("The fluid model", NETWORK | PROCESSES)
 _SAME = 1e-8  # values that differ by a smaller share are equal
 
 
@@ -99,7 +101,7 @@ def fluid_frontier(scenario: ScenarioLike = "paper", fairness: Floats | list[flo
 
 def fluid_optimum(scenario: ScenarioLike = "paper", reward: str = "fair_profit") -> FluidPoint:
     """The steady CSARs with the highest reward. A long-run reference, and not a bound."""
-    check_choice("reward", reward, SCALAR_FORMULAS)
+    check_named_reward(reward, "the fluid optimum", SCALAR_FORMULAS, "Choose one of those, or use tune.")
     scenario = load_scenario(scenario)
     model, most_profit = _model_of(scenario), scenario.max_profit or 1.0
     by_priority, by_fairness, by_utilization, by_profit = _scores_that_count(reward)
@@ -127,6 +129,7 @@ def fluid_optimum(scenario: ScenarioLike = "paper", reward: str = "fair_profit")
 
 
 def _model_of(scenario: Scenario) -> FluidModel:
+    COVERS.check(scenario)
     if scenario.requests_differ:
         warnings.warn(
             f"The requests of {scenario.name!r} differ, but the fluid model gives each its slice's means. An agent "

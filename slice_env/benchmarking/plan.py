@@ -25,7 +25,7 @@ from slice_env.common import limits
 from slice_env.common.arrays import Ints
 from slice_env.common.errors import InputError, check_count
 from slice_env.common.version import VERSION
-from slice_env.rewards import RewardLike, check_scalar_reward, reward_name
+from slice_env.rewards import RewardLike, check_scalar_reward, reward_settings
 from slice_env.scenario.model import Scenario
 
 AgentFor = Callable[[Scenario], Any]  # an agent, in any form, for a scenario. It raises InputError if none fits.
@@ -182,8 +182,8 @@ class Plan(ABC, Generic[R]):
             self._rows[finding].append(row)
 
     def _stated_conditions(self) -> dict[str, Any]:
-        reward, seeds = reward_name(self.conditions.reward), self.conditions.seeds
-        settings: dict[str, Any] = {"reward": reward, "seeds": len(seeds), "first_seed": seeds.start}
+        reward, seeds = reward_settings(self.conditions.reward), self.conditions.seeds
+        settings: dict[str, Any] = {**reward, "seeds": len(seeds), "first_seed": seeds.start}
         settings |= {"warmup": int(self.conditions.warmup)} if self.conditions.warmup else {}
         if any(job.traits.predicts for job in self.jobs):
             settings["deterministic"] = self.conditions.deterministic
@@ -205,6 +205,7 @@ class ScenarioPlan(Plan[Results]):
         self.optima: list[float] = []  # the exact optimum's profit at each point, to show each agent's share of it
         for key, scenario in self.scenarios.items():
             try:
+                scenario.traffic.windows("evaluation")  # so that a fault in the traffic is not blamed on an agent
                 for name, agent_for in agents.items():
                     self._add(name, agent_for(scenario), key)
             except InputError as error:

@@ -46,6 +46,8 @@ class StoredResults(Statistics):
         try:
             varied = varied_in(run["settings"]) if "vary" in run["settings"] else ("", {})
             tables = {name: _read_table(folder / f"{name}.csv", *varied) for name in cls.recorded}
+            if "slices" in tables and "rejected" not in tables["slices"]:  # from before any agent could reject
+                tables["slices"]["rejected"] = 0 * tables["slices"]["balked"]
             if to_add_to:
                 agents = [*run["settings"]["agents"], run["settings"].get("reference")]
                 tables = {name: table[table["agent"].isin(agents)] for name, table in tables.items()}
@@ -148,7 +150,7 @@ class SuiteResults(SuiteStatistics, StoredResults):
         details: For an agent and a scenario, what it chose for itself, such as tuned parameters.
         played_for: For each agent, the reward that it played for, or None if it names none.
         scenarios: The names of those that are scored.
-        unscored: The names of those on which the reference has no positive reward.
+        unscored: The names of those on which the reference has no positive reward, or with your own, one of zero.
     """
 
     command, table_file = "suite", "suite"

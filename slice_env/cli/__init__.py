@@ -28,6 +28,8 @@ def main() -> None:
         complain(f"Error: {error}")
         sys.exit(2)
     except OSError as error:
+        if hasattr(error, "__notes__"):  # from the user's own code, whose traceback they need
+            raise
         complain(f"Error: {error}")
         sys.exit(1)
 

@@ -36,7 +36,7 @@ def named_as_typed(texts: list[str]) -> dict[str, str]:
     return named
 
 
-def parse_agent(text: str, scenario: "Scenario", reward: str) -> Any:
+def parse_agent(text: str, scenario: "Scenario", reward: Any) -> Any:
     """One agent, or with `NAME=` in front its training runs, between commas."""
     from slice_env.benchmarking.adapters.runs import Runs
 
@@ -54,7 +54,7 @@ def _is_folder(text: str) -> bool:
     return os.path.isdir(os.path.expanduser(text))  # noqa: PTH111, PTH112
 
 
-def _parse_one(text: str, scenario: "Scenario", reward: str) -> Any:
+def _parse_one(text: str, scenario: "Scenario", reward: Any) -> Any:
     """A name with `:key=value` options, `file.py:Class` with the same, or a folder that `train` wrote."""
     import agents
     import baselines
@@ -64,8 +64,8 @@ def _parse_one(text: str, scenario: "Scenario", reward: str) -> Any:
     name, *options = text.split(":")
     if name.lower() in HEURISTICS:
         return Configured(getattr(baselines, HEURISTICS[name.lower()].class_name), _options(options, text))
-    if text.lower() in LEARNED:
-        return LEARNED[text.lower()](scenario, reward)
+    if name.lower() in LEARNED and all(option.startswith("reward=") for option in options):
+        return LEARNED[name.lower()](scenario, _options(options, text).get("reward", reward))
     if _is_folder(text):
         return agents.load_agent(scenario, folder=Path(text).expanduser())
     if found := _FILE.fullmatch(text):
@@ -79,7 +79,7 @@ def _parse_one(text: str, scenario: "Scenario", reward: str) -> Any:
             "the model to slice_env.benchmark."
         )
     if name.lower() in LEARNED:
-        raise InputError(f"The shipped agent takes no options. Write --agent {name}.")
+        raise InputError(f"The shipped agent takes no options but its reward. Write --agent {name}:reward=profit.")
     if "," in text and all(map(_is_folder, text.split(","))):
         raise InputError(f"To pool training runs, give them a name: --agent mine={text}")
     hint = suggest(name, AGENT_NAMES)

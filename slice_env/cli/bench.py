@@ -16,7 +16,7 @@ from slice_env.cli import options
 from slice_env.cli.agent_names import AGENT_NAMES, name_of, named_as_typed, parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
 from slice_env.common.errors import InputError
-from slice_env.rewards import SCALAR_FORMULAS
+from slice_env.rewards import RewardLike
 
 if TYPE_CHECKING:
     from baselines.suites.catalogue import Suite
@@ -30,12 +30,12 @@ _AGENT_HELP = (
     f"Repeat for each: {', '.join(AGENT_NAMES)}, a folder that train wrote, or file.py:Class. "
     "Add options as :key=value. NAME=a,b pools training runs as one agent. A finished --out folder takes new agents."
 )
-_ON_A_SUITE = ("generalist", "fluid", "psaccf", "mhpf", "ahpf")
+_NEED_A_NAMED_REWARD = ("generalist", "fluid")
+_ON_A_SUITE = (*_NEED_A_NAMED_REWARD, "psaccf", "mhpf", "ahpf")
 _DEFAULT_AGENTS = f"psaccf, mhpf, ahpf, ppo; on a suite {', '.join(_ON_A_SUITE)} and its reference"
 _SCENARIO_HELP = "A preset (see `slice-env scenario list`) or a TOML file."
 _SUITE_HELP = "Score on many scenarios: networks-v1, requests-v1, paper-v1, loss-v1, or a folder of scenario files."
 _REFERENCE_HELP = "On a suite, the agent whose reward the others' is divided by."
-_REWARD_HELP = f"One of {', '.join(SCALAR_FORMULAS)}."
 _TIMEOUT_HELP = "Seconds that one decision of your agent may take before it counts as hung; inf for no limit."
 _DETERMINISTIC_HELP = "Whether a Stable-Baselines3 model from your file takes its likeliest action, or samples one."
 _VARY_HELP = "One key of the scenario and its values, such as capacity=2,4,8 or slices.gold.patience=2,4,8."
@@ -46,11 +46,12 @@ _FAILURES_SHOWN = 5
 def bench(
     scenario: Annotated[str | None, typer.Option(help=_SCENARIO_HELP, show_default="paper")] = None,
     suite: Annotated[str | None, typer.Option(help=_SUITE_HELP, show_default=False)] = None,
+    requests: options.Requests = None,
     load: options.Loads = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY_HELP, show_default=False)] = None,
     agent: Annotated[list[str] | None, typer.Option(help=_AGENT_HELP, show_default=_DEFAULT_AGENTS)] = None,
     reference: Annotated[str | None, typer.Option(help=_REFERENCE_HELP, show_default="the suite's")] = None,
-    reward: Annotated[str | None, typer.Option(help=_REWARD_HELP, show_default="paper, or the suite's")] = None,
+    reward: Annotated[str | None, typer.Option(help=options.REWARD_HELP, show_default="paper, or the suite's")] = None,
     seeds: options.Seeds = 30,
     first_seed: Annotated[int, typer.Option(help="The seeds count up from this one.")] = 0,
     horizon: options.Horizon = None,
@@ -66,15 +67,17 @@ def bench(
     if suite is None:
         if reference is not None:
             raise InputError("--reference is the agent that a suite's scores are divided by. Give --suite, or drop it.")
-        chosen = slice_env.load_scenario("paper" if scenario is None else scenario, horizon=horizon)
+        chosen = slice_env.load_scenario(
+            "paper" if scenario is None else scenario, horizon=horizon, requests=options.parse_function(requests)
+        )
         points = Points.of(chosen, loads, _parse_vary(vary or []))  # so that a mistake shows before the slow imports
         if horizon is not None and points.key == "horizon":
             raise InputError("--horizon and --vary both set the horizon. Drop one of the two.")
-    elif scenario is not None or loads is not None or vary:
+    elif scenario is not None or loads is not None or vary or requests:
+        other = "--vary" if vary else "--requests" if requests else "--load" if scenario is None else "--scenario"
         raise InputError(
-            f"A suite has its own scenarios, each at its own load, so it takes no "
-            f"{'--vary' if vary else '--load' if scenario is None else '--scenario'}. Drop one of the two, or put "
-            "your scenario files in a folder and give that to --suite."
+            f"A suite has its own scenarios, each at its own load, so it takes no {other}. Drop one of the two, or "
+            "put your scenario files in a folder and give that to --suite."
         )
     with resumable(None):
         import baselines
@@ -83,13 +86,13 @@ def bench(
         from slice_env.benchmarking.running.sweep import Sweep
 
         sweep, loaded = Sweep(jobs, cluster, timeout), None if suite is None else baselines.load_suite(suite)
-        usual_reward = loaded.reward if loaded else "paper"
-        conditions = Conditions(usual_reward if reward is None else reward, chosen_seeds, deterministic, warmup)
+        goal = (loaded.reward if loaded else "paper") if reward is None else options.parse_reward(reward)
+        conditions = Conditions(goal, chosen_seeds, deterministic, warmup)
         plan: Plan[Any]
         if loaded:
             plan = _suite_plan(agent, loaded, reference, horizon, conditions, sweep)
         else:
-            plan = ScenarioPlan(_agents(agent, points, str(conditions.reward)), points, conditions, sweep)
+            plan = ScenarioPlan(_agents(agent, points, goal), points, conditions, sweep)
     with options.sweeping(plan.kind.command, plan.settings, out, sweep):
         plan.add_to_stored()
         if isinstance(plan, ScenarioPlan):
@@ -100,13 +103,22 @@ def bench(
         results = plan.run()
         _show(results)  # first, in case the files cannot be written
         if sweep.store:
-            # The fluid model assumes that a slice's requests are alike.
-            alike = not loaded and not any(each.requests_differ for each in plan.scenarios.values())
-            results.write(sweep.store, baselines.fluid_frontier if alike else None)
+            results.write(sweep.store, baselines.fluid_frontier if not loaded and _is_fluid(plan) else None)
     if out:
         say(f"Wrote {out / 'report.html'}, with the CSV files beside it.")
     if len(results.failures):
         raise typer.Exit(1)
+
+
+def _is_fluid(plan: "Plan[Any]") -> bool:
+    from baselines.solvers.fluid_optimum import COVERS
+
+    try:
+        for scenario in plan.scenarios.values():
+            COVERS.check(scenario)
+    except InputError:
+        return False
+    return not any(each.requests_differ for each in plan.scenarios.values())  # it would give each the mean
 
 
 def _parse_vary(texts: list[str]) -> dict[str, list[Any]]:
@@ -138,10 +150,11 @@ def _suite_plan(
 ) -> "SuitePlan":
     from baselines.suites.benchmark import plan_suite
 
-    typed = agents or [*_ON_A_SUITE, reference or suite.reference]
+    usual = [name for name in _ON_A_SUITE if name not in _NEED_A_NAMED_REWARD or not callable(conditions.reward)]
+    typed = agents or [*usual, reference or suite.reference]
     if reference is not None and reference not in (*named_as_typed(typed), suite.reference):
         typed = [*typed, reference]
-    named = _parsed(typed, str(conditions.reward))
+    named = _parsed(typed, conditions.reward)
     return plan_suite(named, suite, reference and name_of(reference), horizon, conditions, sweep)
 
 
@@ -177,7 +190,7 @@ def _optima(scenarios: list["Scenario"]) -> list[float]:
         return []
 
 
-def _agents(names: list[str] | None, points: Points, reward: str) -> dict[str, "AgentFor"]:
+def _agents(names: list[str] | None, points: Points, reward: RewardLike) -> dict[str, "AgentFor"]:
     if not names:
         names = ["psaccf", "mhpf", "ahpf"]
         with contextlib.suppress(InputError):  # by default it joins only where it fits
@@ -187,7 +200,7 @@ def _agents(names: list[str] | None, points: Points, reward: str) -> dict[str, "
     return _parsed(names, reward)
 
 
-def _parsed(typed: list[str], reward: str) -> dict[str, "AgentFor"]:
+def _parsed(typed: list[str], reward: RewardLike) -> dict[str, "AgentFor"]:
     return {name: functools.partial(parse_agent, text, reward=reward) for name, text in named_as_typed(typed).items()}
 
 

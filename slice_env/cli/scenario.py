@@ -74,18 +74,18 @@ def kinds() -> None:
 
 
 @app.command(epilog="Example: slice-env scenario check mine.toml")
-def check(scenario: Named) -> None:
-    """Check a scenario, and its log if it has one."""
-    checked = slice_env.load_scenario(scenario)
+def check(scenario: Named, requests: options.Requests = None) -> None:
+    """Check a scenario, and its log or its requests function if it has one."""
+    checked = slice_env.load_scenario(scenario, requests=options.parse_function(requests))
     for span in ("evaluation", "train"):
         checked.traffic.windows(span)
     say(f"{scenario} is valid: {checked.n_slices} slices on {checked.n_resources} resources.")
 
 
 @app.command(epilog="Example: slice-env scenario describe paper --load 5")
-def describe(scenario: Named, load: Load = None) -> None:
+def describe(scenario: Named, load: Load = None, requests: options.Requests = None) -> None:
     """Show the slices, the offered load on each resource, and the bottleneck."""
-    show_scenario(slice_env.load_scenario(scenario, load=load))
+    show_scenario(slice_env.load_scenario(scenario, load=load, requests=options.parse_function(requests)))
 
 
 @app.command(epilog="Example: slice-env scenario export paper --seed 3 --out episode.csv")
@@ -95,6 +95,7 @@ def export(
     seed: Annotated[int, typer.Option(min=0, help="The episode's seed, as in bench.")] = 0,
     load: Load = None,
     horizon: options.Horizon = None,
+    requests: options.Requests = None,
 ) -> None:
     """Write a simulated episode's requests as a log."""
     from slice_env.common.files import refuse_existing
@@ -104,7 +105,8 @@ def export(
         raise InputError(f"--out is the log, so name it like {out.with_suffix('.csv')}.")
     replay = out.with_suffix(".toml")
     refuse_existing(replay)
-    env = slice_env.SliceAdmissionEnv(scenario, load=load, horizon=horizon, span="evaluation")
+    chosen = slice_env.load_scenario(scenario, requests=options.parse_function(requests)) if requests else scenario
+    env = slice_env.SliceAdmissionEnv(chosen, load=load, horizon=horizon, span="evaluation")
     env.reset(seed=seed)
     write_scenario(slice_env.export_log(env, out), replay)
     say(f"Wrote {out}. Replay it with: slice-env bench --scenario {replay} --seeds 1")

@@ -10,6 +10,7 @@ import typer
 from slice_env.cli import options
 from slice_env.cli.terminal import progress_bar, resumable, say
 from slice_env.common.errors import InputError
+from slice_env.common.tables import reward_digits
 
 if TYPE_CHECKING:
     from agents.runs.learner import Checkpoint
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "slice-env train --reward fair_profit --load 5:15 --out runs/ppo"
 _SB3, _PPO, _ES = "PPO, A2C and DQN", "PPO and A2C on the admission env", "ES, which trains the generalist"
-_NOT_SETTINGS = ("out", "scenario", "load", "algorithm", "env", "horizon", "tensorboard")
+_NOT_SETTINGS = ("out", "scenario", "requests", "load", "algorithm", "env", "horizon", "tensorboard")
 
 
 def _setting(text: str, default: str, panel: str | None = None) -> Any:
@@ -37,6 +38,7 @@ def train(
             show_default="paper; generated networks for es",
         ),
     ] = None,
+    requests: options.Requests = None,
     load: Annotated[
         str | None,
         typer.Option(help="A load, a range such as 5:15, or a list such as 5,9.", show_default="the scenario's"),
@@ -46,7 +48,7 @@ def train(
     env: Annotated[
         str | None, _setting("admission, or request for one request a step.", "admission; request for dqn")
     ] = None,
-    reward: Annotated[str | None, _setting("paper, profit or fair_profit.", "paper; profit on the request env")] = None,
+    reward: Annotated[str | None, _setting(options.REWARD_HELP, "paper; profit on the request env")] = None,
     seed: Annotated[int | None, _setting("Of the network and the training episodes.", "0")] = None,
     learning_rate: Annotated[
         float | None,
@@ -112,7 +114,8 @@ def train(
     from slice_env.envs.base.starts import is_generated
 
     sources = [source for text in scenario for source in _sources(text, load)] if scenario else _sources(None, load)
-    learner = learner_for(Task(algorithm, sources, horizon, given, env))
+    given |= {"reward": options.parse_reward(reward)} if reward else {}
+    learner = learner_for(Task(algorithm, sources, horizon, given, env, options.parse_function(requests)))
     with resumable(out), progress_bar("train") as progress:
 
         def checkpointed(checkpoint: "Checkpoint") -> None:
@@ -129,14 +132,15 @@ def train(
             return
         name = "networks-v1"
     where = "--suite" if name == "networks-v1" or Path(name).is_dir() else "--scenario"
-    test = ["slice-env", "bench", where, name, "--reward", learner.reward, "--agent", "psaccf", "--agent", str(out)]
+    problem = [where, name, *(["--requests", requests] if requests else []), "--reward", reward or str(learner.reward)]
+    test = ["slice-env", "bench", *problem, "--agent", "psaccf", "--agent", str(out)]
     say(f"Test it on fresh seeds: {shlex.join(test)}")
 
 
 def _against_psaccf(checkpoint: "Checkpoint") -> str:
-    return (
-        f"reward {checkpoint.reward:.4f}, PSACCF {checkpoint.psaccf:.4f} ({checkpoint.reward - checkpoint.psaccf:+.4f})"
-    )
+    reward, psaccf = checkpoint.reward, checkpoint.psaccf
+    digits = reward_digits(max(abs(reward), abs(psaccf)))
+    return f"reward {reward:.{digits}f}, PSACCF {psaccf:.{digits}f} ({reward - psaccf:+.{digits}f})"
 
 
 def _sources(text: str | None, load: str | None) -> list["Source"]:

@@ -8,7 +8,8 @@ import slice_env
 from slice_env.benchmarking.seeds import seed_range
 from slice_env.cli import options
 from slice_env.cli.terminal import say, show_table
-from slice_env.common.tables import Table, csv_text
+from slice_env.common.tables import Table, csv_text, reward_digits
+from slice_env.rewards import reward_settings
 
 EXAMPLE = "slice-env tune --load 5,9 --reward fair_profit --out tuned"
 
@@ -16,6 +17,7 @@ EXAMPLE = "slice-env tune --load 5,9 --reward fair_profit --out tuned"
 def tune(
     scenario: options.ScenarioOption = "paper",
     load: options.Loads = None,
+    requests: options.Requests = None,
     reward: options.Reward = "paper",
     seeds: Annotated[int, typer.Option(help="Episodes for each setting tried. No benchmark uses them.")] = 16,
     horizon: options.Horizon = None,
@@ -25,7 +27,8 @@ def tune(
 ) -> None:
     """Search PSACCF's epsilon and phi for a scenario, load and reward."""
     seed_range(seeds)
-    base = slice_env.load_scenario(scenario, horizon=horizon)
+    base = slice_env.load_scenario(scenario, horizon=horizon, requests=options.parse_function(requests))
+    goal = options.parse_reward(reward)
     scenarios = {each: base.replace(load=each) for each in options.parse_loads(load) or [base.load]}
 
     import pandas as pd
@@ -35,26 +38,27 @@ def tune(
     from slice_env.benchmarking.running.sweep import Sweep
     from slice_env.common.files import write_atomically
 
-    check_tunable(base, reward)
-    settings = scenario_settings(base) | {"loads": list(scenarios), "reward": reward, "seeds": seeds}
+    check_tunable(base, goal)
+    settings = scenario_settings(base) | {"loads": list(scenarios), **reward_settings(goal), "seeds": seeds}
     sweep = Sweep(jobs, cluster)
     with options.sweeping("tune", settings, out, sweep):
         tried = pd.DataFrame(
             {"load": each, **candidate._asdict()}
             for each, at_load in scenarios.items()
-            for candidate in search(at_load, reward, seeds, sweep)
+            for candidate in search(at_load, goal, seeds, sweep)
         )
         default = tried[(tried["epsilon"] == 0.1) & (tried["phi"] == 1)]
         best = tried.drop_duplicates("load").assign(default_reward=default["reward"].to_numpy())
         if out:
             write_atomically(out / "candidates.csv", csv_text(tried))
             write_atomically(out / "tuned.csv", csv_text(best))
+    digits = reward_digits(best["reward"].abs().max())
     rows = [
         [
             f"{row.load:g}",
             f"psaccf:epsilon={row.epsilon:g}:phi={row.phi:g}",
-            f"{row.reward:.4f}",
-            f"{row.default_reward:.4f}",
+            f"{row.reward:.{digits}f}",
+            f"{row.default_reward:.{digits}f}",
         ]
         for row in best.itertuples()
     ]

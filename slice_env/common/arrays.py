@@ -36,7 +36,7 @@ def writable(array: NDArray[Any]) -> NDArray[Any]:
     return np.require(array, requirements=["C", "W", "E"])
 
 
-class _FieldsAsAttributes(np.void):
+class _FieldsAsAttributes(np.void):  # type: ignore[misc]
     """A record as compiled code sees one. NumPy's own would answer to `size` or `mean` with its own."""
 
     def __getattribute__(self, name: str) -> Any:

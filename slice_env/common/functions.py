@@ -1,11 +1,11 @@
 """Naming a user's function, and telling it from another. Neither lets it be found or run again."""
 
+import contextlib
 import functools
 import hashlib
-import inspect
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,19 +23,17 @@ def name_of(function: Any) -> str:
 
 def digest_of(function: Any) -> str:
     """A hash of its code, and of the values and the user's other code that it names. It is the same in each process."""
-    return hashlib.sha256("\0".join(_parts(function, {}, ())).encode(errors="replace")).hexdigest()
-
-
-def _parts(value: Any, seen: dict[int, Any], names: tuple[str, ...]) -> Iterator[str]:
-    """`names` are those that the surrounding code uses, which are all that matters of a module."""
-    if isinstance(value, _PLAIN):
-        yield repr(value)
-    elif id(value) not in seen:
-        seen[id(value)] = value  # kept alive, so that no other takes its id
-        names = _names_in(value.__code__) if isinstance(value, types.FunctionType) else names
-        yield type(value).__name__
-        for part in _contents(value, names):
-            yield from _parts(part, seen, names)
+    digest, seen = hashlib.sha256(), dict[Any, Any]()
+    # Each value goes with the names that the code around it uses, which are all that matters of a module.
+    waiting: list[tuple[Any, tuple[str, ...]]] = [(function, ())]
+    while waiting:
+        value, names = waiting.pop()
+        digest.update(f"{ascii(value) if isinstance(value, _PLAIN) else type(value).__name__}\0".encode())
+        if not isinstance(value, _PLAIN) and (id(value), names) not in seen:
+            seen[id(value), names] = value  # kept alive, so that no other takes its id
+            names = _names_in(value.__code__) if isinstance(value, types.FunctionType) else names
+            waiting += [(part, names) for part in _contents(value, names)]
+    return digest.hexdigest()
 
 
 def _contents(value: Any, names: tuple[str, ...]) -> list[Any]:
@@ -54,7 +52,7 @@ def _contents(value: Any, names: tuple[str, ...]) -> list[Any]:
     if isinstance(value, list | tuple | set | frozenset):
         return list(value) if isinstance(value, list | tuple) else sorted(value, key=repr)
     if hasattr(type(value), "__array__"):
-        array = np.asarray(value)
+        array = np.asarray(value if isinstance(value, np.ndarray) or not hasattr(value, "tolist") else value.tolist())
         return [array.shape, array.tolist() if array.dtype.hasobject else hashlib.sha256(array.tobytes()).digest()]
     own = _is_own(type(value))  # a library's private state is its own affair
     attributes = {name: each for name, each in getattr(value, "__dict__", {}).items() if own or name[0] != "_"}
@@ -65,7 +63,10 @@ def _definition(value: Any, names: tuple[str, ...]) -> list[Any]:
     if isinstance(value, type):
         members = {name: each for name, each in vars(value).items() if callable(each) or not name.startswith("_")}
         return [value.__bases__, {name: getattr(each, "fget", each) for name, each in members.items()}]
-    variables = inspect.getclosurevars(value).nonlocals, [value.__globals__.get(name) for name in names]
+    variables = [value.__globals__.get(name) for name in names]
+    for cell in value.__closure__ or ():
+        with contextlib.suppress(ValueError):  # not yet assigned
+            variables.append(cell.cell_contents)
     return [value.__code__, value.__defaults__, value.__kwdefaults__, *variables]
 
 

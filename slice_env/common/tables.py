@@ -83,6 +83,11 @@ def plus_minus(mean: float, ci95: float, digits: int = 3, sign: str = "") -> str
     return f"{mean:{sign}.{digits}f}" + ("" if math.isnan(ci95) else f" ± {ci95:.{digits}f}")
 
 
+def reward_digits(reward: float) -> int:
+    """Four decimals, or more for a reward of one's own on a tiny scale."""
+    return max(4, 2 - math.floor(math.log10(abs(reward)))) if 1e-12 < abs(reward) < 0.01 else 4
+
+
 def guard_cell(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return "'" + text if text.startswith(_FORMULA_STARTS) else text

@@ -107,6 +107,11 @@ class Scenario(Extended):
         return np.array([s.announced for s in self.slices])
 
     @property
+    def elastic(self) -> Mask:
+        """(K,) Whether spare capacity speeds a slice's requests up."""
+        return np.array([s.elastic for s in self.slices])
+
+    @property
     def requests_differ(self) -> bool:
         """Whether an agent can tell some requests of one slice apart."""
         return bool(self.announced.any() or self.differs.any())

@@ -39,7 +39,8 @@ def read_table(given: Any, slices: Sequence[str], resources: Sequence[str], hori
     for name in {"lifetime", "patience"} & columns.keys():
         fix = f"A {name} is from 1 to {limits.DURATION:,} slots, and counts the first one."
         rows[name] = _whole(name, columns[name], length, 1, limits.DURATION, fix)[order]
-    amounts = {name: _amounts(name, columns[name], (length,))[order] for name in ("price", "fee") if name in columns}
+    pay: list[str] = [name for name in ("price", "fee") if name in columns]
+    amounts = {name: _amounts(name, columns[name], (length,))[order] for name in pay}
     if (demand := _demand_in(columns, length, resources)) is not None:
         amounts["demand"] = demand.take(order, axis=0)
     return Table(rows, bounds, amounts)

@@ -38,11 +38,10 @@ class Configured:
 
 def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministic: bool = True) -> Any:
     """A fresh agent from a class, a factory, an instance, or a Stable-Baselines3 model."""
-    if _is_factory(given):
-        agent = construct(given, scenario, reward, {})
-    else:
-        agent = copy.deepcopy(given) if hasattr(given, "act") else given
+    agent = construct(given, scenario, reward, {}) if _is_factory(given) else given
     _check_built_for(agent, scenario)
+    if agent is given and hasattr(given, "act"):
+        agent = copy.deepcopy(given)
     if not hasattr(agent, "act"):
         _refuse_bare_network(agent)
         if not hasattr(agent, "predict"):
@@ -50,7 +49,8 @@ def build_agent(given: Any, scenario: Scenario, reward: RewardLike, deterministi
         agent = portable(agent)
         agent = Predictor(agent, scenario, deterministic, per_request=answers_requests(agent))
     if answers_requests(agent):
-        return AskedInTurn(agent, scenario, declared(agent, "observation", "features"), reward)
+        observation, action = declared(agent, "observation", "features"), declared(agent, "action", "choices")
+        return AskedInTurn(agent, scenario, observation, action == "verdicts", reward)
     return agent
 
 
@@ -70,7 +70,9 @@ def _check_built_for(agent: Any, scenario: Scenario) -> None:
     own = getattr(agent, "scenario", None)
     if own is scenario or not isinstance(own, Scenario):
         return
-    names = (*getattr(agent, "rests_on", ("demand", "capacity")), *["differs"] * isinstance(agent, BatchedAgent))
+    names = [*getattr(agent, "rests_on", ("demand", "capacity"))]
+    if isinstance(agent, BatchedAgent):
+        names += ["differs", "announced"] if agent.picks_requests else ["differs"]
     if differing := [name for name in names if not np.array_equal(getattr(own, name), getattr(scenario, name))]:
         raise InputError(
             f"It was built for the scenario {own.name!r}, but the one played differs in: {', '.join(differing)}. "

@@ -39,12 +39,16 @@ class AgentFile:
         sources = [self._source, *(f"{name}\0{source}" for name, (_, source) in sorted(self._helpers.items()))]
         self.fingerprint = hashlib.sha256("\0".join(sources).encode()).hexdigest()
 
-    def load(self) -> Configured:
-        """Run the file. Call it within `own_modules`."""
+    def run(self) -> types.ModuleType:
+        """Call it within `own_modules`."""
         module = types.ModuleType(f"_slice_env_agent_{self.fingerprint[:12]}")
         module.__file__ = str(self._path)
         sys.modules[module.__name__] = module  # dataclasses look their module up
         exec(compile(self._source, self._path, "exec"), vars(module))
+        return module
+
+    def load(self) -> Configured:
+        module = self.run()
         if not callable(getattr(module, self._name, None)):
             classes = [name for name, value in vars(module).items() if hasattr(value, "act")]
             hint = suggest(self._name, classes) if classes else "Define it, with a method act(self, obs, info)."

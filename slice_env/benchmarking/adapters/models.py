@@ -2,10 +2,12 @@
 
 import copy
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Discrete
 
 from slice_env.common.errors import InputError, check_choice
 from slice_env.envs.admission import actions, observations
@@ -29,6 +31,8 @@ def wrap_model(
 ) -> Any:
     """A Stable-Baselines3 model as an agent for `benchmark`, with what your own wrappers did while it was trained.
 
+    It follows the model: if that trains on, the agent plays the new weights.
+
     Args:
         transform_observation: From one observation of the env to what the model saw, as in an ObservationWrapper.
         transform_action: From one action of the model to what the env got, as in an ActionWrapper.
@@ -47,7 +51,7 @@ def wrap_model(
         if kind is not None:
             check_choice(name, kind, kinds[name])
             policy.kinds[name] = kind
-    policy.env = env
+    policy.env = env or ("admission" if transform_action and model.action_space != Discrete(2) else None)
     return policy
 
 
@@ -128,7 +132,9 @@ class Predictor:
             space_of = request_space if per_request else observations.observation_space
             observed = {kind: space_of(kind, scenario) for kind in observations.OBSERVATIONS}
             self.observation = kinds.get("observation") or _matching(model.observation_space, observed, scenario)
-            if not per_request:
+            if per_request:
+                self.action = kinds.get("action") or ("verdicts" if model.action_space == Discrete(3) else "choices")
+            else:
                 acted = {kind: actions.action_space(kind, scenario) for kind in actions.ACTIONS}
                 self.action = kinds.get("action") or _matching(model.action_space, acted, scenario)
 
@@ -145,9 +151,15 @@ class Predictor:
 
 
 def _matching(space: Any, candidates: Mapping[str, Any], scenario: Scenario) -> str:
-    for name, candidate in candidates.items():
-        if candidate == space:
-            return name
+    matching = [name for name, candidate in candidates.items() if candidate == space]
+    if matching == ["counts", "verdicts"]:
+        warnings.warn(
+            f"On {scenario.name!r}, counts and verdicts have the same space, and the model's actions are taken for "
+            "counts. Say which they are with slice_env.wrap_model(model, action=...).",
+            stacklevel=2,
+        )
+    if matching:
+        return matching[0]
     raise InputError(
         f"The model's space {space} is none of those of scenario {scenario.name!r} ({', '.join(candidates)}). "
         "Train it on this scenario. If a wrapper changed the space, give slice_env.wrap_model its transform, and the "

@@ -60,7 +60,9 @@ def surroundings_of(model: Any, masked: bool, observation_given: bool, action_gi
                 "them: load(path, env=VecNormalize.load(statistics, envs)). If only rewards were normalized, set "
                 "model.ignore_wrappers = True."
             )
-    return Surroundings(normalizers, _had_preemption(model, envs), _reward_of(envs))
+    return Surroundings(
+        normalizers, _had_preemption(model, envs), None if _may_change_rewards(model.get_env()) else _reward_of(envs)
+    )
 
 
 def are_ignored(model: Any) -> bool:
@@ -72,9 +74,9 @@ def has_own_predict(model: Any) -> bool:
 
 
 def _statistics_of(normalizer: Any) -> Any:
-    """A VecNormalize without its envs. Copying drops two more attributes, without which it cannot be pickled."""
-    detached = copy.deepcopy(normalizer)
-    detached.class_attributes, detached.returns = {}, np.zeros(0)
+    """A VecNormalize without its envs. It shares the statistics, which so stay in step with the model's weights."""
+    detached = copy.copy(normalizer)
+    detached.class_attributes, detached.returns = {}, np.zeros(0)  # copying drops them, and pickling needs them
     return detached
 
 
@@ -154,6 +156,19 @@ def _had_preemption(model: Any, envs: Any) -> bool:
     if not getattr(envs, "closed", False) and envs.has_attr("preemption"):
         return any(envs.get_attr("preemption"))
     return any(info.get("preemption") for info in envs.reset_infos)
+
+
+def _may_change_rewards(env: Any) -> bool:
+    """Whether a wrapper or a subclass has a step of its own, which is not known to keep the rewards' ranking."""
+    if isinstance(env, DummyVecEnv):
+        return any(map(_may_change_rewards, env.envs))
+    if not isinstance(env, VecEnvWrapper | gymnasium.Wrapper):
+        step = getattr(type(env), "step" if isinstance(env, gymnasium.Env) else "step_wait", None)
+        return step is not None and not step.__module__.startswith(("slice_env.", "agents.vec_env"))
+    kind, bases = type(env), (gymnasium.Wrapper, gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+    listed = kind.__name__ in _HARMLESS - {"TransformReward", "ClipReward"} and kind.__module__.startswith(_LIBRARIES)
+    plain = any(_acts_as(env, base, ("step",)) for base in bases) or _acts_as(env, VecNormalize, ("step_wait",))
+    return not (listed or plain) or _may_change_rewards(env.venv if isinstance(env, VecEnvWrapper) else env.env)
 
 
 def _reward_of(envs: Any) -> str | None:

@@ -100,8 +100,8 @@ def _scenarios(results: SuiteStatistics) -> Table:
 def _processes(fields: dict[str, Any]) -> str:
     """What `Scenario.process_of` gives for the slices, from a scenario's stored fields."""
     shared = fields["arrivals"]
-    if shared["process"] == "log":
-        return "log"
+    if "requests" in fields or shared["process"] == "log":
+        return str(fields.get("requests", "log"))
     return ", ".join(sorted({(slice_.get("arrivals") or shared)["process"] for slice_ in fields["slices"]}))
 
 

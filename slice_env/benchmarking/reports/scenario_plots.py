@@ -177,6 +177,7 @@ def _slices(results: ScenarioStatistics, slices: pd.DataFrame) -> Figure:
         "waiting_time": "slots waited\nif admitted",
         "balked": "share balked",
         "reneged": "share reneged",
+        **({"rejected": "share rejected"} if slices["rejected"].any() else {}),
         "evicted": "share evicted",
     }
     names, agents, style = list(_drawn_slices(results).values()), _by_agent(slices), styles(results.agents)

@@ -11,7 +11,7 @@ from slice_env.benchmarking.adapters.building import is_shipped
 from slice_env.benchmarking.adapters.files import AgentFile
 from slice_env.benchmarking.running.cluster import Cluster
 from slice_env.benchmarking.running.episodes import Played
-from slice_env.benchmarking.running.jobs import Job, Traits
+from slice_env.benchmarking.running.jobs import Job, Traits, rests_on_users_code
 from slice_env.benchmarking.running.progress import Report, ignore
 from slice_env.benchmarking.running.sending import Sender
 from slice_env.benchmarking.running.worker import Lost, Worker
@@ -70,7 +70,7 @@ class Dispatcher:
     def play(self, job: Job, report: Report) -> Played:
         if job.name in self._given_up:
             return job.failed(self._given_up[job.name])
-        threadsafe = job.traits.compiled and is_shipped(job.agent)
+        threadsafe = job.traits.compiled and is_shipped(job.agent) and not rests_on_users_code(job.scenario, job.reward)
         if not self._cluster and (threadsafe or (self.size == 1 and not self._guards(job))):
             return job(report)
         outcome = self._elsewhere(job, job, report)
@@ -99,8 +99,8 @@ class Dispatcher:
             pickled = self._sender.pickled(call)
         except Exception as error:
             raise InputError(
-                f"Agent {job.name!r} cannot be sent to another process ({error}). Give its class in place of an "
-                "instance, or use jobs=1 with no timeout."
+                f"Agent {job.name!r}, or your reward or requests function, cannot be sent to another process "
+                f"({error}). Give a class in place of an instance, or use jobs=1 with no timeout."
             ) from error
         if self._cluster:
             return self._cluster.run(job.name, pickled, report)

@@ -34,6 +34,7 @@ class Episodes(NamedTuple):
     admitted: Ints
     balked: Ints
     reneged: Ints
+    rejected: Ints
     preempted: Ints
     waited: Ints
     arrivals_by_size: Ints  # (E, K, classes of size), and zeros for a slice whose requests are alike
@@ -44,7 +45,7 @@ class Episodes(NamedTuple):
     def of(cls, seeds: Sequence[int], state: State, marks: Marks, reward: Floats) -> "Episodes":
         """From a simulator whose episodes have ended."""
         scores = ("priority", "fairness", "min_utilization", "profit")
-        counts = ("admitted", "balked", "reneged", "preempted", "waited")
+        counts = ("admitted", "balked", "reneged", "rejected", "preempted", "waited")
         return cls(
             seed=np.array(seeds),
             log_start=state.episodes["log_start"].copy(),

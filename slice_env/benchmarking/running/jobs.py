@@ -18,10 +18,16 @@ from slice_env.benchmarking.seeds import seeded_globals
 from slice_env.common.errors import InputError
 from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
+from slice_env.scenario.tables import TableError
 
 # What reading the other env's observation, or giving its action, tends to raise.
 _MISREADINGS = (AttributeError, LookupError, RuntimeError, TypeError, ValueError)
 _REQUEST_HINT = 'If it answers one request at a time, as in SliceRequest-v0, give it env = "request".'
+
+
+def rests_on_users_code(scenario: Scenario, reward: RewardLike) -> bool:
+    """Such code may behave otherwise at the next call, though it is the same object."""
+    return callable(reward) or scenario.traffic.runs_users_code
 
 
 class Traits(NamedTuple):
@@ -32,6 +38,7 @@ class Traits(NamedTuple):
     predicts: bool = False  # through SB3's `predict`, which may sample
     wrappers_known: bool = True  # False for a model that came without its env
     plays_for: str | None = None
+    searches_anew: bool = False  # for its settings, in each job
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,6 +90,7 @@ class Job:
                     compiled=runs_compiled(agent),
                     predicts=predicts,
                     wrappers_known=not predicts or unwrapped(agent).wrappers_known,
+                    searches_anew=isinstance(agent, BatchedAgent) and agent.searches_anew,
                     plays_for=played_for(given, agent, self.reward),
                 )
         except InputError as error:
@@ -105,9 +113,12 @@ class Job:
                 ends = stretch_ends(self.scenario.horizon, self.warmup)
                 episodes = play(agent, self.scenario, self.reward, self.span, self.seeds, ends, note)
                 return Played(episodes, [], agent.details() if isinstance(agent, BatchedAgent | Predictor) else {})
+        except TableError:
+            raise
         except (Exception, SystemExit) as error:
-            text = f"{type(error).__name__}: {error}"
-            says_no_env = hasattr(agent, "act") and not isinstance(agent, BatchedAgent)
+            notes = getattr(error, "__notes__", [])  # which name a reward or a requests function that is to blame
+            text = " ".join([f"{type(error).__name__}: {error}", *(f"({note})" for note in notes)])
+            says_no_env = hasattr(agent, "act") and not isinstance(agent, BatchedAgent) and not notes
             if not done and says_no_env and isinstance(error, _MISREADINGS) and 'env = "request"' not in text:
                 text = f"{text.rstrip('.')}. {_REQUEST_HINT}"
             return self.failed(text, done, traceback.format_exc())
@@ -117,7 +128,7 @@ class Job:
         """Yields what to build the agent from, in surroundings that no earlier job has touched."""
         with contextlib.ExitStack() as stack:
             # Ours draw from no global generator, and may share a process.
-            if callable(self.reward) or not is_shipped(self.agent):
+            if rests_on_users_code(self.scenario, self.reward) or not is_shipped(self.agent):
                 stack.enter_context(seeded_globals(self.seeds[0]))
             if isinstance(self.agent, AgentFile):
                 stack.enter_context(self.agent.own_modules())

@@ -17,12 +17,13 @@ from slice_env.benchmarking.running.jobs import Job
 from slice_env.common.errors import InputError
 from slice_env.common.files import check_disk_space, read_arrays, read_json, remove_leftovers, write_arrays, write_json
 from slice_env.common.version import VERSION
+from slice_env.rewards import reward_name
 from slice_env.scenario.model import Scenario
 
 # A run is written in the oldest version that can hold it. Version 2 added pooled training runs: the setting "runs" and
-# the column "run". Without them, each agent is one run. Version 3 added the settings "vary" and "warmup".
+# the column "run". Without them, each agent is one run. Version 3 added sweeps, warm-ups, and a user's own functions.
 FORMAT_VERSION = 3
-_SETTINGS_SINCE = {"runs": 2, "vary": 3, "warmup": 3}
+_SETTINGS_SINCE = {"runs": 2, "vary": 3, "warmup": 3, "requests_code": 3, "reward_code": 3}
 RUN_FILE = "run.json"
 HEADER = ("format_version", "command", "settings", "versions")  # what it holds from the start
 _DEPENDENCIES = ("gymnasium", "numba", "numpy", "scipy")
@@ -139,5 +140,13 @@ class Store:
 
     def _path(self, job: Job) -> Path:
         # With the release in the name, jobs finished by another are run again rather than mixed in.
-        identity = (VERSION, job.name, job.scenario.name, job.scenario.load, job.case, job.reward, job.seeds)
+        identity = (
+            VERSION,
+            job.name,
+            job.scenario.name,
+            job.scenario.load,
+            job.case,
+            reward_name(job.reward),
+            job.seeds,
+        )
         return self.folder / "parts" / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.npz"

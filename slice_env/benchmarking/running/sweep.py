@@ -18,6 +18,7 @@ from slice_env.rewards import RewardLike
 from slice_env.scenario.model import Scenario
 
 _SEEDS_PER_BATCH = 32  # fixed, because a matrix product's rounding may depend on the batch's size
+_SEEDS_PER_SEARCH = 256  # where each job must tune its agent again
 _SLOTS_PER_COMPILED_JOB = 2**18  # long episodes go in smaller jobs, to be shared out and saved sooner
 
 
@@ -88,7 +89,9 @@ def plan_jobs(
             raise InputError(f"Agent {name!r}: {error}") from None
         traits = dispatcher.probe(whole)
         size = _SEEDS_PER_BATCH if traits.batched else 1
-        if traits.compiled:
+        if traits.compiled and traits.searches_anew:
+            size = _SEEDS_PER_SEARCH
+        elif traits.compiled:
             size = max(1, min(size, _SLOTS_PER_COMPILED_JOB // scenario.horizon))
         parts = (seeds[first : first + size] for first in range(0, len(seeds), size))
         jobs += [dataclasses.replace(whole, seeds=part, traits=traits) for part in parts]

@@ -47,7 +47,7 @@ class Means(NamedTuple):
         drawn = generator.multinomial(count, np.full(count, 1 / count), RESAMPLES) / count
         widening = np.sqrt(count / generator.chisquare(count - 1, (RESAMPLES, 1)))
         # The shift is in logarithms, as the score is. Added to the means, a wide one would only ever lower the score.
-        relative = np.divide(of_runs, self.observed, out=np.ones_like(of_runs), where=self.observed > 0) - 1
+        relative = np.divide(of_runs, self.observed, out=np.ones_like(of_runs), where=self.observed != 0) - 1
         shifts = np.clip(widening * (drawn @ relative), -_MOST_SHIFT, _MOST_SHIFT)
         return self._replace(resampled=self.resampled * np.exp(shifts))
 
@@ -68,6 +68,12 @@ def _resampled_means(rewards: Floats) -> Floats:
     return np.vstack(parts)
 
 
+def ratio_of(own: Floats, reference: Floats) -> Floats:
+    """1 plus the lead as a share of the reference's reward, whatever its sign. If that is positive, their quotient."""
+    ratios: Floats = np.fmax(np.where(reference > 0, own / reference, 2 - own / reference), FLOOR)
+    return ratios
+
+
 class Ratios(NamedTuple):
     """An agent's mean reward over the reference's on S scenarios, each at least FLOOR."""
 
@@ -76,12 +82,12 @@ class Ratios(NamedTuple):
 
     @classmethod
     def of(cls, own: Means, reference: Means) -> "Ratios":
-        """The reference's observed means must be positive."""
-        observed = np.fmax(own.observed / reference.observed, FLOOR)
-        # A resample in which the reference earns nothing has no ratio, so the observed one stands in.
-        resampled = np.tile(observed, (RESAMPLES, 1))
-        np.divide(own.resampled, reference.resampled, out=resampled, where=reference.resampled > 0)
-        return cls(observed, np.fmax(resampled, FLOOR))
+        """The reference's observed means must not be zero."""
+        observed = ratio_of(own.observed, reference.observed)
+        # A resample in which the reference's reward changes sign has no ratio, so the observed one stands in.
+        holds = reference.resampled * np.sign(reference.observed) > 0
+        resampled = ratio_of(own.resampled, np.where(holds, reference.resampled, np.nan))
+        return cls(observed, np.where(holds, resampled, observed))
 
     def scores(self) -> Floats:
         """(1 + RESAMPLES,): the geometric mean as observed, then in each resample."""

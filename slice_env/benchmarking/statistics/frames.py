@@ -59,6 +59,7 @@ def _slices(episodes: Episodes, keys: Columns, scenario: Scenario) -> Columns:
             "reneged": (episodes.reneged / episodes.arrivals).ravel(),
             "evicted": (episodes.preempted / episodes.arrivals).ravel(),
             "waiting_time": (episodes.waited / episodes.admitted).ravel(),
+            "rejected": (episodes.rejected / episodes.arrivals).ravel(),
         }
 
 

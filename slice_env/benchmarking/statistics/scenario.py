@@ -16,7 +16,7 @@ from slice_env.benchmarking.statistics.sparse import about_sparse, sparseness
 from slice_env.benchmarking.varying import shown, varied_in, with_value
 from slice_env.common.arrays import Floats
 from slice_env.common.errors import InputError
-from slice_env.common.tables import Table, plus_minus
+from slice_env.common.tables import Table, plus_minus, reward_digits
 from slice_env.core.state import SIZE_EDGES
 from slice_env.scenario.model import Scenario
 
@@ -29,6 +29,14 @@ SIZE_CLASSES = (
 )
 
 Frontier = Callable[[Scenario], Sequence[Any]]  # such as baselines.fluid_frontier
+
+
+class _AbsentFunction:
+    def __init__(self, name: str) -> None:
+        self.__name__ = str(name)
+
+    def __call__(self, *arguments: Any) -> None:
+        raise InputError(f"Stored results hold no code. Give {self.__name__} again, with replace(requests=...).")
 
 
 class ScenarioStatistics(Statistics):
@@ -56,8 +64,11 @@ class ScenarioStatistics(Statistics):
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The scenario that was played."""
-        return Scenario.from_dict(self.settings["scenario"])
+        """The scenario that was played. Of a function for its requests, stored results know only the name."""
+        keys = self.settings["scenario"]
+        return Scenario.from_dict(
+            keys | ({"requests": _AbsentFunction(keys["requests"])} if "requests" in keys else {})
+        )
 
     def scenario_at(self, point: Any) -> Scenario:
         return with_value(self.scenario.replace(load=self.settings["loads"][0]), self.case, self.points[point])
@@ -119,10 +130,11 @@ class ScenarioStatistics(Statistics):
     def table(self, summary: pd.DataFrame | None = None) -> Table:
         """Of the ranking, or of some rows of the summary."""
         summary = self.ranking if summary is None else summary
-        rows = []
+        rows, digits = [], reward_digits(summary["reward"].abs().max())
         for row in summary.to_dict("records"):
-            cells = {s: plus_minus(row[s], row[f"{s}_ci95"], _digits(s, row[s])) for s in SCORES}
-            difference = plus_minus(row["difference"], row["difference_ci95"], 4, "+")
+            places = {s: 1 if abs(row[s]) >= 50 else 3 for s in SCORES} | {"reward": digits}
+            cells = {s: plus_minus(row[s], row[f"{s}_ci95"], places[s]) for s in SCORES}
+            difference = plus_minus(row["difference"], row["difference_ci95"], digits, "+")
             name = row["agent"] + self._counts(row["agent"], row["episodes"])
             share = [plus_minus(100 * row[_SHARE], 100 * row[f"{_SHARE}_ci95"], 1)] if _SHARE in row else []
             against = "" if row["agent"] == self.reference else difference
@@ -261,7 +273,3 @@ def _paired_difference(own: pd.DataFrame, other: pd.DataFrame) -> Estimate:
     if "run" in other and other["run"].nunique() > 1:  # two agents' runs are not paired
         ci95 = np.hypot(ci95, estimate(other["reward"], other["run"]).ci95)
     return Estimate(mean, ci95)
-
-
-def _digits(score: str, mean: float) -> int:
-    return 4 if score == "reward" else 1 if abs(mean) >= 50 else 3

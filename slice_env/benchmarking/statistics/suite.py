@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from slice_env.benchmarking.statistics.base import Findings, Statistics, some, unplayed_windows
-from slice_env.benchmarking.statistics.bootstrap import FLOOR, Interval, Means, Ratios, interval
+from slice_env.benchmarking.statistics.bootstrap import FLOOR, Interval, Means, Ratios, interval, ratio_of
 from slice_env.benchmarking.statistics.intervals import estimate
 from slice_env.benchmarking.statistics.sparse import about_sparse
 from slice_env.common.arrays import Floats
@@ -39,7 +39,9 @@ class SuiteStatistics(Statistics):
         by_sample = self.episodes.groupby(["agent", "scenario", "sample"])["reward"].mean()
         self._samples = {case: part.to_numpy() for case, part in by_sample.groupby(level=["agent", "scenario"])}
         names = list(settings["scenarios"])
-        self.scenarios = [name for name in names if self._samples[self.reference, name].mean() > 0]
+        means = {name: self._samples[self.reference, name].mean() for name in names}
+        self._signed = "reward_code" in settings and min(means.values()) < 0  # a user's reward may well be a cost
+        self.scenarios = [name for name, mean in means.items() if mean > 0 or (self._signed and mean < 0)]
         self.unscored = [name for name in names if name not in self.scenarios]
         if not self.scenarios:
             raise InputError(
@@ -141,7 +143,7 @@ class SuiteStatistics(Statistics):
         return [agent for agent in agents if not self.compare(agent, agents[0], by).high < 1]
 
     def run_scores(self, agent: str) -> Floats:
-        ratios = np.fmax(self._run_means(agent) / self._means[self.reference].observed, FLOOR)
+        ratios = ratio_of(self._run_means(agent), self._means[self.reference].observed)
         scores: Floats = np.exp(np.log(ratios).mean(axis=1))
         return scores
 
@@ -173,6 +175,11 @@ class SuiteStatistics(Statistics):
 
     def notes(self) -> list[str]:
         notes = super().notes()
+        if self._signed:
+            notes.append(
+                f"Where the reward of {self.reference} is negative, a ratio is 1 plus the lead as a share of its size. "
+                "So 1.2 means a fifth less cost."
+            )
         if "deterministic" in self.settings:
             how = "deterministically, by their likeliest action" if self.settings["deterministic"] else "by sampling"
             notes.append(f"Stable-Baselines3 models were scored {how}.")
@@ -211,7 +218,7 @@ class SuiteStatistics(Statistics):
                 "of every agent's score. Choose another reward or reference to score it."
             )
         estimates = {name: estimate(self._samples[self.reference, name]) for name in self.scenarios}
-        if shaky := [name for name, (mean, ci95) in estimates.items() if mean <= ci95]:
+        if shaky := [name for name, (mean, ci95) in estimates.items() if abs(mean) <= ci95]:
             yield (
                 f"The reward of {self.reference} cannot be told from zero on {some(shaky)}, so the ratios there may "
                 "be far off. Play more seeds, or choose another reference."

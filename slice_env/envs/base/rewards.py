@@ -11,7 +11,7 @@ from gymnasium import spaces
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.common.errors import InputError, check_choice
 from slice_env.common.functions import name_of
-from slice_env.rewards import SCALAR_FORMULAS, EachEpisode, RewardLike, Scores, reward_name
+from slice_env.rewards import SCALAR_FORMULAS, EachEpisode, RewardLike, Scores
 from slice_env.scenario.model import Scenario
 
 
@@ -19,7 +19,7 @@ def _vector(priority: Any, fairness: Any, utilization: Any, profit: Any) -> Any:
     return np.stack((priority, fairness, utilization, profit), axis=-1)
 
 
-_FORMULAS = {**SCALAR_FORMULAS, "vector": _vector}
+_FORMULAS: dict[Any, Any] = {**SCALAR_FORMULAS, "vector": _vector}
 _NUMBERS = (float, int, np.number, np.bool_)
 
 
@@ -48,11 +48,11 @@ class Reward:
             inspect.signature(self._build).bind()
         except TypeError as error:
             raise InputError(
-                f"A reward that is a class is built for each episode with no arguments, but {reward_name(self._build)} "
+                f"A reward that is a class is built for each episode with no arguments, but {name_of(self._build)} "
                 f"is {error}. Give its arguments defaults, or give an instance."
             ) from None
         if not callable(function := self._build()):
-            raise InputError(f"The reward {reward_name(self._build)} needs a method __call__(self, scores).")
+            raise InputError(f"The reward {name_of(self._build)} needs a method __call__(self, scores).")
         return function
 
     def space_for(self, scenario: Scenario) -> spaces.Box | None:
@@ -87,7 +87,11 @@ class Reward:
 
     def of_own(self, b: int, scores: Scores) -> float:
         """What the function of row b's episode gives."""
-        value = self._functions[b](scores)
+        try:
+            value = self._functions[b](scores)
+        except Exception as error:
+            error.add_note(f"It was raised by the reward {name_of(self._functions[b])}, in slot {scores.slot}.")
+            raise
         if not isinstance(value, _NUMBERS) or not math.isfinite(value):
             name = name_of(self._functions[b])
             raise InputError(f"The reward function returned {value!r}, but {name} must return one finite number.")

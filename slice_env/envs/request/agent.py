@@ -34,9 +34,9 @@ class RequestAgent(BatchedAgent):
         verdicts: Whether the policy may also answer 2, to reject. The masks then have three columns.
     """
 
-    rests_on = (*BatchedAgent.rests_on, "fees")
+    rests_on = (*BatchedAgent.rests_on, "fees", "elastic")
     picks_requests = True
-    _verdicts = False
+    verdicts = False
 
     def __init__(
         self, scenario: ScenarioLike, policy: RequestPolicy, observation: str = "features", verdicts: bool = False
@@ -44,7 +44,7 @@ class RequestAgent(BatchedAgent):
         check_choice("observation", observation, OBSERVATIONS)
         super().__init__(scenario)
         self.request_policy, self.request_observation = policy, observation
-        self._verdicts, self._differ = verdicts, self.sees_requests
+        self.verdicts, self._differ = verdicts, self.sees_requests
         if observation == "requests" or verdicts:  # even of requests that are alike
             self.observation, self.action, self.sees_requests = "requests", "verdicts" if verdicts else "choices", True
         self._terms, self._shown_id = terms_of(self.scenario, verdicts), self.scenario.network_id
@@ -57,7 +57,7 @@ class RequestAgent(BatchedAgent):
     def decide_batch(self, seen: Visible) -> NDArray[Any]:
         arrays = seen.arrays(SLOT_KEYS, self.sees_requests)
         offers = blank_offers(arrays, self.request_observation)
-        ids, kind = np.full(seen.size, self._shown_id), {"requests_differ": self._differ, "verdicts": self._verdicts}
+        ids, kind = np.full(seen.size, self._shown_id), {"requests_differ": self._differ, "verdicts": self.verdicts}
         observer = OfferObserver(self.request_observation, arrays, offers, slice(None), ids, **kind)
         stages = offers.turns["stage"]
         stages[:] = NEW_SLOT
@@ -66,7 +66,7 @@ class RequestAgent(BatchedAgent):
             rows = np.flatnonzero(stages == OFFERED)
             if not len(rows):
                 return arrays.chosen + REJECT * arrays.waiting["rejected"] if self.sees_requests else arrays.action
-            stages[rows] = as_answers(self.answer(observer, rows), rows.shape, self._verdicts)
+            stages[rows] = as_answers(self.answer(observer, rows), rows.shape, self.verdicts)
 
     def answer(self, offers: OfferObserver, rows: Ints) -> ArrayLike:
         """For the offer in each of these rows of the batch. Override it to read `offers.info()` or `rows`."""
