@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import compress, pairwise
+from itertools import pairwise
 
 
 @dataclass(eq=False)
@@ -83,7 +83,8 @@ class Network:
         for r in self.ongoing:
             r.rate = r.work / (r.started + r.lifetime - self.slot) if self.slices[r.k].elastic else 1.0
         self.counts = {
-            name: [0] * len(self.slices) for name in ("arrivals", "balked", "reneged", "admitted", "preempted")
+            name: [0] * len(self.slices)
+            for name in ("arrivals", "balked", "reneged", "rejected", "admitted", "preempted")
         }
         for k, queue in enumerate(self.queues):
             self.queues[k] = [r for r in queue if self.slot < r.slot + r.patience]
@@ -92,7 +93,8 @@ class Network:
         for r in (r for r in self.requests if r.slot == self.slot):
             self.counts["arrivals"][r.k] += 1
             could_fit = fits(self.scenario, r.demand, self.scenario.capacity)
-            if could_fit and r.balk_draw < math.exp(-self.slices[r.k].balking * len(self.queues[r.k])):
+            has_room = len(self.queues[r.k]) != self.slices[r.k].queue_limit
+            if could_fit and has_room and r.balk_draw < math.exp(-self.slices[r.k].balking * len(self.queues[r.k])):
                 self.queues[r.k].append(r)
             else:
                 self.counts["balked"][r.k] += 1
@@ -123,7 +125,12 @@ class Network:
         for k in reversed(range(len(self.slices))):
             choosing = isinstance(action[k], list)
             queue = self.queues[k]
-            for request in list(compress(queue, action[k])) if choosing else queue[: action[k]]:
+            verdicts = list(zip(queue, action[k], strict=False)) if choosing else []
+            for request in (r for r, verdict in verdicts if verdict == 2):
+                queue.remove(request)
+                self.counts["rejected"][k] += 1
+                self.confirmed[k] += 1
+            for request in [r for r, verdict in verdicts if verdict == 1] if choosing else queue[: action[k]]:
                 profit -= self.make_room(k, request.demand)
                 if not fits(self.scenario, request.demand, self.idle(self.ongoing)):
                     if choosing:
@@ -144,6 +151,8 @@ class Network:
             profit += r.price * r.rate
         csar = ratio(self.admitted, self.confirmed)
         info = self.counts | {
+            "waiting": [len(queue) for queue in self.queues],
+            "in_service": [sum(r.k == k for r in self.ongoing) for k in range(len(self.slices))],
             "csar": csar,
             "priority": priority(csar),
             "fairness": fairness(csar, self.scenario.gap_weights),

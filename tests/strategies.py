@@ -43,7 +43,7 @@ def scenarios(draw, differing=False):
             "price": st.sampled_from([1, 0, 2.5]),
             "fee": st.sampled_from([0, 7, 0.4]),
         },
-        optional=OWN if differing else {},
+        optional=(OWN if differing else {}) | {"queue_limit": st.sampled_from([1, 3, 8])},
     )
     slices = draw(st.lists(slice_, min_size=1, max_size=5))
     weights = [draw(st.sampled_from([1, 0.5, 3])) for _ in slices[1:]]

@@ -52,12 +52,20 @@ def test_examples(pages, cli, tmp_path, monkeypatch):
     for language, title, code in BLOCK.findall("\n".join(map(text_of, pages))):
         if title:
             Path(title).write_text(code, encoding="utf-8")
-        commands = {"sh": commands_in(code), "toml": [["scenario", "check", title]], "python": [], "text": []}[language]
+        check = ["scenario", "check", title, *["--requests", "access_control.py:draw"] * (title == "servers.toml")]
+        commands = {"sh": commands_in(code), "toml": [check], "python": [], "text": []}[language]
         for words in commands:
             done = cli("", *words)
             assert done.code == 0, f"{words}: {done.err}"
         if language == "python":
             exec(compile(code, pages[0].name, "exec"), namespace)
+
+
+@pytest.mark.parametrize("name", ["access_control.py", "access_queue.py"])
+def test_the_guide_shows_the_example_whole(name):
+    example = text_of(ROOT / "examples" / name)
+    assert ("python", name, example) in BLOCK.findall(text_of(ROOT / "docs/guides/own-problem.md"))
+    assert len(example.splitlines()) <= 40
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

@@ -119,3 +119,42 @@ def test_a_planner_gets_forks_of_its_own_env(kind):
     results = benchmark([Planner, plain], "cloud", reward="profit", seeds=2, horizon=15)
     assert not results.failures
     assert results.summary.reward[0] == approx(results.summary.reward[1])
+
+
+def downloads(capacity, size=1):
+    """600 episodes, 40 slots in."""
+    scenario = scenario_of(
+        {"elastic": True, "demand": [1], "rate": 3, "lifetime": 12, "size": size}, capacity=[capacity], horizon=60
+    )
+    envs = gymnasium.make_vec("slice_env:SliceAdmission-v0", 600, scenario=scenario)
+    envs.reset(seed=0)
+    run(envs, 40, np.full((600, 1), 99))
+    return envs
+
+
+@pytest.mark.parametrize(("capacity", "size"), [(50, 1), (36, 1), (50, LOGNORMAL)])
+def test_elastic_work_is_redrawn_without_bias_or_a_leak(capacity, size):
+    envs = downloads(capacity, size)
+    with pytest.warns(UserWarning, match="approximation"):
+        forks = [envs.fork(seed) for seed in (1, 2)]
+    assert_same(forks[0].batch.observe(), envs.batch.observe())
+    held = [each.batch.simulator.state.ongoing for each in (envs, *forks)]
+    running = held[0]["end"] > 40
+    running &= np.arange(running.shape[2]) < envs.batch.simulator.state.slices["ongoing"][:, :, None]
+    true, one, other = (each["work"][running] for each in held)
+    assert one.mean() == approx(true.mean(), rel=0.05)
+    assert np.corrcoef(one, true)[0, 1] == approx(np.corrcoef(one, other)[0, 1], abs=0.1)
+    assert np.corrcoef(one, true)[0, 1] < 0.6
+    ours, theirs = (run(each, 5, np.full((600, 1), 99)) for each in (forks[0], envs))
+    for key in ("profit", "ongoing"):
+        assert column(ours, key).mean(axis=1) == approx(column(theirs, key).mean(axis=1), rel=0.06)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_elastic_request_that_was_never_sped_up_gets_new_work_exactly():
+    env = SliceAdmissionEnv(scenario_of({"elastic": True, "demand": [1], "rate": 9, "lifetime": 30}))
+    env.reset(seed=0)
+    env.step([1])
+    forks = [env.fork(seed).batch.simulator.state.ongoing[0, 0, 0] for seed in range(5)]
+    assert len({fork["work"] for fork in forks}) > 2
+    assert all(fork["work"] == fork["end"] - 1 for fork in forks)

@@ -17,7 +17,7 @@ from tests.strategies import any_scenarios, scenarios
     any_scenarios,
     st.booleans(),
     st.sampled_from(["basic", "full", "features", "requests"]),
-    st.sampled_from(["counts", "shares", "choices"]),
+    st.sampled_from(["counts", "shares", "choices", "verdicts"]),
 )
 def test_accounts_capacity_and_spaces(scenario, preemption, observation, action):
     env = SliceAdmissionEnv(scenario, preemption=preemption, observation=observation, action=action, reward="vector")
@@ -31,7 +31,9 @@ def test_accounts_capacity_and_spaces(scenario, preemption, observation, action)
         arrived, lost = arrived + info["arrivals"], lost + info["balked"] + info["reneged"]
         assert (arrived == admitted + lost + queued).all()
         assert (before["confirmed_total"] == admitted + lost).all()
-        admitted = admitted + info["admitted"]
+        assert (info["waiting"] == queued - info["admitted"] - info["rejected"]).all()
+        assert all(s.queue_limit is None or n <= s.queue_limit for s, n in zip(scenario.slices, queued, strict=True))
+        admitted, lost = admitted + info["admitted"], lost + info["rejected"]
         assert (info["admitted_total"] == admitted).all()
         # Utilization is capped at 1 by construction, so the check is on what the requests themselves hold.
         alike = state.slices["total_rate"][0, :, None] * scenario.demand
@@ -39,6 +41,7 @@ def test_accounts_capacity_and_spaces(scenario, preemption, observation, action)
         assert (held <= np.array(scenario.capacity) * (1 + 1e-8)).all()
         assert obs in env.observation_space
         assert reward in env.reward_space
+        assert action == "verdicts" or not info["rejected"].any()
         assert preemption or not info["preempted"].any()
         before = info
 

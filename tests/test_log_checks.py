@@ -1,5 +1,6 @@
 """A log's reading is held against common sense, in one round of questions."""
 
+import contextlib
 import re
 import shlex
 import warnings
@@ -449,3 +450,11 @@ def test_a_stored_scenario_is_replayed_as_it_stands(name, settings, lifetimes):
         log = scenario_of({"name": "basic"}, {"name": "plus"}, arrivals=arrivals).traffic.log
     assert set(log.rows["lifetime"]) == lifetimes
     assert [str(note.message)[:5] for note in notes] == ["Of 60"]
+
+
+@pytest.mark.parametrize(("share", "asks"), [(0.04, False), (0.07, True)])
+def test_only_a_twentieth_may_start_before_they_arrive(share, asks):
+    start = after(WAIT.mask(AT.index < share * N, -HOUR))
+    log = pd.DataFrame({"arrival": AT, "start": start, "end": start + pd.to_timedelta(LENGTH, "s"), "class": KIND})
+    with pytest.raises(InputError, match="start before they arrive") if asks else contextlib.nullcontext():
+        scenario_from_log(log, show=False)

@@ -57,12 +57,14 @@ def test_random_scenarios_and_actions(scenario, preemption, seed):
     compare(scenario, preemption, seed, lambda obs, info: generator.integers(0, 5, scenario.n_slices))
 
 
-@settings(max_examples=120)
-@given(scenarios(differing=True), st.booleans(), st.sampled_from(["counts", "choices"]), st.integers(0, 2**32))
-def test_requests_that_differ(scenario, preemption, action, seed):
+@settings(max_examples=180)
+@given(any_scenarios, st.booleans(), st.sampled_from(["counts", "choices", "verdicts"]), st.integers(0, 2**32))
+def test_the_window(scenario, preemption, action, seed):
     draw, shape = np.random.default_rng(seed), (scenario.n_slices, scenario.window)
 
     def policy(obs, info):
+        if action == "verdicts":
+            return draw.choice(3, shape, p=draw.dirichlet([1, 1, 0.5]))
         return draw.random(shape) < draw.random() if action == "choices" else draw.integers(0, 6, scenario.n_slices)
 
     compare(scenario, preemption, seed, policy, action=action, observation="requests")

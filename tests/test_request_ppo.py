@@ -17,8 +17,10 @@ from agents.request.ppo import RequestPPOLearner, lambda_returns
 from agents.request.rollouts import Episodes, Rollout, gain_in_closeness
 from agents.runs.task import Case, Generated
 from agents.settings import DQNSettings, RequestPPOSettings
-from slice_env import InputError, SliceRequestEnv, load_scenario, save_scenario
+from baselines import MHPF
+from slice_env import InputError, SliceRequestEnv, benchmark, load_scenario, save_scenario
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
+from slice_env.envs.request.features import NAMES
 from tests.helpers import ROOT, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:Training ended below")
@@ -116,6 +118,25 @@ def test_an_admission_that_evens_the_gaps_is_credited():
     admitted, confirmed = np.tile([20, 30, 80], (2, 1)), np.full((2, 3), 100)
     lowest, middle = gain_in_closeness(admitted, confirmed, np.array([0, 1]), np.ones((2, 2)))
     assert lowest < 0 < middle
+
+
+def test_the_rewards_credit_the_admissions_that_bring_fairness_nearer():
+    loss = load_scenario("loss", load=0.5)
+    episodes = Episodes(lambda _: loss, RequestPPOSettings(reward="fair_profit", envs=32, gamma=0.0), 0)
+    noise = np.random.default_rng(0)
+    rollout = episodes.play(lambda features: noise.normal(size=len(features)))
+    features, admitted = rollout.features[:-1], rollout.admitted
+    gain, rank = (features[..., NAMES.index(name)] for name in ("fairness_gain", "priority"))
+    for own in (admitted & (rank == each) for each in (-1, 0, 1)):  # within a slice, all pay alike
+        assert rollout.rewards[own & (gain > 0)].mean() > rollout.rewards[own & (gain < 0)].mean()
+
+
+@pytest.mark.slow
+def test_it_learns_fairness(tmp_path):
+    kind = {"env": "request", "reward": "fair_profit", "horizon": 300, "envs": 64, "validation_seeds": 8}
+    agent = agents.train(tmp_path, "edge", steps=200_000, **kind)
+    summary = benchmark([agent, MHPF], "edge", reward="fair_profit", horizon=300, seeds=16).summary
+    assert summary.fairness[0] > max(0.8, summary.fairness[1] + 0.1)
 
 
 def test_dqn_is_credited_with_the_offered_requests_own_pay():
