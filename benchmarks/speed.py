@@ -1,6 +1,6 @@
 """The speeds in docs/background/performance.md, each measured beside its peer in the same run.
 
-Usage: python benchmarks/speed.py [single batch episodes differing stays networks threads scaling vecenv]
+Usage: python benchmarks/speed.py [single batch episodes differing own stays networks threads scaling vecenv]
 Needs the dev extra. Run it on an idle machine.
 """
 
@@ -121,6 +121,38 @@ def differing() -> None:
         )
 
 
+def own() -> None:
+    """A user's reward and requests. The requests function only hands over a table, so that it takes no time itself."""
+    for env_id in (ID, REQUEST_ID):
+        for name in ("paper", "loss"):
+            runs = [
+                functools.partial(step_seconds, env_id, scenario=name, reward=r) for r in ("profit", lambda s: s.profit)
+            ]
+            named, function = medians(*runs)
+            print(f"{env_id} on {name}: a step with a reward function takes {function / named:.2f} times as long")
+    factors = {name: {"distribution": "lognormal", "sigma": sigma} for name, sigma in SIGMAS.items()}
+    for alike in (PAPER, load_scenario("edge"), load_scenario("loss")):
+        drawn, rng = alike.replace(slices=[s.replace(**factors) for s in alike.slices]), np.random.default_rng(0)
+        rates = drawn.arrival_rates
+        k = rng.choice(drawn.n_slices, round(rates.sum() * drawn.horizon), p=rates / rates.sum())
+        size = rng.lognormal(-0.18, 0.6, len(k))
+        table = {
+            "slot": np.sort(rng.integers(drawn.horizon, size=len(k))),
+            "slice": np.array(drawn.slice_names)[k],
+            "lifetime": rng.geometric(1 / drawn.mean_lifetimes[k]),
+            "demand": drawn.demand[k] * size[:, None],
+            "price": drawn.prices[k] * size,
+            "fee": drawn.fees[k] * size,
+        }
+        both = drawn, alike.replace(requests=lambda *_, table=table: table)
+        whole = medians(*(functools.partial(benchmark_slot_seconds, each, 128) for each in both))
+        stepped = medians(*(functools.partial(step_seconds, ID, scenario=each) for each in both), repeats=3)
+        print(
+            f"{alike.name}: a function's requests take {whole[1] / whole[0]:.2f} times as long as drawn ones that "
+            f"differ in whole episodes, and {stepped[1] / stepped[0]:.2f} in a single env"
+        )
+
+
 def stays() -> None:
     def network(times: int, **keys: Any) -> Scenario:
         slice_ = {"demand": [1], "rate": 5, "lifetime": 10 * times, "patience": 5 * times, **keys}
@@ -224,7 +256,7 @@ def vecenv() -> None:
 
 if __name__ == "__main__":
     benchmarks = {
-        f.__name__: f for f in (single, batch, episodes, differing, stays, networks, threads, scaling, vecenv)
+        f.__name__: f for f in (single, batch, episodes, differing, own, stays, networks, threads, scaling, vecenv)
     }
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

@@ -26,6 +26,6 @@ def test_naors_threshold_and_its_reward():
 
 
 def test_blocking_with_a_limited_queue():
-    check = published.blocking(300_000)
+    check = published.blocking(600_000)
     assert check.ours == approx(check.published, abs=2 * check.ci95)
     assert check.ci95 < 0.01

@@ -41,7 +41,7 @@ class CaseEpisodes:
                 credit = self._credits.start(b, scenario)
                 pay = credit.profit * over_lifetime(scenario.earnings, lifetimes, self._gammas[b])
                 self._units[b] = max(np.abs(pay + credit.admitted - credit.lost).max(), credit.unit_of_rest)
-                self._typical[b] = credit.typical
+                self._typical[b] = credit.credited
 
     def step(self, actions: Ints) -> tuple[Floats, Floats]:
         """The rewards, and the discount of what follows each."""

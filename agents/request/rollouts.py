@@ -30,7 +30,6 @@ _ROW = record(  # of an env's present episode
     profit=float,  # about what a slot earns
     lifetime=float,  # the mean; returns are counted in the reward of so many slots
     most_credit=float,
-    typical=float,  # of a user's reward
     # Running sums.
     earned=float,
     slots=float,
@@ -114,7 +113,6 @@ class Episodes:
             pay = over_lifetime(earnings_of(offers), offers["lifetime"], self._rows["gamma"])
             rewards = self._credits.rest_of(rewards, batch.observer.offers) * playing
             rewards += self._credits.for_admitting(offers["slice"], pay) * admitted
-            rewards -= self._rows["typical"] * batch.observer.offers.turns["slots"] * playing
         return _Step(features, logits, playing, decided, admitted, offers, slots, *totals, rewards)
 
     def _next_network(self, generator: np.random.Generator) -> Scenario:
@@ -129,10 +127,7 @@ class Episodes:
             self._rows[b], self._gap_weights[b] = _row_for(scenario, self._settings), scenario.gap_weights
             if self._credits:
                 credit = self._credits.start(b, scenario)
-                self._rows[b]["profit"], self._rows[b]["typical"] = (
-                    credit.credited + credit.unit_of_rest,
-                    credit.typical,
-                )
+                self._rows[b]["profit"] = credit.size_of_credit + credit.unit_of_rest
 
     def _credited(self, steps: _Step) -> Floats:
         """The training rewards, in about a slot's profit. Only the paper's reward keeps the env's own."""
@@ -178,4 +173,4 @@ def _row_for(scenario: Scenario, settings: RequestPPOSettings) -> tuple[Any, ...
     lifetime, profit = rates @ lifetimes / rates.sum(), (rates * lifetimes) @ scenario.earnings
     gamma = 1 - 1 / (1 + _DISCOUNT_REACH * lifetime) if settings.gamma is None else settings.gamma
     trace = 1 - 1 / (1 + _TRACE_REACH * lifetime)
-    return scenario.n_slices, gamma, trace, profit or 1.0, lifetime, most_credit(scenario), 0, 0, 0
+    return scenario.n_slices, gamma, trace, profit or 1.0, lifetime, most_credit(scenario), 0, 0

@@ -28,8 +28,9 @@ class Credit(NamedTuple):
     lost: Floats
     arrivals: Floats
     # Of a slot of the trial.
-    typical: float  # what is credited and what is left, together
-    credited: float  # the size of what is credited
+    rest: float  # what the linear part leaves, on average
+    credited: float
+    size_of_credit: float
     unit_of_rest: float
     unit_of_whole: float
     reads_csars: bool  # False if profit, counts and utilization explain the reward
@@ -45,8 +46,9 @@ class Credit(NamedTuple):
         unexplained = _fit(rewards, [profits, utilization, *(outcomes[name] for name in COUNTS)])[1].std()
         return cls(
             *(for_profit, for_admitted, for_lost, for_arrivals),
-            typical=float((rest + credited).mean()),
-            credited=float(np.abs(credited).mean()),
+            rest=float(rest.mean()),
+            credited=float(credited.mean()),
+            size_of_credit=float(np.abs(credited).mean()),
             unit_of_rest=float(_SPREADS_TO_A_UNIT * max(rest.std(), _ROUNDING * spread)),
             unit_of_whole=float(_SPREADS_TO_A_UNIT * spread),
             reads_csars=bool(unexplained > _ROUNDING * spread),
@@ -58,7 +60,7 @@ class Credits:
 
     def __init__(self, reward: RewardLike, size: int) -> None:
         self._reward, self._tried = reward, dict[int, tuple[Scenario, Credit]]()
-        self._profit, self._weights = np.zeros(size), np.zeros((3, size, 0))
+        (self._profit, self._rest), self._weights = np.zeros((2, size)), np.zeros((3, size, 0))
 
     def start(self, b: int | np.integer, scenario: Scenario) -> Credit:
         if id(scenario) not in self._tried:
@@ -66,7 +68,7 @@ class Credits:
             self._tried[id(scenario)] = scenario, Credit.of(scenario, self._reward)  # kept alive for its id
         credit = self._tried[id(scenario)][1]
         self._weights = padded(self._weights, (3, len(self._profit), scenario.n_slices))
-        self._profit[b], self._weights[:, b] = credit.profit, 0
+        self._profit[b], self._rest[b], self._weights[:, b] = credit.profit, credit.rest, 0
         self._weights[:, b, : scenario.n_slices] = credit.admitted, credit.lost, credit.arrivals
         return credit
 
@@ -77,10 +79,11 @@ class Credits:
         return credit
 
     def rest_of(self, rewards: Floats, offers: Offers) -> Floats:
-        """Of a step's rewards, less their linear part."""
+        """Of a step's rewards, less their linear part and their usual rest."""
         tallies = offers.tallies[:, : self._weights.shape[2]]
         counts = np.array([tallies["admitted"], tallies["balked"] + tallies["reneged"], tallies["arrivals"]])
-        rest: Floats = rewards - self._profit * offers.turns["profit"] - (self._weights * counts).sum(axis=(0, 2))
+        linear = self._profit * offers.turns["profit"] + (self._weights * counts).sum(axis=(0, 2))
+        rest: Floats = rewards - linear - self._rest * offers.turns["slots"]
         return rest
 
 
