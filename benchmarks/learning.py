@@ -1,6 +1,7 @@
-"""Write docs/background/learning.md: each algorithm, observation and action over five training seeds.
+"""Compare each algorithm, observation and action over five training seeds, for docs/background/training.md.
 
 Usage: python benchmarks/learning.py [FOLDER]
+It prints the tables and redraws the page's picture. A cell is the mean of the runs, with the worst and the best.
 The runs are kept in FOLDER (runs/learning by default), so an interrupted comparison resumes.
 """
 
@@ -28,33 +29,6 @@ SETUPS = [
     ("ppo", "basic", "counts"),
 ]
 ELSEWHERE = ("light", "diurnal")
-INTRODUCTION = """# How the algorithms compare
-
-This page compares the choices that `slice-env train` offers on `SliceAdmission-v0`: the algorithm, the observation and
-the action. `python benchmarks/learning.py` wrote it.
-
-Each setup was trained five times from nothing, with seeds 0 to 4, on the `paper` preset at load 9. All other settings
-were at their defaults. The best checkpoint of each run was then scored on seeds 0 to 29, which no run had seen. It was
-also scored on `light` and `diurnal`, which are the same network under traffic that it never met.
-
-![Learning curves](../images/learning.png)
-
-Each line is the mean validation reward of the five runs, and its band goes from the worst run to the best. The panels
-on the right enlarge the top of those on the left.
-
-## What the tables show
-
-- **Use `features` and `shares`.** With them, PPO and A2C both reach tuned PSACCF at the load that they trained on. A2C
-  gets there sooner, and PPO ends higher on the `paper` reward.
-- **The `counts` action needs masks** on the `paper` reward. Plain PPO stays below default PSACCF there, while
-  MaskablePPO does nearly as well as with `shares`.
-- **The `basic` observation is not enough.** It works only with `shares` on `fair_profit`, and is unsteady even there.
-  With `counts`, training makes the policy worse. On the `paper` reward the best checkpoint is then the untrained one.
-- **A policy does badly on traffic that it has not met.** On average, every setup is behind default PSACCF on `light`
-  and `diurnal`, and often far behind. Train on the loads that you will test on.
-
-A cell is the mean reward for a slot over the five runs, with the worst and the best run in brackets.
-"""
 
 
 def run(folder: Path, reward: str, setup: tuple[str, str, str], seed: int) -> tuple[dict[str, float], pd.DataFrame]:
@@ -70,7 +44,6 @@ def spread(scores: pd.Series) -> str:
 
 
 def main(folder: Path) -> None:
-    page = INTRODUCTION
     figure, grid = panels(2 * len(REWARDS), 2, width=9, height=2.8)
     for reward, whole, top in zip(REWARDS, grid[::2], grid[1::2], strict=True):
         heuristics = {"psaccf": baselines.PSACCF, "psaccf-tuned": baselines.TunedPSACCF, "fluid": baselines.Fluid}
@@ -103,10 +76,9 @@ def main(folder: Path) -> None:
             for name in heuristics
         ]
         columns = ["agent", "paper, load 9", "runs ahead of psaccf", *ELSEWHERE]
-        page += f"\n## The `{reward}` reward\n\n{Table(columns, rows).markdown()}"
+        print(f"The {reward} reward\n\n{Table(columns, rows).markdown()}")
     legend(figure)
     (DOCS / "images" / "learning.png").write_bytes(image_of(figure, "png"))
-    (DOCS / "background" / "learning.md").write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":
