@@ -14,7 +14,7 @@ def test_sutton_and_bartos_access_control():
 
 def test_the_federation_without_a_partner():
     for check in published.bakhshi():
-        assert check.ours == approx(check.published, rel=0.005)  # the authors' figures come from simulation
+        assert check.ours == approx(check.published, rel=0.005)
 
 
 @pytest.mark.slow

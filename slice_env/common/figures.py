@@ -27,7 +27,8 @@ for_print = matplotlib.rc_context(_PRINT)  # decorates a function that builds fi
 
 class Figure(matplotlib.figure.Figure):
     def __init__(self, width: float, height: float, layout: Any = "constrained") -> None:
-        super().__init__(figsize=(width, height), layout=layout)
+        dpi = max(matplotlib.rcParams["figure.dpi"], _LEAST_PIXELS / width)
+        super().__init__(figsize=(width, height), dpi=dpi, layout=layout)
 
     def draw(self, renderer: Any) -> None:
         fit_fonts(self)
@@ -90,7 +91,6 @@ def panels(
     columns = min(count, most_columns)
     rows = -(-count // columns)
     figure = Figure(width, height * rows + 0.3)
-    figure.set_dpi(max(figure.dpi, _LEAST_PIXELS / width))
     grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for axes in grid:
         axes.grid(alpha=0.25)
