@@ -15,7 +15,7 @@ _FEW_SLICES = 3  # among more, the first loss costs too much fairness to bring i
 @compiled
 def _opens_gaps_early(scratch: Scratch) -> bool:
     """Gaps are easy to open while the network fills, and hard once long-lived requests hold all of it."""
-    busy = scratch.version > 1 and scratch.reward != PROFIT and scratch.site.load > _BUSY
+    busy = bool(scratch.later) and scratch.reward != PROFIT and scratch.site.load > _BUSY
     return bool(busy and 1 < len(scratch.slices) <= _FEW_SLICES)
 
 
@@ -79,7 +79,7 @@ def describe_request(scratch: Scratch, k: int) -> None:
     _describe_better(scratch, k, tightest, per_gain, per_share)
     if site.steering:
         _describe_fairness(scratch, k)
-    if scratch.version > 1:
+    if scratch.later:
         describe_request_further(scratch, k, tightest, per_gain)
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.generalist.layout import NOBODY, PROFIT, Scratch
-from agents.generalist.offers import chooses, n_shown
-from slice_env.core.jit import compiled
+from agents.generalist.offers import n_shown
+from slice_env.core.jit import compiled, compiled_if
 from slice_env.core.view import Seen
 
 _SAMPLE = 3  # the newest requests of each queue, which the policy has had least time to pick over
@@ -42,7 +42,7 @@ def _with_gaps_around(scratch: Scratch, gaps: _Gaps, k: int, csar: float, times:
     return gaps
 
 
-@compiled
+@compiled_if("later")
 def sum_gaps(scratch: Scratch) -> None:
     slices, site, gaps = scratch.slices, scratch.site, _Gaps(0, 0.0, 0.0)
     for k in range(len(slices) - 1):
@@ -62,7 +62,7 @@ def _all_gaps(scratch: Scratch) -> _Gaps:
     return _Gaps(scratch.site.reversed_gaps, scratch.site.gap_total, scratch.site.gap_squares)
 
 
-@compiled
+@compiled_if("later")
 def describe_slot_further(scratch: Scratch, seen: Seen, b: int) -> None:
     slices, inputs, per_slot = scratch.slices, scratch.slot_inputs, 1 / (seen.slot[b] + 1)
     lost = waiting = unseen = 0
@@ -86,11 +86,11 @@ def describe_slot_further(scratch: Scratch, seen: Seen, b: int) -> None:
     inputs.patience = min(0.5 * waiting / ((lost + 1) * per_slot), 30.0)  # by Little's law
     inputs.stay = 2 * (held + scratch.site.size) / (expected + scratch.site.size)  # low under a heavy tail
     inputs.n_resources = min(len(scratch.resources) - 1, 4)
-    if chooses(scratch):
+    if scratch.chooses:
         _describe_differences(scratch, seen, b)
 
 
-@compiled
+@compiled_if("chooses")
 def _describe_differences(scratch: Scratch, seen: Seen, b: int) -> None:
     """How much the waiting requests differ, and whether those that were admitted are smaller than the mean."""
     inputs, resources = scratch.slot_inputs, scratch.resources
@@ -118,11 +118,11 @@ def _describe_differences(scratch: Scratch, seen: Seen, b: int) -> None:
     inputs.held_size = 2 * _either_way(held / expected)
 
 
-@compiled
+@compiled_if("later")
 def describe_request_further(scratch: Scratch, k: int, tightest: int, per_gain: float) -> None:
     scratch.inputs.own_surge = 2 * scratch.slices[k].recent_work / scratch.slices[k].work
     _describe_keeping_room(scratch, tightest, per_gain)
-    if chooses(scratch):
+    if scratch.chooses:
         _describe_bid(scratch, tightest, per_gain)
     if scratch.reward != PROFIT:
         _describe_priority(scratch, k, tightest)
@@ -148,7 +148,7 @@ def _describe_keeping_room(scratch: Scratch, tightest: int, per_gain: float) -> 
     inputs.rival_lead, inputs.rival_price = 4 * lead, 10 * lead * losses * rival.work / (1 + room)
 
 
-@compiled
+@compiled_if("chooses")
 def _describe_bid(scratch: Scratch, tightest: int, per_gain: float) -> None:
     offer, inputs = scratch.offer, scratch.inputs
     # The load that would pay more than the offer. A bid price refuses the offer where that fills the network.

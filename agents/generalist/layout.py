@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slice_env.common.arrays import Floats, Records, record
+from slice_env.core.references import kernel_argument
 
 PAPER, PROFIT, FAIR_PROFIT = range(3)
 REWARDS = {"paper": PAPER, "profit": PROFIT, "fair_profit": FAIR_PROFIT}
@@ -311,10 +312,13 @@ SITE = record(
 SLOT_VECTOR, SLICE_VECTOR, KNOB_VECTOR = (_vector(names) for names in (ALL.slot_inputs, ALL.slice_inputs, ALL.knobs))
 
 
+@kernel_argument
 class Scratch(NamedTuple):
     """What the policy works with in one episode. As a kernel's settings, each field from `weights` on has B rows."""
 
-    version: int
+    # True or None, which is a type of its own, so that the policy is compiled without what it does not use.
+    later: bool | None  # it is of version 2
+    chooses: bool | None  # among the waiting requests
     reward: int
     specs: Records  # (K,) SPEC
     shares: Floats  # (K, N) demand over capacity

@@ -5,7 +5,7 @@ import math
 from agents.generalist.estimates import LEAST_COST
 from agents.generalist.layout import NOBODY, PAPER, Scratch
 from slice_env.core.fitting import fits
-from slice_env.core.jit import compiled
+from slice_env.core.jit import compiled, compiled_if
 from slice_env.core.view import Network, Seen
 
 TAKEN = -math.inf  # the rank of a request that is admitted, or no longer fits
@@ -13,16 +13,11 @@ _LEAST_SIZE = 1e-3  # of its slice's mean, since a logged request may ask for no
 
 
 @compiled
-def chooses(scratch: Scratch) -> bool:
-    return bool(scratch.ranks.shape[1] > 0)
-
-
-@compiled
 def n_shown(scratch: Scratch, seen: Seen, b: int, k: int) -> int:
     return min(seen.queue_lengths[b, k], seen.waiting.shape[2], scratch.ranks.shape[1])  # type: ignore[no-any-return]
 
 
-@compiled
+@compiled_if("chooses")
 def any_fits(scratch: Scratch, network: Network, seen: Seen, b: int) -> bool:
     for k in range(len(scratch.slices)):
         for i in range(n_shown(scratch, seen, b, k)):
@@ -40,7 +35,7 @@ def offer_mean(scratch: Scratch, k: int) -> None:
     offer.size = offer.lifetime = offer.per_bulk = offer.density = 1.0
 
 
-@compiled
+@compiled_if("chooses")
 def offer_own(scratch: Scratch, seen: Seen, b: int, k: int, place: int) -> None:
     """Its worth follows its pay. A CSAR counts it as one whatever it holds, so a small one buys fairness cheaply."""
     slice_, spec, offer, waiting = scratch.slices[k], scratch.specs[k], scratch.offer, seen.waiting[b, k, place]
@@ -65,7 +60,7 @@ def offer_own(scratch: Scratch, seen: Seen, b: int, k: int, place: int) -> None:
     offer.gain = offer.worth + (slice_.gain - slice_.worth) * spread
 
 
-@compiled
+@compiled_if("chooses")
 def rank_waiting(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
     """Order each queue by gain, once a slot. The network may lean that order towards small or short requests."""
     offer, knobs = scratch.offer, scratch.knobs
@@ -86,7 +81,7 @@ def rank_waiting(scratch: Scratch, network: Network, seen: Seen, b: int) -> None
                 slice_.blocked_gain, slice_.blocked_cost = offer.gain, fitting * offer.size * slice_.cost
 
 
-@compiled
+@compiled_if("chooses")
 def find_best(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> bool:
     """Set slice k's place to that of its best request that still fits, and say if there is one."""
     slice_, ranks = scratch.slices[k], scratch.ranks[k]

@@ -12,10 +12,11 @@ from agents.generalist.fairness import fit_line, measure_gaps, set_gains
 from agents.generalist.inputs import describe_request, describe_slot
 from agents.generalist.later_inputs import describe_slot_further, sum_gaps
 from agents.generalist.layout import N_FIRST_SLICE_INPUTS, N_FIRST_SLOT_INPUTS, NOBODY, PROFIT, REWARDS, Scratch
-from agents.generalist.offers import TAKEN, any_fits, chooses, find_best, offer_mean, offer_own, rank_waiting
+from agents.generalist.offers import TAKEN, any_fits, find_best, offer_mean, offer_own, rank_waiting
 from slice_env.common.arrays import Floats, Records
 from slice_env.core.fitting import fits, take
 from slice_env.core.jit import compiled, kernel
+from slice_env.core.references import by_reference
 from slice_env.core.view import Network, Policy, Seen
 from slice_env.scenario.model import Scenario
 
@@ -59,7 +60,8 @@ def policy_of(known: Known, weights: Records, size: int) -> Policy:
     kinds = (layout.SITE, layout.OFFER, layout.SLOT_VECTOR, layout.SLICE_VECTOR, layout.KNOB_VECTOR)
     ranks, better = np.zeros((size, n_slices, known.window)), np.zeros((size, n_slices), np.uint32)
     rows = (slices, resources, ranks, better, *(np.zeros(size, kind) for kind in kinds))
-    scratch = Scratch(known.version, known.reward, known.specs, known.shares, weights, *rows)
+    later, chooses = known.version > 1 or None, known.window > 0 or None
+    scratch = Scratch(later, chooses, known.reward, known.specs, known.shares, weights, *rows)
     return Policy(_decide, scratch, runs_only=not known.window)
 
 
@@ -70,7 +72,7 @@ def _mark_eligible(scratch: Scratch, network: Network, seen: Seen, b: int) -> bo
     for k in range(len(scratch.slices)):
         slice_, place = scratch.slices[k], seen.action[b, k]
         slice_.eligible, slice_.fresh = slice_.queue > 0, False
-        if chooses(scratch):
+        if scratch.chooses:
             slice_.eligible = find_best(scratch, network, seen, b, k)
         elif not network.differs[k]:
             slice_.eligible &= fits(network.demand[k], idle, network.capacity)
@@ -89,13 +91,13 @@ def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
     if scratch.reward != PROFIT:
         fit_line(scratch)
     describe_slot(scratch, seen.slot[b])
-    if scratch.version > 1:
+    if scratch.later:
         describe_slot_further(scratch, seen, b)
     weights, values = scratch.weights, scratch.slot_inputs.values
     squash(values)
     layer(values, weights.slot, weights.bias, scratch.site.shared)
     layer(values, weights.knob, weights.knob_bias, scratch.knobs.values)
-    if scratch.version > 1:
+    if scratch.later:
         layer(values[N_FIRST_SLOT_INPUTS:], weights.later_slot, scratch.site.shared, scratch.site.shared)
         layer(values[N_FIRST_SLOT_INPUTS:], weights.later_knob, scratch.knobs.values, scratch.knobs.values)
     raise_two(scratch.knobs.values)
@@ -107,7 +109,7 @@ def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
         for i in range(len(scratch.inputs.values)):  # those on fairness stay at 0
             scratch.inputs.values[i] = 0
     average_gains(scratch)
-    if chooses(scratch):
+    if scratch.chooses:
         rank_waiting(scratch, network, seen, b)
         _mark_eligible(scratch, network, seen, b)
 
@@ -115,7 +117,7 @@ def _open_slot(scratch: Scratch, network: Network, seen: Seen, b: int) -> None:
 @compiled
 def _score(scratch: Scratch, seen: Seen, b: int, k: int) -> float:
     weights, hidden, knobs, inputs = scratch.weights, scratch.site.hidden, scratch.knobs, scratch.inputs
-    if chooses(scratch):
+    if scratch.chooses:
         offer_own(scratch, seen, b, k, scratch.slices[k].place)
     else:
         offer_mean(scratch, k)
@@ -123,7 +125,7 @@ def _score(scratch: Scratch, seen: Seen, b: int, k: int) -> float:
     squash(inputs.values)
     layer(inputs.values, weights.slice, scratch.site.shared, hidden)
     score = weights.offset + knobs.gain * inputs.gain
-    if scratch.version > 1:
+    if scratch.later:
         layer(inputs.values[N_FIRST_SLICE_INPUTS:], weights.later_slice, hidden, hidden)
         score += knobs.density * inputs.density - (knobs.thrift - np.float32(1)) * inputs.bulk
     return score + output(hidden, weights.active, weights.inactive)
@@ -151,7 +153,7 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
     gap = min(scratch.site.even_gap, 0.125) if scratch.site.steering else 0.5
     count = 1 + int(min(slice_.queue - 1.0, _SHARE_OF_ROOM * slice_.room, _SHARE_OF_GAP * gap * slice_.confirmed))
     demand = network.demand[k]
-    if chooses(scratch):
+    if scratch.chooses:
         count, demand = 1, seen.waiting_demand[b, k, slice_.place]
         seen.chosen[b, k, slice_.place], scratch.ranks[k, slice_.place] = True, TAKEN
     elif network.differs[k]:
@@ -176,7 +178,8 @@ def _admit(scratch: Scratch, network: Network, seen: Seen, b: int, k: int) -> No
 def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) -> None:
     for b in range(first, end):
         scratch = Scratch(
-            batch.version,
+            batch.later,
+            batch.chooses,
             batch.reward,
             batch.specs,
             batch.shares,
@@ -191,12 +194,13 @@ def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) 
             batch.inputs[b],
             batch.knobs[b],
         )
+        scratch = by_reference(scratch)
         for n in range(len(scratch.resources)):
             scratch.resources[n].idle = seen.available_resources[b, n] / network.capacity[n]
             scratch.resources[n].per_capacity = 1 / network.capacity[n]
         for k in range(len(scratch.slices)):
             scratch.slices[k].queue, scratch.slices[k].score = seen.queue_lengths[b, k], _UNSCORED
-        if not (any_fits(scratch, network, seen, b) if chooses(scratch) else _mark_eligible(scratch, network, seen, b)):
+        if not (any_fits(scratch, network, seen, b) if scratch.chooses else _mark_eligible(scratch, network, seen, b)):
             continue
         _open_slot(scratch, network, seen, b)
         while True:
@@ -208,5 +212,5 @@ def _decide(network: Network, seen: Seen, batch: Scratch, first: int, end: int) 
                 break
             if scratch.site.steering:
                 set_gains(scratch)
-            if scratch.version > 1 and scratch.reward != PROFIT:
+            if scratch.later and scratch.reward != PROFIT:
                 sum_gaps(scratch)

@@ -12,7 +12,7 @@ from slice_env.core.fitting import how_many_fit, limit_by, take
 from slice_env.core.jit import compiled, inlined, out_of_line
 from slice_env.core.requests import describe, lifetime_of, size_class
 from slice_env.core.service import set_total_rate, work_done
-from slice_env.core.state import GONE, Model, Part, State, part_of
+from slice_env.core.state import GONE, Model, Part, State, part_of, with_window
 
 
 @inlined
@@ -71,7 +71,7 @@ def _next_wanted(part: Part, place: int) -> int:
     return place
 
 
-@compiled
+@with_window
 def _line_up(model: Model, part: Part, place: int, starter: int) -> int:
     """Write a waiting request's own terms where they will stand once it is ongoing."""
     terms, demand, row = part.ongoing_terms[starter], part.ongoing_demand[starter], place - part.slice.queue_head
@@ -109,7 +109,7 @@ def _preempt(model: Model, state: State, b: int, k: int, wanted: int, demand: Fl
     return how_many_fit(wanted, demand, idle, model.capacity)
 
 
-@out_of_line
+@compiled
 def evict(part: Part, outcome: Record) -> float:
     """Remove the slice's planned victims, and return what they had paid."""
     slice_, spec, paid, total_rate = part.slice, part.spec, 0.0, part.slice.total_rate
@@ -169,7 +169,7 @@ def admit(log: Records, part: Part, count: int) -> float:
     return _book_starters(part, first, end) if part.differs else spec.fee * count
 
 
-@out_of_line
+@with_window
 def reject(part: Part, count: int) -> None:
     """Send the slice's rejected requests away. `show` then drops them from the window."""
     slice_ = part.slice
@@ -183,7 +183,7 @@ def reject(part: Part, count: int) -> None:
     slice_.confirmed_total += count
 
 
-@compiled
+@with_window
 def _book_starters(part: Part, first: np.uint64, end: np.uint64) -> float:
     """Count their own terms, and return their fees."""
     fees = 0.0

@@ -9,7 +9,7 @@ from slice_env.arrivals.process import Process
 from slice_env.arrivals.registry import PROCESSES
 from slice_env.common.arrays import Floats, Record, record
 from slice_env.core import draws
-from slice_env.core.jit import compiled, inlined
+from slice_env.core.jit import compiled
 from slice_env.core.state import REMEMBERED_SLOTS, Model, State
 
 
@@ -46,7 +46,7 @@ def _level_among(number: int) -> Callable[[Any, Floats, Record, int, float], flo
 _level = _level_among(0)
 
 
-@inlined
+@compiled
 def count_incoming(model: Model, state: State, b: int) -> None:
     """Count the arrivals of the slot after episode b's present one."""
     episode, processes = state.episodes[b], state.processes[b]

@@ -47,6 +47,11 @@ def keep_on_disk(dispatcher: Any, package: Path, subfolder: str) -> None:
             numba.config.CACHE_DIR = usual
 
 
+def own_folder() -> Path | None:
+    """That of the simulator's kernels."""
+    return _folder(_CORE)
+
+
 @functools.cache
 def _folder(package: Path) -> Path | None:
     """A writable folder named after all the source that a kernel of `package` may inline.

@@ -16,7 +16,7 @@ import numpy as np
 
 from slice_env.common.arrays import Record
 from slice_env.core.jit import compiled
-from slice_env.core.state import FIRST_RESOURCE, INCOME, Part
+from slice_env.core.state import FIRST_RESOURCE, INCOME, Part, with_window
 
 _LEAST_DAYS = 64
 _MOST_LEFT_BEHIND = 64  # requests in a slice's lists, beyond twice as many as are present
@@ -48,7 +48,7 @@ def book_ends(part: Part, first: np.uint64, end: np.uint64) -> None:
         part.calendar[np.uint64(min(part.ongoing[i].end - start, days))].ending += 1
 
 
-@compiled
+@with_window
 def book_own_terms(part: Part, place: Any, rate: float) -> None:
     """Count what an ongoing request holds and pays at this rate, and when that ends. A negative rate undoes it."""
     day, price = day_of(part.slice, part.ongoing[place].end), rate * part.ongoing_terms[place].price
@@ -67,7 +67,7 @@ def forget_own_terms(part: Part) -> None:
         part.held[n] = 0.0
 
 
-@compiled
+@with_window
 def drop_ended_terms(part: Part) -> None:
     """Close the gaps that ended requests leave among the own terms. The list of requests is the caller's to do."""
     kept = np.uint64(0)

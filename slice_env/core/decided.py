@@ -7,6 +7,7 @@ import numpy as np
 
 from slice_env.common.arrays import Floats, Ints, Records, record
 from slice_env.core.jit import compiled
+from slice_env.core.references import kernel_argument
 from slice_env.core.state import OUTCOME, State
 from slice_env.rewards import COUNTS, Scores, scores_with
 
@@ -14,6 +15,7 @@ from slice_env.rewards import COUNTS, Scores, scores_with
 SCORES = record(row=np.int64, slot=np.int64, priority=float, fairness=float, min_utilization=float, profit=float)
 
 
+@kernel_argument
 class Decided(NamedTuple):
     """A list that kernels fill when they play on without Python. A named reward needs only its `scores`."""
 

@@ -8,9 +8,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import lower_builtin, type_callable
 
 from slice_env.common.arrays import INTERPRETED
 from slice_env.core.cache import keep_on_disk
+from slice_env.core.compiling import watch
+from slice_env.core.references import as_passed, passed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,13 +38,48 @@ _bound: dict[Hashable, Any] = {}
 
 
 def compiled(function: F) -> F:
-    """Compile a function that only other compiled code calls."""
-    return cast(F, numba.njit(function, **_INNER | INLINED_OVERLOAD))
+    """Compile a function that only other compiled code calls. It gets named tuples of arrays by reference."""
+    return _inner(function, _INNER | INLINED_OVERLOAD)
+
+
+def compiled_if(field: str) -> Callable[[F], F]:
+    """As `compiled`, but not at all where this field of the first argument is None. A call there gives False."""
+    return lambda function: _inner(function, _INNER | INLINED_OVERLOAD, field)
 
 
 def out_of_line(function: F) -> F:
     """As `compiled`, for a rare case that would only swell the loops around it."""
-    return cast(F, numba.njit(function, **_INNER))
+    return _inner(function, _INNER)
+
+
+def _inner(function: F, options: dict[str, Any], needed: str | None = None) -> F:
+    """Called directly, a dispatcher would take tuples by value, and be compiled anew for each constant argument."""
+    dispatcher = numba.njit(function, **options)
+
+    def signature_for(kinds: tuple[Any, ...]) -> Any:
+        kinds = tuple(map(as_passed, kinds))
+        return None if needed and kinds[0].typeof(needed) == numba.none else _signature(dispatcher, kinds)
+
+    @functools.wraps(function)
+    def result_type(*kinds: Any) -> Any:
+        signature = signature_for(kinds)
+        return numba.boolean if signature is None else signature.return_type
+
+    def call(context: Any, builder: Any, given: Any, arguments: Any) -> Any:
+        signature = signature_for(given.args)
+        if signature is None:
+            return context.get_constant(numba.boolean, False)
+        arguments = [passed(builder, *each) for each in zip(given.args, arguments, strict=True)]
+        return context.get_function(numba.typeof(dispatcher), signature)(builder, arguments)
+
+    type_callable(function)(lambda context: result_type)
+    lower_builtin(function, numba.types.VarArg(numba.types.Any))(call)
+    return function
+
+
+def _signature(dispatcher: Any, kinds: tuple[Any, ...]) -> Any:
+    dispatcher.compile(kinds)
+    return next(each for each in dispatcher.nopython_signatures if each.args == kinds)
 
 
 def inlined(function: F) -> F:
@@ -65,6 +103,7 @@ def _cached(function: F, owner: Callable[..., Any], subfolder: str) -> F:
         return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
     keep_on_disk(dispatcher, Path(inspect.getfile(owner)).parent, subfolder)
+    watch(dispatcher)
     return cast(F, dispatcher)
 
 
@@ -101,7 +140,4 @@ def _kind_of(argument: Any) -> Any:
 def _type_of(argument: Any) -> Any:
     if not isinstance(argument, ByAddress):
         return numba.typeof(argument)
-    dispatcher: Any = argument.function
-    types = tuple(map(numba.typeof, argument.example))
-    dispatcher.compile(types)
-    return numba.types.FunctionType(next(each for each in dispatcher.nopython_signatures if each.args == types))
+    return numba.types.FunctionType(_signature(argument.function, tuple(map(numba.typeof, argument.example))))

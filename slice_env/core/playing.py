@@ -11,7 +11,8 @@ import numpy as np
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.core import slot
 from slice_env.core.decided import Decided, note_slot
-from slice_env.core.jit import ByAddress, bind, compiled, kernel_for
+from slice_env.core.jit import ByAddress, bind, compiled, kernel, kernel_for
+from slice_env.core.references import kernel_argument
 from slice_env.core.simulator import Simulator
 from slice_env.core.state import EPISODE, Model, State
 from slice_env.core.view import SLOT_KEYS, Network, Policy, Seen, seen_in
@@ -20,6 +21,7 @@ from slice_env.core.view import SLOT_KEYS, Network, Policy, Seen, seen_in
 _GROUP = 8
 
 
+@kernel_argument
 class Marks(NamedTuple):
     """B episodes as they stood at the end of each of S stretches of slots."""
 
@@ -55,7 +57,7 @@ class Player:
         self._seen = views._replace(**{key: getattr(views, key).copy() for key in SLOT_KEYS})
         self.marks = Marks.blank(state, np.zeros(0, np.int64) if ends is None else ends)
         self._play = bind(
-            kernel_for(_play, policy.decide),
+            _play_with_array if isinstance(policy.settings, np.ndarray) else kernel_for(_play, policy.decide),
             ByAddress(slot.advance, model, state, 0, 0),
             ByAddress(policy.decide, network, self._seen, policy.settings, 0, 0),
             *self._arguments(Decided.blank(state, 0, False), 0),
@@ -116,6 +118,9 @@ def _play(
             stretch += marked
         most_needed = max(most_needed, needed)
     return most_needed
+
+
+_play_with_array = kernel(_play)  # shared by all policies whose settings are a plain array
 
 
 @compiled

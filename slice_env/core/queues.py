@@ -8,9 +8,9 @@ from slice_env.common.arrays import Floats, Record
 from slice_env.core import draws
 from slice_env.core.calendar import book_deadlines, day_of
 from slice_env.core.fitting import fits, room_in
-from slice_env.core.jit import compiled, out_of_line
+from slice_env.core.jit import compiled
 from slice_env.core.requests import balk_draw_of, demand_of, describe, lifetime_of, patience_of, size_class, size_of
-from slice_env.core.state import Model, Part
+from slice_env.core.state import Model, Part, State, part_of, with_window
 
 RECENT_SLOTS = 10  # the memory of `recent_arrivals`
 
@@ -50,7 +50,7 @@ def renege_and_arrive(model: Model, part: Part, scratch: Floats) -> None:
     slice_.recent_arrivals += (slice_.arrivals - slice_.recent_arrivals) / min(slot + 1, RECENT_SLOTS)
 
 
-@compiled
+@with_window
 def _count_sizes(model: Model, spec: Record, slice_: Record) -> float:
     """Count the slot's arrivals by size, and return the largest."""
     largest, past_first, past_second, past_third = 0.0, 0, 0, 0  # of the edges. An array would be slower
@@ -67,22 +67,24 @@ def _count_sizes(model: Model, spec: Record, slice_: Record) -> float:
     return largest
 
 
-@out_of_line
+@with_window
 def is_too_large(model: Model, spec: Record, slice_: Record, request: int, demand: Floats) -> bool:
     demand_of(model, spec, slice_, request, size_of(model, spec, slice_, request), demand)
     return not fits(demand, model.capacity, model.capacity)
 
 
-@compiled
-def show(model: Model, part: Part, available: float) -> None:
+@with_window
+def show(model: Model, state: State, b: int, k: int) -> None:
     """Describe the oldest requests in the window, and make them the first of the queue's list, with no gaps.
 
-    With `runs_only` it stops past the first that would not fit in what is `available` of the dominant resource.
+    With `runs_only` it stops past the first that would not fit in what is available of the dominant resource.
     """
+    part = part_of(model, state, b, k)
     slice_, spec, slot, shown, demand = part.slice, part.spec, part.slot, part.shown, part.shown_demand
     queue, n_resources = part.queue[slice_.queue_head :], np.uint64(len(part.held))
     before, most = np.uint64(slice_.shown), np.uint64(min(slice_.queue_length, part.window))
     count, dominant = np.uint64(0), np.uint64(spec.dominant)
+    available = state.resources[b, dominant].available
     # Twice the tolerance of a fit, so that rounding never hides a request that a policy would take.
     room = room_in(available, 2 * model.capacity[dominant]) if model.runs_only else math.inf
     for i in range(before):

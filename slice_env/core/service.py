@@ -7,7 +7,7 @@ import numpy as np
 from slice_env.common.arrays import Record, Records
 from slice_env.core.calendar import day_of, drop_ended_terms, forget_own_terms
 from slice_env.core.jit import compiled
-from slice_env.core.state import FIRST_RESOURCE, GONE, INCOME, Part
+from slice_env.core.state import FIRST_RESOURCE, GONE, INCOME, Part, with_window
 
 _WORK_TOLERANCE = 1e-9  # less than this is rounding, not work left
 
@@ -76,7 +76,7 @@ def serve_elastic(part: Part, extra: float) -> None:
         _sum_own_terms(part)
 
 
-@compiled
+@with_window
 def _sum_own_terms(part: Part) -> None:
     """What an elastic slice holds and pays at its requests' present rates."""
     count, income = np.uint64(part.slice.ongoing_tail), 0.0

@@ -61,6 +61,7 @@ class Simulator:
     valid. It keeps a window where requests differ, for choices, and if it is to `show` requests that are alike.
     Its arrays have room for a window of `least_window`.
     `runs_only` promises that the window is read only as far as counts could admit.
+    `moves` says that it will be moved, which spares compiling it for a single network.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Simulator:
         show: bool = False,
         least_window: int = 0,
         runs_only: bool = False,
+        moves: bool = False,
     ) -> None:
         self.size, self.threads, self.preemption = size, threads, preemption
         self._show, self._runs_only = show, runs_only
@@ -92,6 +94,8 @@ class Simulator:
         self._check_queues(scenario)
         self.state = State._make(np.zeros(*kind) for kind in self._layout(self._room).values())
         self.state.episodes["active"] = True
+        if moves:
+            self._stack()
         self._advance = bind(slot.advance, self.model, self.state, 0, 0)
 
     @property
@@ -110,9 +114,7 @@ class Simulator:
     def move(self, b: int, scenario: Scenario, choosing: bool) -> None:
         """Give row b another network. It must be reset before the next step."""
         if not isinstance(self.model, Stack):
-            model = self.model._replace(windowed=True)
-            self.model = stack_of(model, model, self.size)
-            self.network = stack_of(model, self.network, self.size)._replace(entry=self.model.entry)
+            self._stack()
             self._advance = bind(slot.advance, self.model, self.state, 0, 0)
         number = next((i for i, known in enumerate(self._scenarios) if known is scenario), None)
         if number is None:
@@ -126,6 +128,11 @@ class Simulator:
             self.model = with_entry(self.model, number, model, model._replace(windowed=True))
             self.network = with_entry(self.network, number, model, network)
         self.model.entry[b] = number
+
+    def _stack(self) -> None:
+        model = self.model._replace(windowed=True)
+        self.model = stack_of(model, model, self.size)
+        self.network = stack_of(model, self.network, self.size)._replace(entry=self.model.entry)
 
     def _build(self, scenario: Scenario, choosing: bool) -> tuple[Model, Network]:
         window = scenario.window if choosing or self._show or scenario.requests_differ else 0

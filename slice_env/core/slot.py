@@ -14,10 +14,11 @@ from slice_env.core.calendar import days_for, sweep, sweep_is_due
 from slice_env.core.fitting import without_rounding
 from slice_env.core.jit import compiled, inlined, kernel
 from slice_env.core.queues import renege_and_arrive, show
+from slice_env.core.references import by_reference
 from slice_env.core.scores import csar_of, fairness_of, priority_holds
 from slice_env.core.service import extra_rate, release, release_elastic, serve_elastic
 from slice_env.core.stacks import Stack, model_for
-from slice_env.core.state import Model, Part, State, part_of
+from slice_env.core.state import Model, Part, State, part_of, with_window
 
 
 @inlined
@@ -37,7 +38,7 @@ def _open_slot(model: Model, state: State, b: int) -> None:
     for k in range(len(model.slices)):
         slice_ = state.slices[b, k]
         if model.windowed is not None and model.slices[k].window and slice_.queue_length + slice_.shown:
-            show(model, part_of(model, state, b, k), state.resources[b, model.slices[k].dominant].available)
+            show(model, state, b, k)
         if sweep_is_due(slice_, state.episodes[b].slot):
             sweep(part_of(model, state, b, k))
     count_incoming(model, state, b)
@@ -85,7 +86,7 @@ def _count_available(capacity: Floats, held: Floats, resources: Records) -> None
         resources[n].available = without_rounding(min(left, capacity[n]), capacity[n])
 
 
-@compiled
+@with_window
 def _window_binds(part: Part, requested: int, rejected: int) -> bool:
     """Whether the window hid a request that the agent might have taken."""
     slice_, spec, window = part.slice, part.spec, part.window
@@ -95,7 +96,7 @@ def _window_binds(part: Part, requested: int, rejected: int) -> bool:
     return picks_among_them or how_many_wanted(part, requested) + rejected == window
 
 
-@inlined
+@compiled
 def _score(model: Model, state: State, b: int, profit: float) -> None:
     episode, slices, outcomes = state.episodes[b], state.slices[b], state.outcomes[b, : len(model.slices)]
     for k in range(len(outcomes)):
@@ -155,7 +156,7 @@ def advance(models: Model | Stack, state: State, first: int, end: int) -> int:
     room = 0
     for b in range(first, end):
         if state.episodes[b].active:
-            model = model_for(models, b)
+            model = by_reference(model_for(models, b))
             if state.episodes[b].slot >= 0:
                 _close_slot(model, state, b)
             _open_slot(model, state, b)

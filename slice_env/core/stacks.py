@@ -11,12 +11,14 @@ from numba.extending import overload
 
 from slice_env.common.arrays import Ints, Records, padded, record
 from slice_env.core.jit import INLINED_OVERLOAD
+from slice_env.core.references import kernel_argument
 from slice_env.core.state import Log, Model
 from slice_env.core.view import Network
 
 SIZES = record(slices=np.int64, resources=np.int64, processes=np.int64)
 
 
+@kernel_argument
 class Stack(NamedTuple):
     """M Models or Networks."""
 
@@ -38,7 +40,8 @@ def stack_of(model: Model, item: Any, size: int) -> Stack:
 def with_entry(stack: Stack, number: int, model: Model, item: Any) -> Stack:
     """Write an entry. Arrays that are too small for it are replaced."""
     count = len(stack.sizes) if number < len(stack.sizes) else min(2 * number, len(stack.entry) + 1)
-    sizes, fields = padded(stack.sizes, (count,)), []
+    sizes = padded(stack.sizes, (count,))
+    fields: list[Any] = []
     sizes[number] = sizes_of(model)
     for stacked, field in zip(stack.fields, item, strict=True):
         if isinstance(stacked, Log):

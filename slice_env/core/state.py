@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slice_env.common.arrays import Floats, Ints, Mask, Record, Records, record
-from slice_env.core.jit import compiled, inlined
+from slice_env.core.jit import compiled, compiled_if, inlined
+from slice_env.core.references import by_reference, kernel_argument
 from slice_env.rewards import COUNTS
 
 EXPONENTIAL, FIXED, LOGNORMAL, UNIFORM, CHOICE = range(5)
@@ -64,6 +65,7 @@ class Log(NamedTuple):
     demand: Floats  # (rows, N) likewise
 
 
+@kernel_argument
 class Model(NamedTuple):
     """A scenario in the form that compiled code reads."""
 
@@ -175,6 +177,7 @@ DAY = record(reneging=np.int32, ending=np.int32)  # how many leave in one slot
 INCOME, FIRST_RESOURCE = 0, np.uint64(1)  # columns of `calendar_terms`
 
 
+@kernel_argument
 class State(NamedTuple):
     """Where no requests differ, the arrays for their own demands and terms have no room."""
 
@@ -203,6 +206,7 @@ class Part(NamedTuple):
 
     spec: Record
     slice: Record
+    windowed: bool | None  # as the model's
     window: int
     choosing: bool
     differs: bool
@@ -220,9 +224,13 @@ class Part(NamedTuple):
     calendar_terms: Floats
 
 
+with_window = compiled_if("windowed")  # for a function of a Model or a Part that only a window needs
+
+
 @inlined
 def part_of(model: Model, state: State, b: int, k: int) -> Part:
-    return Part(model.slices[k], state.slices[b, k], *_rest_of_part(model, state, np.uint64(b), np.uint64(k)))
+    rest = _rest_of_part(model, state, np.uint64(b), np.uint64(k))
+    return by_reference(Part(model.slices[k], state.slices[b, k], *rest))
 
 
 @compiled
@@ -230,6 +238,7 @@ def _rest_of_part(model: Model, state: State, b: np.uint64, k: np.uint64) -> tup
     """Apart, to be compiled only once. numba cannot return the records with them."""
     has_window = model.windowed is not None
     return (
+        model.windowed,
         has_window * model.slices[k].window,
         has_window & model.choosing,
         has_window & model.slices[k].differs,

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Mask, Records
 from slice_env.common.errors import InputError
+from slice_env.core.references import kernel_argument
 from slice_env.core.state import SHOWN, State
 from slice_env.scenario.model import Scenario
 
@@ -32,6 +33,7 @@ SLOT_KEYS = (
 )
 
 
+@kernel_argument
 class Network(NamedTuple):
     """What is known before an episode. It leaves out the traffic and the patience."""
 
@@ -60,6 +62,7 @@ class Network(NamedTuple):
         )
 
 
+@kernel_argument
 class Seen(NamedTuple):
     """What a compiled policy is given of B episodes. It may write to all but `waiting` and `waiting_demand`.
 
@@ -140,7 +143,7 @@ class Visible:
         arrays = [
             self._copy(key, dtype, shape) if key in keys else np.zeros(shape, dtype) for key, dtype, shape in kinds
         ]
-        return Seen(*arrays, *(self._window() if window else no_window))
+        return Seen._make((*arrays, *(self._window() if window else no_window)))
 
     def _window(self) -> tuple[Mask, Records, Floats]:
         if not self.shows_requests:

@@ -61,9 +61,8 @@ class Batch(ABC):
         known = [starts.scenario for starts in networks.examples]
         self.requests_differ = any(each.requests_differ for each in known)  # on any network so far
         window = max(each.window * (show or self.chooses(each) or each.requests_differ) for each in known)
-        self.simulator = Simulator(
-            first, size, bool(preemption), threads, choosing=self.chooses(first), show=show, least_window=window
-        )
+        kind = {"choosing": self.chooses(first), "show": show, "moves": not networks.only_one}
+        self.simulator = Simulator(first, size, bool(preemption), threads, least_window=window, **kind)
         self.horizons, self.network_ids = np.full(size, first.horizon), np.full(size, first.network_id)
         self._generators: dict[int, np.random.Generator] = {}
         self.viewers = [self._viewer(b) for b in range(size if settings["render_mode"] else 0)]

@@ -25,6 +25,7 @@ from slice_env.envs.request.offers import NEW_SLOT, NOBODY, OFFERED, Offers
 from slice_env.rewards import COUNTS
 from slice_env.scenario.model import Scenario
 
+_COUNTS = tuple(enumerate(COUNTS))
 _SPARE_SCORES = 256  # slots that one compiled call can score, beyond a few for each episode
 
 
@@ -142,7 +143,9 @@ class RequestBatch(Batch):
             info["slots"], info["profit"] = np.where(self.steps, slots, 0), np.where(self.steps, profits, 0.0)
             counts = counts if self.steps.all() else counts * (self.steps > 0)[:, None]
         if self._shape:
-            info.update(zip(COUNTS, counts.copy(), strict=False))
+            counts = counts.copy()
+            for place, name in _COUNTS:  # in half the time of iterating over the array
+                info[name] = counts[place]
         return info
 
     def action_masks(self) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ from slice_env.common.arrays import Ints, Record, Records
 from slice_env.core import slot
 from slice_env.core.decided import Decided, note_slot
 from slice_env.core.jit import compiled, kernel
+from slice_env.core.references import by_reference
 from slice_env.core.stacks import Stack, entry_for, network_for
 from slice_env.core.state import Model, State
 from slice_env.core.view import Network, Seen, seen_in
@@ -29,10 +30,10 @@ def play_to_offers(
     Returns how many it listed, and 0 if it is done. Otherwise that is the room which the queues need for the next
     call: it stopped because they must grow, `decided` is full, or an episode has played its `one_slot`.
     """
-    seen, count, needed = _seen_in(state), 0, 0
+    seen, count, needed = by_reference(_seen_in(state)), 0, 0
     for b in range(len(offers.turns)):
         turn, episode, first = offers.turns[b], state.episodes[b], count
-        network = network_for(networks, b)
+        network = by_reference(network_for(networks, b))
         terms = all_terms[entry_for(networks, b), : len(network.earnings)]
         if turn.stage < NEW_SLOT:  # a step begins
             if turn.answered and turn.slots:

@@ -7,6 +7,7 @@ import numpy as np
 from slice_env.common.arrays import Floats, Record, Records, record
 from slice_env.core.fitting import fits, take, without_rounding
 from slice_env.core.jit import compiled
+from slice_env.core.references import kernel_argument
 from slice_env.core.view import Network, Seen
 from slice_env.rewards import COUNTS
 
@@ -34,6 +35,7 @@ TALLY = record(
 )
 
 
+@kernel_argument
 class Offers(NamedTuple):
     """The offers of B episodes. The admissions so far are in `Seen.action`, and if requests differ in `Seen.chosen`."""
 
