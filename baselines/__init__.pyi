@@ -3,6 +3,7 @@ from .ahpf import AHPF as AHPF
 from .bid_price import BidPrice as BidPrice
 from .bound.profit import profit_bound as profit_bound
 from .exact.solver import exact_optimum as exact_optimum
+from .fair_bid_price import FairBidPrice as FairBidPrice
 from .fluid import Fluid as Fluid
 from .greedy import Greedy as Greedy
 from .mhpf import MHPF as MHPF

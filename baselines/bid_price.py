@@ -92,15 +92,20 @@ class Bid(NamedTuple):
 @kernel
 def _decide(network: Network, seen: Seen, market: Market, first: int, end: int) -> None:
     for b in range(first, end):
-        slot = seen.slot[b]
-        if slot == 0 or slot < market.learned_in[b]:  # another episode
-            market.prices[b].fill(market.first_price)
-            market.learned_in[b] = -1
-        if slot > market.learned_in[b]:  # asking twice in a slot gives the same answer
-            _learn(network, seen, market, b)
-            market.learned_in[b] = slot
+        update_prices(network, seen, market, b)
         for rank in range(_rank(network, seen, market, b)):
             _admit(network, seen, market, b, market.ranking[b, rank].slice, market.ranking[b, rank].position)
+
+
+@compiled
+def update_prices(network: Network, seen: Seen, market: Market, b: int) -> None:
+    slot = seen.slot[b]
+    if slot == 0 or slot < market.learned_in[b]:  # another episode
+        market.prices[b].fill(market.first_price)
+        market.learned_in[b] = -1
+    if slot > market.learned_in[b]:  # asking twice in a slot gives the same answer
+        _learn(network, seen, market, b)
+        market.learned_in[b] = slot
 
 
 @compiled
@@ -108,8 +113,8 @@ def _learn(network: Network, seen: Seen, market: Market, b: int) -> None:
     prices, excess = market.prices[b], market.excess[b]
     excess.fill(-1.0)  # work is counted in slots of the whole capacity
     for k in range(len(network.demand)):
-        for i in range(_bids_of(seen, market, b, k)):
-            bid = _bid(network, seen, b, k, i)
+        for i in range(n_bids(seen, market, b, k)):
+            bid = bid_at(network, seen, b, k, i)
             if bid.arrivals and _merit(network, bid, prices) >= 1:
                 for n in range(len(prices)):
                     excess[n] += bid.arrivals * bid.lifetime * bid.demand[n] / network.capacity[n]
@@ -124,8 +129,8 @@ def _rank(network: Network, seen: Seen, market: Market, b: int) -> int:
     """List the bids that could be admitted, best first, and count them. Ties go to the higher slice and the older."""
     ranking, count = market.ranking[b], 0
     for k in range(len(network.demand) - 1, -1, -1):
-        for i in range(_bids_of(seen, market, b, k)):
-            bid = _bid(network, seen, b, k, i)
+        for i in range(n_bids(seen, market, b, k)):
+            bid = bid_at(network, seen, b, k, i)
             if _acceptable(network, seen, market, b, bid):
                 merit, rank = _merit(network, bid, market.prices[b]), count
                 while rank and ranking[rank - 1].merit < merit:
@@ -138,49 +143,59 @@ def _rank(network: Network, seen: Seen, market: Market, b: int) -> int:
 
 @compiled
 def _admit(network: Network, seen: Seen, market: Market, b: int, k: int, i: int) -> None:
-    bid = _bid(network, seen, b, k, i)
+    bid = bid_at(network, seen, b, k, i)
     for _ in range(bid.waiting):
         if not _acceptable(network, seen, market, b, bid):
             return
         take(1, bid.demand, seen.available_resources[b])
         seen.action[b, k] += 1
-        if _has_window(seen):
+        if has_window(seen):
             seen.chosen[b, k, i] = True
 
 
 @compiled
-def _merit(network: Network, bid: Bid, prices: Floats) -> float:
+def cost_of(network: Network, demand: Floats, prices: Floats) -> float:
     cost = 0.0
     for n in range(len(prices)):
-        cost += prices[n] * bid.demand[n] / network.capacity[n]
+        cost += prices[n] * demand[n] / network.capacity[n]
+    return cost
+
+
+@compiled
+def _merit(network: Network, bid: Bid, prices: Floats) -> float:
+    cost = cost_of(network, bid.demand, prices)
     return bid.pay / cost if cost else math.inf
 
 
 @compiled
-def _acceptable(network: Network, seen: Seen, market: Market, b: int, bid: Bid) -> bool:
-    idle, charge = seen.available_resources[b], 0.0
-    if not fits(bid.demand, idle, network.capacity):
-        return False
+def charge_for(network: Network, market: Market, b: int, demand: Floats, idle: Floats) -> float:
+    charge = 0.0
     for n in range(len(idle)):
-        share = bid.demand[n] / network.capacity[n]
+        share = demand[n] / network.capacity[n]
         fullness = 1 - idle[n] / network.capacity[n] + share
         charge += (market.prices[b, n] - market.least_price) * fullness * share
-    return bid.pay >= charge
+    return charge
 
 
 @compiled
-def _has_window(seen: Seen) -> bool:
+def _acceptable(network: Network, seen: Seen, market: Market, b: int, bid: Bid) -> bool:
+    idle = seen.available_resources[b]
+    return fits(bid.demand, idle, network.capacity) and bid.pay >= charge_for(network, market, b, bid.demand, idle)
+
+
+@compiled
+def has_window(seen: Seen) -> bool:
     return seen.waiting.shape[2] > 0
 
 
 @compiled
-def _bids_of(seen: Seen, market: Market, b: int, k: int) -> int:
-    return min(seen.queue_lengths[b, k], seen.waiting.shape[2], market.window) if _has_window(seen) else 1
+def n_bids(seen: Seen, market: Market, b: int, k: int) -> int:
+    return min(seen.queue_lengths[b, k], seen.waiting.shape[2], market.window) if has_window(seen) else 1
 
 
 @compiled
-def _bid(network: Network, seen: Seen, b: int, k: int, i: int) -> Bid:
-    if not _has_window(seen):
+def bid_at(network: Network, seen: Seen, b: int, k: int, i: int) -> Bid:
+    if not has_window(seen):
         waiting, arrivals = seen.queue_lengths[b, k], seen.recent_arrivals[b, k]
         return Bid(network.demand[k], network.earnings[k], network.mean_lifetimes[k], waiting, arrivals)
     request = seen.waiting[b, k, i]

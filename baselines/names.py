@@ -18,6 +18,7 @@ HEURISTICS = {
     "greedy": Heuristic("greedy", "Greedy", teaches=True),
     "reserve": Heuristic("reserve", "Reserve"),
     "bid-price": Heuristic("bid_price", "BidPrice"),
+    "fair-bid-price": Heuristic("fair_bid_price", "FairBidPrice"),
     "optimal": Heuristic("optimal", "Optimal"),
     "random": Heuristic("uniform", "Random"),
 }
