@@ -20,21 +20,24 @@ from slice_env.core.jit import compiled, kernel
 from slice_env.core.scores import csar_of
 from slice_env.core.view import Network, Policy, Seen
 
-_BUSY = 0.4  # the load, for each gap, at which it opens the gaps of a full network. With more gaps that costs more
-_EVENNESS, _SAFETY, _PULL = 0.13, 0.18, 0.4  # the weights of the three parts of a bonus
-_CHARGE, _ROOM = 0.5, 0.8  # the weights of BidPrice's charge, and of shutting out a better slice
-_SPAN, _HEAVY = 0.4, 3.0  # the least sum of the gaps under a very heavy load, and the load that needs a quarter of it
+_BUSY = 0.35  # the load, for each gap, at which it opens the gaps of a full network. With more gaps that costs more
+_EVENNESS, _SAFETY, _PULL = 0.15, 0.25, 0.4  # the weights of the three parts of a bonus
+_CHARGE, _ROOM = 0.5, 0.9  # the weights of BidPrice's charge, and of shutting out a better slice
+_RISKY = 0.35  # the load at which the risk of a loss counts as a quarter
+_SPAN = 0.1  # the least sum of the gaps, at full risk
+_WARMUP = 0.15  # the share of a lifetime that is added to the time played, since a rate over less time says little
 _MEMORY = 0.25  # the lasting slope is a mean over about this share of the slots so far
-_NOISE = 12.0  # how much a gap's steps flatten the slope of Jain's index, so that rare slices do not rule it
-_MARGIN = 0.5  # the width from which a gap begins to be safe, in steps of one request
-_HEADROOM = 0.35  # the share of a mean gap by which a CSAR should stay below each higher one
-_PART = 0.25  # of a request: what an undecided one counts as admitted, and what an unseen slice counts as arrived
+_NOISE = 16.0  # how much a gap's steps flatten the slope of Jain's index, so that rare slices do not rule it
+_MARGIN = 0.6  # the width from which a gap begins to be safe, in steps of one request
+_HEADROOM = 0.3  # the share of a mean gap by which a CSAR should stay below each higher one
+_PART = 0.3  # of a request: what an undecided one counts as admitted, and what an unseen slice counts as arrived
 _STALE = 0.1  # to save time, the bonuses stand until the CSARs have moved by this share of a mean gap
 
 # A merit is pay over cost, before any bonus. A step is how far one request moves a CSAR.
 OFFER = record(position=np.int64, merit=float, per_bonus=float)  # a bid that fits
 ACCOUNT = record(  # of a slice
     rate=float,
+    work=float,  # how many of its requests would be in service if all were admitted
     merit=float,  # of its mean request
     per_bonus=float,
     csar=float,  # if its next request is lost
@@ -80,7 +83,7 @@ class Books(NamedTuple):
 class Outlook(NamedTuple):
     calm: bool  # whether the first rule applies
     profit: float  # of a slot
-    least_gap: float
+    risk: float  # from 0 to 1: how likely requests are to be lost against its will, and so how much wide gaps matter
 
 
 @kernel
@@ -169,11 +172,11 @@ def _least_merit(network: Network, books: Books, b: int, demand: Floats, merit: 
     for k, rival in enumerate(books.accounts[b]):
         lead = rival.merit + rival.per_bonus * rival.bonus - merit
         if lead > 0:
-            room, load = math.inf, rival.rate * network.mean_lifetimes[k] * network.dominant_shares[k]
+            room = math.inf  # for so many of its requests, once this one is in
             for n in range(len(idle)):
                 if network.demand[k, n] and demand[n]:
                     room = min(room, (idle[n] - demand[n]) / network.demand[k, n])
-            least += _ROOM * lead * load / (1 + room * room)
+            least += _ROOM * lead * rival.work * network.dominant_shares[k] / (1 + room * room)
     return least
 
 
@@ -184,20 +187,20 @@ def _estimate(network: Network, seen: Seen, books: Books, b: int) -> Outlook:
         admitted, confirmed, lifetime = seen.admitted_total[b, k], seen.confirmed_total[b, k], network.mean_lifetimes[k]
         cost = cost_of(network, network.demand[k], books.market.prices[b])
         account.merit, account.per_bonus = network.earnings[k] / cost, 1 / (cost * lifetime)
-        account.rate = (confirmed + seen.queue_lengths[b, k] + _PART) / (seen.slot[b] + 1)
+        arrived, slots = confirmed + seen.queue_lengths[b, k] + _PART, seen.slot[b] + 1
+        account.rate, account.work = arrived / slots, arrived * lifetime / (slots + _WARMUP * lifetime)
         account.step_squared = 1 / (confirmed + 1.0) ** 2
         if k:
             accounts[k - 1].margin = _MARGIN * math.sqrt(accounts[k - 1].step_squared + account.step_squared)
         lost += confirmed - admitted
-        profit += network.earnings[k] * lifetime * account.rate * (admitted + 1) / (confirmed + 1)
+        profit += network.earnings[k] * account.work * (admitted + 1) / (confirmed + 1)
     for n, capacity in enumerate(network.capacity):
         work = 0.0
         for k, account in enumerate(accounts):
-            work += account.rate * network.mean_lifetimes[k] * network.demand[k, n]
+            work += account.work * network.demand[k, n]
         load, fullness = max(load, work / capacity), max(fullness, 1 - books.idle[b, n] / capacity)
-    n_gaps = len(accounts) - 1
-    calm = lost == 0 and load * math.sqrt(fullness) < _BUSY * n_gaps
-    return Outlook(calm, profit, _SPAN * (load / (_HEAVY + load)) ** 2 / max(n_gaps, 1))
+    calm = lost == 0 and load * math.sqrt(fullness) < _BUSY * (len(accounts) - 1)
+    return Outlook(calm, profit, (load / (_RISKY + load)) ** 2)
 
 
 @compiled
@@ -211,9 +214,10 @@ def _set_bonuses(seen: Seen, b: int, accounts: Records, outlook: Outlook) -> flo
         total, squares = total + gap, squares + gap * gap
     if outlook.calm or not top:
         return math.inf
-    mean_gap = max(total / top, outlook.least_gap)
+    risk, least_gap = outlook.risk, _SPAN * outlook.risk / top
+    mean_gap = max(total / top, least_gap)
     even_gap = max(squares / total if total else 0.0, mean_gap)  # widening a gap past this lowers Jain's index
-    squares, ladder, ceiling = max(squares, top * outlook.least_gap**2), accounts[top].csar, math.inf
+    squares, ladder, ceiling = max(squares, top * least_gap**2), accounts[top].csar, math.inf
     for k in range(top, -1, -1):
         account, admitted = accounts[k], seen.admitted_total[b, k] + seen.action[b, k]
         requests = seen.confirmed_total[b, k] + seen.action[b, k] + 1
@@ -222,11 +226,11 @@ def _set_bonuses(seen: Seen, b: int, accounts: Records, outlook: Outlook) -> flo
         if k > 0:
             below = accounts[k - 1]
             slope += _slope(csar - below.csar, below, account, even_gap, squares)
-            safety += _safety(if_admitted - below.csar, below) - _safety(if_lost - below.csar, below)
+            safety += _safety(if_admitted - below.csar, below, risk) - _safety(if_lost - below.csar, below, risk)
         if k < top:
             above, spread = accounts[k + 1], squares + account.step_squared
             slope -= _slope(above.csar - csar, account, above, even_gap, squares)
-            safety += _safety(above.csar - if_admitted, account) - _safety(above.csar - if_lost, account)
+            safety += _safety(above.csar - if_admitted, account, risk) - _safety(above.csar - if_lost, account, risk)
             # Those act between neighbours only, which is too slow among many slices. The pull looks at all above.
             ladder -= mean_gap * account.weight
             ceiling = min(ceiling, above.csar) - _HEADROOM * mean_gap * account.weight
@@ -244,7 +248,7 @@ def _slope(gap: float, lower: Record, upper: Record, even_gap: float, squares: f
 
 
 @compiled
-def _safety(gap: float, lower: Record) -> float:
-    """0 for a wide gap and -1 for none. It jumps to -2 where priority breaks, and falls on from there."""
+def _safety(gap: float, lower: Record, risk: float) -> float:
+    """0 for a wide gap, and minus the risk for none. It drops by 1 where priority breaks, and falls on from there."""
     margins = float(gap / lower.margin)
-    return margins - 2 if gap < 0 else -1 / (1 + margins) ** 2
+    return margins - 1 - risk if gap < 0 else -risk / (1 + margins) ** 2

@@ -27,7 +27,8 @@ from slice_env.common.tables import Table
 from slice_env.core.playing import Player
 from slice_env.core.simulator import Simulator
 
-FIRST_NETWORK, N_NETWORKS = 51_000, 100  # nothing was trained, selected or designed on these
+FIRST_NETWORK, N_NETWORKS = 53_000, 100  # nothing was trained, selected or designed on these
+FIRST_ABLATION_NETWORK = 51_000  # nor any generalist on these
 OTHER_KINDS = ["single", "pair", "many", "rare", "lognormal", "uneven", "unused", "units", "fees", "mixed"]
 FAMILIES = {
     "varied": ["varied"],
@@ -68,8 +69,8 @@ ABLATION = {  # whether the score has the gain, and further settings
 
 
 @functools.cache
-def networks(family: str) -> list[Scenario]:
-    seeds = range(FIRST_NETWORK, FIRST_NETWORK + N_NETWORKS)
+def networks(family: str, first: int = FIRST_NETWORK) -> list[Scenario]:
+    seeds = range(first, first + N_NETWORKS)
     if family == "derived":
         return [derived_network(seed, own_demands=False) for seed in seeds]
     drawn = [generate_scenario(seed, kind=kind) for seed, kind in zip(seeds, itertools.cycle(FAMILIES[family]))]
@@ -98,7 +99,7 @@ def late_and_dear() -> Scenario:
 
 
 def mean_reward(agent: Any, scenario: Scenario, reward: str, seeds: int) -> float:
-    return benchmark({"agent": agent}, scenario, reward=reward, seeds=seeds, jobs=1).summary.reward.item()
+    return benchmark({"agent": agent}, scenario, reward=reward, seeds=seeds).summary.reward.item()
 
 
 def shipped_reward(name: str, scenario_json: str, reward: str, seeds: int) -> float:
@@ -147,11 +148,11 @@ class Measurements:
         for family, rival in (("varied", "fluid"), ("standard", "fluid"), ("quiet", "mhpf")):
             own, other = self.rewards(networks(family), "fair_profit", ["fair-bid-price", rival])
             rows.append([family, rival, *lead(own / other)])
-        names = ["fair-bid-price", *(name for name in ON_LOGS if name != "fair-bid-price")]
-        own, *others = self.rewards(list(logs(self._trace).values()), "fair_profit", names, LOG_SEEDS)
-        ratios = own / np.max(others, axis=0)
-        rows.append([f"{len(own)} logs", "the best other", percent(interquartile_mean(ratios)), *lead(ratios)[1:]])
-        return Table(["networks", "rival", "interquartile mean", "geometric mean", "worst"], rows, 2).markdown()
+        scenarios, others = logs(self._trace), [name for name in ON_LOGS if name != "fair-bid-price"]
+        own, *scores = self.rewards(list(scenarios.values()), "fair_profit", ["fair-bid-price", *others], LOG_SEEDS)
+        by_log = [[name, percent(ratio)] for name, ratio in zip(scenarios, own / np.max(scores, axis=0), strict=True)]
+        table = Table(["networks", "rival", "interquartile mean", "geometric mean", "worst"], rows, 2)
+        return f"{table.markdown()}\n\n{Table(['log', 'over the best other heuristic'], by_log).markdown()}"
 
     def networks(self) -> str:
         rows = []
@@ -188,7 +189,7 @@ class Measurements:
         for gain, settings in ABLATION.items():
             out, row = self._folder / f"{gain}-the-gain", [gain, f"{settings['generations']:,}"]
             agents.train(out, jobs=self._jobs, **FROM_NOTHING, **settings)
-            for scenarios in map(networks, families):
+            for scenarios in (networks(family, FIRST_ABLATION_NETWORK) for family in families):
                 own = self._parallel(joblib.delayed(score)(scenario, out) for scenario in scenarios)
                 row.append(with_interval(own / self.rewards(scenarios, "fair_profit", ["generalist-v2"])[0]))
             rows.append(row)
