@@ -38,6 +38,7 @@ OFFER = record(position=np.int64, merit=float, per_bonus=float)  # a bid that fi
 ACCOUNT = record(  # of a slice
     rate=float,
     work=float,  # how many of its requests would be in service if all were admitted
+    load=float,  # their share of the capacity. It is 0 until one has come, so that no room is kept on a guess
     merit=float,  # of its mean request
     per_bonus=float,
     csar=float,  # if its next request is lost
@@ -123,7 +124,7 @@ def _admit(network: Network, seen: Seen, books: Books, b: int) -> None:
         bid = bid_at(network, seen, b, k, offer.position)
         if not fits(bid.demand, idle, network.capacity):
             _list_offers(network, seen, books, b, k)
-        elif outlook.calm or merit >= _least_merit(network, books, b, bid.demand, merit):
+        elif outlook.calm or merit >= _least_merit(network, books, b, k, bid.demand, merit):
             take(1, bid.demand, idle)
             seen.action[b, k] += 1
             if has_window(seen):
@@ -165,18 +166,18 @@ def _find_best(account: Record, offers: Records) -> None:
 
 
 @compiled
-def _least_merit(network: Network, books: Books, b: int, demand: Floats, merit: float) -> float:
+def _least_merit(network: Network, books: Books, b: int, k: int, demand: Floats, merit: float) -> float:
     """The charge, and a share of each better slice's lead. That grows with its load, and as its room runs out."""
     idle, cost = books.idle[b], cost_of(network, demand, books.market.prices[b])
     least = _CHARGE * charge_for(network, books.market, b, demand, idle) / cost if cost else 0.0
-    for k, rival in enumerate(books.accounts[b]):
+    for j, rival in enumerate(books.accounts[b]):
         lead = rival.merit + rival.per_bonus * rival.bonus - merit
-        if lead > 0:
+        if lead > 0 and j != k:
             room = math.inf  # for so many of its requests, once this one is in
             for n in range(len(idle)):
-                if network.demand[k, n] and demand[n]:
-                    room = min(room, (idle[n] - demand[n]) / network.demand[k, n])
-            least += _ROOM * lead * rival.work * network.dominant_shares[k] / (1 + room * room)
+                if network.demand[j, n] and demand[n]:
+                    room = min(room, (idle[n] - demand[n]) / network.demand[j, n])
+            least += _ROOM * lead * rival.load / (1 + room * room)
     return least
 
 
@@ -187,8 +188,9 @@ def _estimate(network: Network, seen: Seen, books: Books, b: int) -> Outlook:
         admitted, confirmed, lifetime = seen.admitted_total[b, k], seen.confirmed_total[b, k], network.mean_lifetimes[k]
         cost = cost_of(network, network.demand[k], books.market.prices[b])
         account.merit, account.per_bonus = network.earnings[k] / cost, 1 / (cost * lifetime)
-        arrived, slots = confirmed + seen.queue_lengths[b, k] + _PART, seen.slot[b] + 1
-        account.rate, account.work = arrived / slots, arrived * lifetime / (slots + _WARMUP * lifetime)
+        arrived, stay = confirmed + seen.queue_lengths[b, k], lifetime / (seen.slot[b] + 1 + _WARMUP * lifetime)
+        account.rate, account.work = (arrived + _PART) / (seen.slot[b] + 1), (arrived + _PART) * stay
+        account.load = arrived * stay * network.dominant_shares[k]
         account.step_squared = 1 / (confirmed + 1.0) ** 2
         if k:
             accounts[k - 1].margin = _MARGIN * math.sqrt(accounts[k - 1].step_squared + account.step_squared)
