@@ -11,7 +11,7 @@ Mirrokni, 2020). Each slot has three steps:
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,8 +39,8 @@ class BidPrice(CompiledAgent):
 
     picks_requests = True
     plays_for = "profit"
-    rests_on = ("demand", "capacity", "earnings", "mean_lifetimes", "window")
-    reads = ("queue_lengths", "available_resources", "recent_arrivals", "slot")
+    rests_on: ClassVar[tuple[str, ...]] = ("demand", "capacity", "earnings", "mean_lifetimes", "window")
+    reads: ClassVar[tuple[str, ...]] = ("queue_lengths", "available_resources", "recent_arrivals", "slot")
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
         super().__init__(scenario)

@@ -5,12 +5,13 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from pytest import approx
 
-from baselines import MHPF, BidPrice, Greedy, Optimal, profit_bound
+from baselines import MHPF, BidPrice, FairBidPrice, Greedy, Optimal, profit_bound
 from slice_env import SliceAdmissionEnv, SliceAdmissionVectorEnv, benchmark, generate_scenario, load_scenario
 from tests.helpers import booked, column, fixed, play, scenario_of
 from tests.test_whole_episodes import assert_both_paths_agree
 
 CLOUD = load_scenario("cloud", horizon=80)
+both = pytest.mark.parametrize("bidder", [BidPrice, FairBidPrice])
 
 
 def env_for(scenario, **settings):
@@ -44,10 +45,11 @@ def test_the_price_settles_at_what_the_marginal_slice_pays():
     assert agent.compiled_policy(1).settings.prices.item() == approx(300, rel=0.05)
 
 
+@both
 @pytest.mark.parametrize("kind", ["varied", "varied+fees", "varied+loglike+unused", "varied+tiny+units"])
-def test_all_that_it_chooses_is_admitted_on_both_paths(kind):
+def test_all_that_it_chooses_is_admitted_on_both_paths(bidder, kind):
     scenario = generate_scenario(1, kind=kind).replace(horizon=150)
-    env, agent = env_for(scenario, preemption=True), BidPrice(scenario)
+    env, agent = env_for(scenario, preemption=True), bidder(scenario)
     obs, info = env.reset(seed=0)
     for _ in range(scenario.horizon):
         chosen = agent.act(obs, info)
@@ -55,57 +57,63 @@ def test_all_that_it_chooses_is_admitted_on_both_paths(kind):
         assert info["admitted"].tolist() == chosen.reshape(scenario.n_slices, -1).sum(axis=1).tolist()
         assert not info["preempted"].any()
     assert info["admitted_total"].sum() > 10
-    assert_both_paths_agree({"bid-price": BidPrice}, scenario, "profit")
+    assert_both_paths_agree({"bid-price": bidder}, scenario, "profit")
 
 
+@both
 @pytest.mark.parametrize("scenario", [CLOUD, load_scenario("metro", horizon=80)], ids=["differing", "alike"])
-def test_an_episode_owes_nothing_to_the_one_before(scenario):
-    used = BidPrice(scenario)
+def test_an_episode_owes_nothing_to_the_one_before(bidder, scenario):
+    used = bidder(scenario)
     admitted(scenario, used, seed=1, load=20)
-    assert admitted(scenario, used) == admitted(scenario)
+    assert admitted(scenario, used) == admitted(scenario, bidder(scenario))
 
 
+@both
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-def test_each_row_starts_afresh_through_predict(mode):
+def test_each_row_starts_afresh_through_predict(bidder, mode):
     settings = {"action": "choices", "observation": "requests", "load": 3}
-    envs, agent = SliceAdmissionVectorEnv(3, scenario=CLOUD, autoreset_mode=mode, **settings), BidPrice(CLOUD)
+    envs, agent = SliceAdmissionVectorEnv(3, scenario=CLOUD, autoreset_mode=mode, **settings), bidder(CLOUD)
     agent.threads = 2
     obs, restarts = envs.reset(seed=0)[0], 0
     for step in range(200):
         if step == 30:
             obs = envs.reset(options={"reset_mask": np.array([False, True, False])})[0]
         if obs["slot"][1] == 0:
-            alone, restarts = BidPrice(CLOUD), restarts + 1
+            alone, restarts = bidder(CLOUD), restarts + 1
         chosen = agent.predict(obs)[0]
         assert chosen[1].tolist() == alone.predict({key: value[1] for key, value in obs.items()})[0].tolist()
         obs = envs.step(chosen)[0]
     assert restarts == 4
 
 
-def test_asking_twice_or_copying_changes_nothing():
+@both
+def test_asking_twice_or_copying_changes_nothing(bidder):
     class Restless:
-        agent = BidPrice(CLOUD)
+        agent = bidder(CLOUD)
 
         def act(self, obs, info):
             self.agent.act(obs, info)
             self.agent = copy.deepcopy(self.agent)
             return self.agent.act(obs, info)
 
-    assert admitted(CLOUD, Restless()) == admitted(CLOUD)
+    assert admitted(CLOUD, Restless()) == admitted(CLOUD, bidder(CLOUD))
 
 
+@both
 @pytest.mark.parametrize("scenario", [CLOUD, load_scenario("loss", horizon=300)], ids=["differing", "alike"])
-def test_units_change_no_decision(scenario):
+def test_units_change_no_decision(bidder, scenario):
     units = np.array([3e-7, 7e5])[: scenario.n_resources]
     slices = [
         s.model_copy(update={"demand": tuple(s.demand * units), "price": s.price * 3e-9, "fee": s.fee * 3e-9})
         for s in scenario.slices
     ]
-    assert admitted(scenario.replace(capacity=tuple(scenario.capacity * units), slices=slices)) == admitted(scenario)
+    converted = scenario.replace(capacity=tuple(scenario.capacity * units), slices=slices)
+    assert admitted(converted, bidder(converted)) == admitted(scenario, bidder(scenario))
 
 
-def test_a_wider_window_than_its_own_is_safe():
-    narrow = BidPrice(CLOUD.replace(window=2))
+@both
+def test_a_wider_window_than_its_own_is_safe(bidder):
+    narrow = bidder(CLOUD.replace(window=2))
     assert np.max(admitted(CLOUD.replace(window=64), narrow, load=10)) == 2
 
 

@@ -82,6 +82,7 @@ AGENTS = {  # how each is built, and where it plays
     "reserve": (baselines.Reserve, ("markov", "log", "loss")),
     "reserve:given": (reserve_as_given, ANY),
     "bid-price": (baselines.BidPrice, (*ANY, "cloud")),
+    "fair-bid-price": (baselines.FairBidPrice, (*ANY, "cloud")),
     "optimal": (baselines.Optimal, ("loss",)),
     **{f"generalist:{reward}": (built(agents.Generalist, reward), ANY) for reward in REWARDS},
     **{f"generalist-v2:{r}": (built(agents.Generalist, r, version=2), (*ANY, "cloud")) for r in REWARDS},
