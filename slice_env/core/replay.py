@@ -16,6 +16,11 @@ def empty_log(rows: int = 0, n_resources: int = 0) -> Log:
     return Log(np.empty(rows, LOGGED), np.empty(with_terms, LOGGED_TERMS), np.empty((with_terms, n_resources)))
 
 
+def _as_bytes(records: Records) -> Records:
+    """NumPy copies records a field at a time, which is several times slower."""
+    return records.view(np.uint8)
+
+
 class Replay:
     """Episodes of one log share its rows. Rows that nobody plays any more are dropped when room runs out."""
 
@@ -52,9 +57,9 @@ class Replay:
         for logged in new:
             first = self._firsts[logged] = self._end
             self._end += len(logged.rows)
-            log.rows[first : self._end] = logged.rows
+            _as_bytes(log.rows[first : self._end])[:] = _as_bytes(writable(logged.rows))
             if len(logged.terms):
-                log.terms[first : self._end] = logged.terms
+                _as_bytes(log.terms[first : self._end])[:] = _as_bytes(logged.terms)
                 log.demand[first : self._end, : logged.demand.shape[1]] = logged.demand
         return True
 
