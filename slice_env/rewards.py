@@ -64,7 +64,7 @@ class Scores:
     def __getattr__(self, name: str) -> Any:
         if name not in _PLACES:
             raise AttributeError(f"Scores has no {name!r}.", name=name, obj=self)
-        return self._counts[_PLACES[name]]
+        return vars(self)["_counts"][_PLACES[name]]
 
 
 def scores_with(numbers: Any, utilization: Floats, csar: Floats, counts: Ints) -> Scores:

@@ -194,6 +194,6 @@ def test_the_bound_is_that_of_the_windows_played(tmp_path, pay):
     scenario = scripted(tmp_path, requests, pay, horizon=10)
     scenario = scenario.replace(arrivals=scenario.arrivals.model_copy(update={"train_share": 0.5}))
     assert baselines.profit_bound(scenario) == approx(5) == baselines.fluid_optimum(scenario, "profit").profit
-    for first_seed, seeds, profit in [(0, 1, 3), (1, 1, 7), (1, 3, 17 / 3)]:
-        played = benchmark([MHPF], scenario, seeds=seeds, first_seed=first_seed).episodes.profit.mean()
+    for first_seed, seeds, profit in [(0, 1, 3), (1, 1, 7), (1, 3, 5)]:  # a window counts once
+        played = benchmark([MHPF], scenario, seeds=seeds, first_seed=first_seed).summary.profit.item()
         assert baselines.profit_bound(scenario, seeds=seeds, first_seed=first_seed) == approx(profit) == played

@@ -260,8 +260,8 @@ def test_damaged_files_are_refused(damage, message, version, tmp_path):
 
 
 def test_other_rewards_and_other_agents_are_refused():
-    for reward in ("vector", lambda scores: 0.0):
-        with pytest.raises(InputError, match="reward for the generalist"):
+    for reward, error in (("vector", "reward for the generalist"), (lambda scores: 0.0, "not your own")):
+        with pytest.raises(InputError, match=error):
             Generalist("edge", reward)
     for version in (0, 3, "2"):
         with pytest.raises(InputError, match="version"):

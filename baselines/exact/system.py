@@ -53,7 +53,7 @@ def loss_system(scenario: Scenario) -> LossSystem:
         if not isinstance(process := scenario.process_of(slice_), PoissonArrivals):
             whose = "its arrivals" if process is scenario.arrivals else f"the arrivals of slice {slice_.name!r}"
             raise InputError(f'{refusal}: {whose} are "{dict(process)["process"]}", and must be "poisson".')
-    _COVERS.check(scenario)
+    _COVERS.check(scenario.replace(arrivals=PoissonArrivals()))  # the scenario's own are Poisson, or no slice uses them
     shares = scenario.demand / np.array(scenario.capacity)
     for slice_, share in zip(scenario.slices, shares, strict=True):
         if faults := _faults(slice_, share):

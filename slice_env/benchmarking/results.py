@@ -47,7 +47,7 @@ class StoredResults(Statistics):
             varied = varied_in(run["settings"]) if "vary" in run["settings"] else ("", {})
             tables = {name: _read_table(folder / f"{name}.csv", *varied) for name in cls.recorded}
             if "slices" in tables and "rejected" not in tables["slices"]:  # from before any agent could reject
-                tables["slices"]["rejected"] = 0 * tables["slices"]["balked"]
+                tables["slices"]["rejected"] = 0 * tables["slices"].get("balked", 0)
             if to_add_to:
                 agents = [*run["settings"]["agents"], run["settings"].get("reference")]
                 tables = {name: table[table["agent"].isin(agents)] for name, table in tables.items()}

@@ -11,7 +11,6 @@ import typer
 
 import slice_env
 from slice_env.benchmarking.seeds import seed_range
-from slice_env.benchmarking.varying import Points
 from slice_env.cli import options
 from slice_env.cli.agent_names import AGENT_NAMES, name_of, named_as_typed, parse_agent
 from slice_env.cli.terminal import complain, resumable, say, show_table
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from slice_env.benchmarking.plan import AgentFor, Conditions, Plan, SuitePlan
     from slice_env.benchmarking.results import StoredResults
     from slice_env.benchmarking.running.sweep import Sweep
+    from slice_env.benchmarking.varying import Points
     from slice_env.scenario.model import Scenario
 
 EXAMPLE = "slice-env bench --load 5,9 --agent psaccf:epsilon=0.15 --agent mhpf --agent my_file.py:MyAgent --out results"
@@ -63,6 +63,8 @@ def bench(
     deterministic: Annotated[bool, typer.Option("--deterministic/--stochastic", help=_DETERMINISTIC_HELP)] = True,
 ) -> None:
     """Compare agents on the same requests, with 95% intervals: on one scenario, or by one score on a suite."""
+    from slice_env.benchmarking.varying import Points
+
     chosen_seeds, loads = seed_range(seeds, first_seed), options.parse_loads(load)
     if suite is None:
         if reference is not None:
@@ -190,7 +192,7 @@ def _optima(scenarios: list["Scenario"]) -> list[float]:
         return []
 
 
-def _agents(names: list[str] | None, points: Points, reward: RewardLike) -> dict[str, "AgentFor"]:
+def _agents(names: list[str] | None, points: "Points", reward: RewardLike) -> dict[str, "AgentFor"]:
     if not names:
         names = ["psaccf", "mhpf", "ahpf"]
         with contextlib.suppress(InputError):  # by default it joins only where it fits
