@@ -1,6 +1,13 @@
+from hypothesis import settings
 from hypothesis import strategies as st
 
 from tests.helpers import scenario_of
+
+
+def examples(count):
+    """Run a test on this many examples, or on fewer if the profile says so."""
+    return settings(max_examples=min(count, settings().max_examples))
+
 
 DURATIONS = st.one_of(
     st.floats(0.2, 12),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -29,7 +29,7 @@ from slice_env import (
     save_scenario,
 )
 from tests.helpers import assert_same, column, fixed, play, scenario_of
-from tests.strategies import LOGNORMAL, scenarios
+from tests.strategies import LOGNORMAL, examples, scenarios
 
 ID, REQUEST_ID = "slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"
 CHOOSING = {"observation": "requests", "action": "choices"}
@@ -149,7 +149,7 @@ def test_each_slice_follows_its_own_process():
     assert scenario.replace(horizon=6).arrival_rates[3:] == approx([10, 35])
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(scenarios(differing=True), st.integers(0, 1000))
 def test_both_envs_give_the_same_return(scenario, seed):
     class Picky:
@@ -244,7 +244,7 @@ def test_checker_copies_and_vector_envs(env_id, arguments, scenario):
     assert_same(*[(envs.reset(seed=0), steps_of(envs)) for envs in both])
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(scenarios(differing=True), st.booleans())
 def test_masks_allow_exactly_the_choices_that_work_alone(scenario, preemption):
     env = SliceAdmissionEnv(scenario.replace(window=3), preemption=preemption, action="choices")

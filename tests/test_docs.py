@@ -90,6 +90,8 @@ def test_notebooks(path, tmp_path, monkeypatch):
     saved = pictures(notebook)
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     assert not re.search(r"\._[a-z]|(from|import) (slice_env|baselines|agents)\.", code), "uses a private name"
+    for cell in notebook.cells:  # training is shortened, as in the pages' commands
+        cell.source = re.sub(r"generations=\d+", "generations=2", re.sub(r"steps=[\d_]+", "steps=10_000", cell.source))
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "notebooks").mkdir()
     monkeypatch.delenv("MPLBACKEND")

@@ -1,7 +1,7 @@
 """What must hold in any scenario, whatever the agent does."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -9,10 +9,10 @@ from agents import Generalist
 from baselines import MHPF, PSACCF, Fluid, Greedy, Random, Reserve
 from slice_env import SliceAdmissionEnv, SliceRequestEnv
 from tests.helpers import assert_same, column, fixed, play, scenario_of
-from tests.strategies import any_scenarios, scenarios
+from tests.strategies import any_scenarios, examples, scenarios
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(
     any_scenarios,
     st.booleans(),
@@ -46,7 +46,7 @@ def test_accounts_capacity_and_spaces(scenario, preemption, observation, action)
         before = info
 
 
-@settings(max_examples=50)
+@examples(50)
 @given(st.integers(1, 9), st.sampled_from([0.07, 0.3, 1]), st.integers(0, 1000))
 def test_elastic_work_is_all_done_and_never_late(lifetime, demand, seed):
     elastic = {"elastic": True, "demand": [demand], "lifetime": fixed(lifetime), "price": 1}
@@ -57,7 +57,7 @@ def test_elastic_work_is_all_done_and_never_late(lifetime, demand, seed):
     assert (work_done[lifetime - 1 :] >= work_admitted[: len(steps) - lifetime + 1] - 1e-6).all()
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(scenarios())
 def test_fees_add_to_profit_and_change_nothing_else(scenario):
     free = scenario.replace(slices=[s.model_dump() | {"fee": 0} for s in scenario.slices])
@@ -66,7 +66,7 @@ def test_fees_add_to_profit_and_change_nothing_else(scenario):
     assert column(paid, "profit") == approx(column(unpaid, "profit") + column(paid, "admitted") @ scenario.fees)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(any_scenarios, st.integers(0, 1000))
 def test_a_request_is_said_to_fit_exactly_if_the_simulator_would_admit_it(scenario, seed):
     observation = "requests" if scenario.requests_differ else "features"
@@ -91,7 +91,7 @@ def reserving(scenario):
     return Reserve(scenario, thresholds=np.linspace(0.2, 0, scenario.n_slices))
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(any_scenarios, st.sampled_from([PSACCF, MHPF, Greedy, Fluid, Random, reserving, Generalist]))
 def test_heuristics_ask_only_for_what_is_feasible(scenario, policy):
     env, agent = SliceAdmissionEnv(scenario), policy(scenario)
@@ -103,7 +103,7 @@ def test_heuristics_ask_only_for_what_is_feasible(scenario, policy):
         assert (info["admitted"] == action).all() or (policy is MHPF and (action > scenario.window).any())
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(any_scenarios, st.booleans())
 def test_masks_allow_exactly_the_counts_that_work_alone(scenario, preemption):
     env = SliceAdmissionEnv(scenario, preemption=preemption)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import AHPF, PSACCF
 from slice_env import SliceAdmissionEnv, export_log, load_scenario
 from tests import reference
 from tests.helpers import scenario_of
-from tests.strategies import LOGNORMAL, any_scenarios, scenarios
+from tests.strategies import LOGNORMAL, any_scenarios, examples, scenarios
 
 
 def requests_of(env):
@@ -50,14 +50,14 @@ def compare(scenario, preemption, seed, policy, **settings):
             np.testing.assert_allclose((obs | info)[key], expected, atol=1e-6, err_msg=f"{key} in slot {slot}")
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(scenarios(), st.booleans(), st.integers(0, 2**32))
 def test_random_scenarios_and_actions(scenario, preemption, seed):
     generator = np.random.default_rng(seed)
     compare(scenario, preemption, seed, lambda obs, info: generator.integers(0, 5, scenario.n_slices))
 
 
-@settings(max_examples=180)
+@examples(180)
 @given(any_scenarios, st.booleans(), st.sampled_from(["counts", "choices", "verdicts"]), st.integers(0, 2**32))
 def test_the_window(scenario, preemption, action, seed):
     draw, shape = np.random.default_rng(seed), (scenario.n_slices, scenario.window)
@@ -94,7 +94,7 @@ def compare_psaccf(scenario, epsilon, phi):
         obs, _, _, _, info = env.step(action)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(any_scenarios, st.sampled_from([0.1, 0, 0.02, 0.6]), st.sampled_from([1, 0, 0.85]))
 def test_psaccf_on_random_scenarios(scenario, epsilon, phi):
     compare_psaccf(scenario, epsilon, phi)

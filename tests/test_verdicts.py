@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -15,7 +15,7 @@ import baselines
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark, load_results, load_scenario
 from slice_env.rewards import COUNTS
 from tests.helpers import assert_same, column, play, scenario_of, scripted
-from tests.strategies import any_scenarios
+from tests.strategies import any_scenarios, examples
 
 IDS = ["slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"]
 
@@ -50,7 +50,7 @@ def test_the_request_env_offers_each_request_whether_or_not_it_fits(four_waiting
     assert [info[key].item() for key in ("admitted", "rejected", "waiting", "ongoing")] == [2, 1, 1, 2]
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(any_scenarios, st.integers(0, 1000))
 def test_both_envs_give_the_same_return_for_the_same_verdicts(scenario, seed):
     def reward(scores):
