@@ -7,6 +7,8 @@ from baselines import MHPF, PSACCF
 from slice_env import SliceAdmissionEnv
 from tests.helpers import column, play, scenario_of, scripted
 
+pytestmark = pytest.mark.core
+
 
 def step(env, action, **expected):
     obs, reward, _, _, info = env.step(action)

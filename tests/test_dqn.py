@@ -57,6 +57,7 @@ def test_it_earns_the_same_in_both_envs():
             agent.act(*env.reset(seed=0))
 
 
+@pytest.mark.slow
 def test_it_runs_without_torch():
     code = f"""
 import sys

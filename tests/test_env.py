@@ -13,6 +13,8 @@ from baselines import AHPF, MHPF, PSACCF, Random
 from slice_env import InputError, SliceAdmissionEnv
 from tests.helpers import assert_same, column, play, scenario_of
 
+pytestmark = pytest.mark.core
+
 ID = "slice_env:SliceAdmission-v0"
 
 

@@ -16,6 +16,8 @@ from baselines import MHPF, PSACCF
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, export_log, load_scenario
 from tests.helpers import assert_same, column, fixed, play, scenario_of
 
+pytestmark = pytest.mark.core
+
 ID, REQUEST_ID = "slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"
 either_env = pytest.mark.parametrize("env_id", [ID, REQUEST_ID])
 LIGHT = load_scenario("paper", load=1, horizon=9)

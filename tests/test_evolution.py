@@ -36,6 +36,7 @@ def few_networks(monkeypatch):
     monkeypatch.setattr(networks, "N_VALIDATION", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guided", [True, False])
 def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
     settings = {"reward": "profit", "generations": 40, "population": 96, "horizon": 300, "guided": guided}
@@ -73,6 +74,7 @@ def test_the_wider_networks_keep_their_kind_and_reach_the_extremes_of_logs():
     assert min(scenario.arrival_rates.min() * scenario.horizon for scenario in drawn["loglike"]) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choices", [{}, {"focus": True}, {"version": 2, "kinds": "varied,loglike"}])
 def test_neither_threads_nor_an_interruption_change_the_result(choices, few_networks, tmp_path, monkeypatch):
     settings = SMALL | {"generations": 4} | choices
@@ -94,6 +96,7 @@ def test_neither_threads_nor_an_interruption_change_the_result(choices, few_netw
     assert (vector_in(tmp_path / "whole") != vector_in(tmp_path / "other")).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keep_last", "generation"), [(False, 1), (True, 3)])
 def test_a_run_keeps_its_best_weights_or_its_last(keep_last, generation, tmp_path, monkeypatch):
     scores = iter([1.0, 3.0, 3.0, 2.0])
@@ -116,6 +119,7 @@ def test_a_mirrored_pair_plays_the_same_requests(tmp_path, monkeypatch):
     assert len(set(plus)) == 16  # and no two pairs share theirs
 
 
+@pytest.mark.slow
 def test_a_warm_start_begins_at_its_parent_and_records_it(tmp_path):
     shipped = agents.Generalist("edge", "fair_profit")
     same = agents.train(tmp_path / "same", "edge", warm_start="generalist", generations=0, **SMALL)
@@ -125,6 +129,7 @@ def test_a_warm_start_begins_at_its_parent_and_records_it(tmp_path):
     assert child["generations"] == 2  # of 16 × 60 slots
 
 
+@pytest.mark.slow
 def test_version_2_starts_from_either_version(cli):
     train = "train --algorithm es --scenario cloud --reward profit --horizon 40 --generations 0 --validation-seeds 1"
     assert cli(f"{train} --warm-start generalist --version 2 --out upgraded").code == 0
@@ -137,6 +142,7 @@ def test_version_2_starts_from_either_version(cli):
     assert done.code == 0, done.err
 
 
+@pytest.mark.slow
 def test_the_command_trains_on_a_folder_of_unlike_networks_and_bench_plays_the_result(cli, tmp_path):
     for kind in ("single", "many", "fees"):
         write_scenario(generate_scenario(0, kind=kind).replace(horizon=40), tmp_path / "mine" / f"{kind}.toml")
@@ -196,6 +202,7 @@ def test_bad_settings_are_refused_before_anything_is_written(settings, message, 
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "choices"), [("v2", {}), ("v3", {"version": 2})])
 def test_a_stored_run_plays_as_it_did_and_resumes(form, choices, tmp_path):
     scenario, sample = ROOT / "tests/formats/v1/scenario.toml", ROOT / f"tests/formats/{form}/generalist"

@@ -14,6 +14,8 @@ from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark,
 from tests.helpers import ROOT, assert_same, column, fixed, play, scenario_of
 from tests.strategies import LOGNORMAL
 
+pytestmark = pytest.mark.core
+
 HEAVY = {"distribution": "lognormal", "scale": 8, "sigma": 1}
 
 

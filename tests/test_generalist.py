@@ -202,6 +202,7 @@ def test_the_vector_instructions_give_exactly_what_numpy_gives():
     np.testing.assert_allclose(expected, row["bias"] + inputs @ row["slice"], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_it_runs_and_trains_without_torch(tmp_path):
     run_python(
         "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"

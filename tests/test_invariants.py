@@ -1,6 +1,7 @@
 """What must hold in any scenario, whatever the agent does."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -10,6 +11,8 @@ from baselines import MHPF, PSACCF, Fluid, Greedy, Random, Reserve
 from slice_env import SliceAdmissionEnv, SliceRequestEnv
 from tests.helpers import assert_same, column, fixed, play, scenario_of
 from tests.strategies import any_scenarios, examples, scenarios
+
+pytestmark = pytest.mark.core
 
 
 @examples(100)

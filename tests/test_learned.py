@@ -137,6 +137,7 @@ def test_a_warm_start_acts_like_its_teacher(tmp_path, algorithm):
     assert csars.iloc[0].tolist() == pytest.approx(csars.iloc[1].tolist(), abs=0.03)
 
 
+@pytest.mark.slow
 def test_other_algorithms_mixes_and_logs(cli):
     assert cli("scenario export paper --horizon 200 --out e.csv").code == 0
     assert "train_share above 0" in cli(f"train {TINY} --scenario e.toml").err
@@ -182,12 +183,14 @@ def test_training_resumes(cli, stop, code):
     assert progress.seconds[:3].round().tolist() == [float(words[2]) for words in printed]
 
 
+@pytest.mark.slow
 def test_a_run_that_ends_below_psaccf_says_so(cli):
     assert "below PSACCF" in cli(f"train {TINY} --steps 0").err
     with pytest.warns(UserWarning, match="below PSACCF"):
         agents.train("other", horizon=30, envs=4, steps=0)
 
 
+@pytest.mark.slow
 def test_only_the_critic_moves_at_first_after_a_warm_start():
     learner = OnPolicyLearner([Case.of("paper", None, 30)], OnPolicySettings(warm_start="fluid", envs=2, steps=1000))
     model = models.build_model(TrainingEnv(learner.cases, OnPolicySettings(), [0]), OnPolicySettings())
@@ -216,6 +219,7 @@ def test_the_potential_rises_all_the_way_to_priority_and_fairness():
     assert standing.evenness[ordered] ** 2 == pytest.approx(jain[ordered])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Training ended below")
 @pytest.mark.parametrize(
     ("scenario", "choices", "shaped"),
@@ -235,6 +239,7 @@ def test_shaping_is_chosen_where_priority_is_rare_and_kept_on_resuming(tmp_path,
         assert agent.description.get("shaped", False) == shaped
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Training ended below")
 def test_a_run_begun_without_shaping_resumes_without_it(tmp_path):
     settings = {"horizon": 50, "envs": 2, "steps": 0, "validation_seeds": 1}

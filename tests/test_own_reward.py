@@ -19,6 +19,8 @@ from slice_env import InputError, Scores, SliceAdmissionEnv, SliceRequestEnv, be
 from slice_env.rewards import COUNTS
 from tests.helpers import assert_same, play
 
+pytestmark = pytest.mark.core
+
 IDS = ["slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"]
 TINY = {"horizon": 20, "envs": 4, "width": 8, "steps": 300, "validation_seeds": 1}
 

@@ -58,6 +58,7 @@ def test_every_public_name_is_in_the_reference():
             assert f":: {package.__name__}.{name}" in generated, name
 
 
+@pytest.mark.slow
 def test_importing_is_light():
     used = "slice_env.SliceAdmissionEnv, baselines.PSACCF, agents.load_agent"
     loaded = run_python(f"import sys, slice_env, baselines, agents; {used}; print(*sys.modules)").split()
@@ -72,6 +73,7 @@ def test_a_few_compilations_serve_every_scenario():
         assert sum(signature[0].instance_class is Model for signature in kernel.signatures) == 2
 
 
+@pytest.mark.slow
 def test_without_the_extras_and_beside_a_users_own_folders(tmp_path):
     for name in ("agents", "baselines"):
         (tmp_path / name).mkdir()

@@ -23,6 +23,8 @@ import slice_env
 from slice_env import SliceAdmissionEnv, SliceRequestEnv, benchmark, generate_scenario, load_scenario
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.core
+
 FOLDER, FORMATS = ROOT / "tests/pins", ROOT / "tests/formats"
 # Another processor's logarithm or order of summing moves a float by far less than these.
 DOUBLE, SINGLE = {"rel": 1e-9, "abs": 1e-12}, {"rel": 1e-5, "abs": 1e-6}

@@ -15,6 +15,8 @@ from tests import reference
 from tests.helpers import scenario_of
 from tests.strategies import LOGNORMAL, any_scenarios, examples, scenarios
 
+pytestmark = pytest.mark.core
+
 
 def requests_of(env):
     with tempfile.TemporaryDirectory() as folder:

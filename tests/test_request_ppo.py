@@ -45,6 +45,7 @@ def test_a_short_run_nears_the_optimum_and_goes_into_bench(cli):
     assert ppo > 0.95 * optimal  # admitting all earns 0.81 of it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reward", ["profit", "fair_profit", "paper"])
 def test_the_agent_scores_as_it_did_in_validation_on_networks_of_any_shape(tmp_path, reward):
     scenarios = ["loss", "cloud", "metro"]
@@ -57,6 +58,7 @@ def test_the_agent_scores_as_it_did_in_validation_on_networks_of_any_shape(tmp_p
     assert agent.plays_for == reward
 
 
+@pytest.mark.slow
 def test_the_stored_agent_runs_without_torch():
     code = f"""
 import sys
@@ -75,6 +77,7 @@ def test_the_stored_network_gives_the_logits_of_the_actor():
     assert np.diff(OfferNetwork(learner.weights()).values(features)) == pytest.approx(theirs, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_its_run_and_a_checkpoint_goes_on(tmp_path):
     def weights(name, **changes):
         agents.train(tmp_path / name, "loss", env="request", **TINY | changes)

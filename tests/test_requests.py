@@ -28,6 +28,8 @@ from slice_env.envs.request.agent import RequestAgent
 from slice_env.envs.request.features import NAMES
 from tests.helpers import assert_same, column, fixed, play, scenario_of, scripted
 
+pytestmark = pytest.mark.core
+
 ID = "slice_env:SliceRequest-v0"
 SPARSE = scenario_of(
     {"rate": 0.2, "demand": [0.5], "fee": 1, "patience": fixed(1)},

@@ -68,6 +68,7 @@ def test_evaluate_policy_on_a_heuristic():
     assert mean / 50 == pytest.approx(benchmark([PSACCF], horizon=50, seeds=3).summary.reward.item(), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "policy", "make_env"),
     [
@@ -92,6 +93,7 @@ def test_a_users_own_model_goes_into_the_benchmark(algorithm, policy, make_env):
         benchmark([model], "metro")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "settings"), [(DQN, {}), (QRDQN, {"policy_kwargs": {"n_quantiles": 8}})], ids=["DQN", "QRDQN"]
 )

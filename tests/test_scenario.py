@@ -7,6 +7,8 @@ from pytest import approx
 from slice_env import PRESETS, InputError, SliceAdmissionVectorEnv, load_scenario
 from tests.helpers import scenario_of
 
+pytestmark = pytest.mark.core
+
 CLEAN = """\
 # Un réseau
 name = "net"

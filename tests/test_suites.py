@@ -144,6 +144,7 @@ def test_edited_files_are_not_the_suite(tmp_path, monkeypatch):
     assert tuned.with_stored_settings(TunedPSACCF, suite, "two-classes", "profit") is TunedPSACCF
 
 
+@pytest.mark.slow
 def test_a_folder_scores_as_its_benchmarks_do_and_resumes(cli, folder):
     command = f"bench --suite mine --reward profit --agent fluid --agent mhpf {QUICK} --out out"
     assert cli(command).code == 0

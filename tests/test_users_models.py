@@ -116,6 +116,7 @@ def by_request(decide, scenario, observation="features"):
     return total / SEEDS / HORIZON
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("normalized", [False, True])
 def test_a_model_of_the_request_env(normalized, tmp_path):
     envs = make_vec_env(lambda: SliceRequestEnv(reward="profit", load=2), 1, seed=100)
@@ -211,6 +212,7 @@ def test_results_that_do_not_say_so_were_deterministic(tmp_path, monkeypatch):
         results.save(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_loaded_model_is_told_once_what_was_assumed_and_takes_a_transform(tmp_path):
     env = gymnasium.wrappers.TransformObservation(SliceRequestEnv(reward="profit", load=2), np.negative, None)
     model = DQN("MlpPolicy", env, seed=0, learning_starts=50, learning_rate=0.01).learn(200)

@@ -12,6 +12,8 @@ from baselines import PSACCF
 from slice_env import InputError, SliceAdmissionVectorEnv
 from tests.helpers import assert_same, play, run_python
 
+pytestmark = pytest.mark.core
+
 ID = "slice_env:SliceAdmission-v0"
 SETTINGS = [
     {},
@@ -60,6 +62,7 @@ def test_threads_and_copies_change_nothing():
         assert_same(clone.step(np.ones((7, 4), int)), copy.deepcopy(one).step(np.ones((7, 4), int)))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_threads_are_safe_under_fork():
     code = """

@@ -17,6 +17,8 @@ from slice_env.rewards import COUNTS
 from tests.helpers import assert_same, column, play, scenario_of, scripted
 from tests.strategies import any_scenarios, examples
 
+pytestmark = pytest.mark.core
+
 IDS = ["slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"]
 
 

@@ -10,6 +10,8 @@ from slice_env import PRESETS, benchmark, load_scenario
 from slice_env.benchmarking.running.sweep import Sweep, plan_jobs
 from tests.helpers import ROOT, assert_same, scenario_of
 
+pytestmark = pytest.mark.core
+
 PLAIN = {
     name: getattr(baselines, HEURISTICS[name].class_name)
     for name in ("psaccf", "mhpf", "ahpf", "fluid", "greedy", "bid-price", "random")

@@ -19,6 +19,8 @@ from slice_env.core.view import Network, Policy, Visible
 from tests.helpers import assert_same, column, play, scenario_of, scripted
 from tests.strategies import LOGNORMAL
 
+pytestmark = pytest.mark.core
+
 ADMISSION, REQUEST = "slice_env:SliceAdmission-v0", "slice_env:SliceRequest-v0"
 
 
