@@ -12,6 +12,7 @@ from agents.evolution import networks
 from agents.evolution.learner import EvolutionLearner
 from agents.evolution.networks import TrainingSet
 from agents.evolution.rollouts import Family, Rollouts
+from agents.evolution.strategy import Adam
 from agents.evolution.validation import chances, overall
 from agents.evolution.widening import wider_network
 from agents.generalist.agent import read_generalist, shipped_folder
@@ -36,6 +37,7 @@ def few_networks(monkeypatch):
     monkeypatch.setattr(networks, "N_VALIDATION", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 @pytest.mark.parametrize("guided", [True, False])
 def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
@@ -74,6 +76,7 @@ def test_the_wider_networks_keep_their_kind_and_reach_the_extremes_of_logs():
     assert min(scenario.arrival_rates.min() * scenario.horizon for scenario in drawn["loglike"]) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 @pytest.mark.parametrize("choices", [{}, {"focus": True}, {"version": 2, "kinds": "varied,loglike"}])
 def test_neither_threads_nor_an_interruption_change_the_result(choices, few_networks, tmp_path, monkeypatch):
@@ -212,3 +215,10 @@ def test_a_stored_run_plays_as_it_did_and_resumes(form, choices, tmp_path):
     assert again.description["validation"]["reward"] == pytest.approx(stored.description["validation"]["reward"])
     folder = shutil.copytree(sample, tmp_path / "resumed", ignore=shutil.ignore_patterns("agent.*"))
     assert agents.train(folder, scenario, **settings).fingerprint == stored.fingerprint
+
+
+def test_adams_first_steps_have_the_full_size():
+    adam, gradient = Adam.at(np.zeros(2)), np.array([3.0, -3.0])
+    for number in (1, 2):
+        adam = adam.stepped(gradient, 0.1, number, np.zeros(2, bool))
+        assert adam.vector == pytest.approx([0.1 * number, -0.1 * number])

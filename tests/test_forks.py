@@ -11,6 +11,7 @@ from scipy import stats
 
 from baselines import MHPF
 from slice_env import InputError, SliceAdmissionEnv, SliceRequestEnv, benchmark, export_log
+from slice_env.arrivals.markov import MarkovArrivals
 from tests.helpers import ROOT, assert_same, column, fixed, play, scenario_of
 from tests.strategies import LOGNORMAL
 
@@ -159,3 +160,11 @@ def test_an_elastic_request_that_was_never_sped_up_gets_new_work_exactly():
     forks = [env.fork(seed).batch.simulator.state.ongoing[0, 0, 0] for seed in range(5)]
     assert len({fork["work"] for fork in forks}) > 2
     assert all(fork["work"] == fork["end"] - 1 for fork in forks)
+
+
+def test_a_burst_is_inferred_with_the_chains_own_odds():
+    # Both levels are alike, so the arrivals say nothing, and the chance stays the long-run share of bursts.
+    process = MarkovArrivals(levels=(1, 1), mean_slots=(30, 10))
+    generator = np.random.default_rng(0)
+    bursting = [process.likely_memory(np.ones(40, int), 1.0, generator) for _ in range(2000)]
+    assert np.mean(bursting) == approx(0.25, abs=0.04)

@@ -156,3 +156,7 @@ def test_a_slice_is_replaced_as_a_scenario_is():
         slice_.replace(pateince=2)
     with pytest.raises(InputError, match="fee: -1 is not allowed"):
         slice_.replace(fee=-1)
+
+
+def test_the_mean_of_a_fixed_lifetime_is_in_whole_slots():
+    assert scenario_of({"lifetime": {"distribution": "fixed", "scale": 2.3}}).mean_lifetimes.tolist() == [3]
