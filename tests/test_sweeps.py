@@ -1,16 +1,18 @@
 """Real processes: local cores, a kill, and a Dask cluster on loopback that loses a worker."""
 
 import os
+import shutil
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
 
 from slice_env import benchmark
 from slice_env.benchmarking.running.cluster import Cluster
-from tests.helpers import COMMAND, wait_until
+from tests.helpers import COMMAND, ROOT, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -165,3 +167,19 @@ def test_a_worker_that_joins_after_the_start_gets_jobs(tmp_path):
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as cluster:
         threading.Thread(target=join_late, daemon=True).start()
         assert not benchmark([Waiting], seeds=2, horizon=5, cluster=cluster.scheduler_address, timeout=20).failures
+
+
+def test_a_cluster_plays_a_users_requests_and_reward(cli, tmp_path):
+    for name in ("access_control.py", "access_queue.py"):
+        shutil.copy(ROOT / "examples" / name, name)
+    Path("servers.toml").write_text(
+        "capacity = [3]\nhorizon = 200\n"
+        + "".join(f'[[slices]]\nname = "pays {n}"\ndemand = [1]\nlifetime = 9\npatience = 2\n' for n in (1, 2, 4, 8))
+    )
+    line = "bench --scenario servers.toml --requests access_control.py:draw --reward access_queue.py:net_profit"
+    line += " --agent mhpf --agent access_queue.py:TurnAway --seeds 3 --out"
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster:
+        assert cli(f"{line} there --cluster {cluster.scheduler_address}").code == 0
+    assert cli(f"{line} here").code == 0
+    assert Path("there/episodes.csv").read_text() == Path("here/episodes.csv").read_text()
