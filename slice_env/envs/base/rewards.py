@@ -23,6 +23,16 @@ _FORMULAS: dict[Any, Any] = {**SCALAR_FORMULAS, "vector": _vector}
 _NUMBERS = (float, int, np.number, np.bool_)
 
 
+def _check_needs_no_arguments(build: Any) -> None:
+    try:
+        inspect.signature(build).bind()
+    except TypeError as error:
+        raise InputError(
+            f"A reward that is a class is built for each episode with no arguments, but {name_of(build)} "
+            f"is {error}. Give its arguments defaults, or give an instance."
+        ) from None
+
+
 class Reward:
     """A named reward's formula, or for each episode of a batch the user's `own` function."""
 
@@ -31,6 +41,8 @@ class Reward:
         self._name: Any = "paper" if self.own else reward
         check_choice("reward", self._name, _FORMULAS)
         self._build = reward.build if isinstance(reward, EachEpisode) else reward if isinstance(reward, type) else None
+        if self._build:
+            _check_needs_no_arguments(self._build)
         self._functions: list[Any] = [self._built() if self._build else reward] * size
         self._preemption = preemption
         self._formula, self.space = _FORMULAS[self._name], self.space_for(scenario)
@@ -44,13 +56,6 @@ class Reward:
 
     def _built(self) -> Any:
         assert self._build
-        try:
-            inspect.signature(self._build).bind()
-        except TypeError as error:
-            raise InputError(
-                f"A reward that is a class is built for each episode with no arguments, but {name_of(self._build)} "
-                f"is {error}. Give its arguments defaults, or give an instance."
-            ) from None
         if not callable(function := self._build()):
             raise InputError(f"The reward {name_of(self._build)} needs a method __call__(self, scores).")
         return function
