@@ -15,17 +15,17 @@ import agents
 import baselines
 import slice_env
 
-COSTS = np.array([4.0, 0.0, 0.0])  # of losing a request of each slice
+# Of losing a request of each slice. The last makes the lowest slice worth more than the highest.
+COSTS = [(5, 5, 5), (2.5, 0, 0), (4, 0, 0)]
 TRAINING_SEEDS, EPISODES = range(3), 200
 
 
-def net_profit(scores: slice_env.Scores) -> float:
-    return scores.profit - COSTS @ (scores.balked + scores.reneged)
-
-
-def main(algorithms: list[str]) -> None:
+def measure(costs: tuple[float, ...], algorithms: list[str]) -> None:
     loss = slice_env.load_scenario("loss")
-    dearer = loss.replace(slices=[s.replace(fee=s.fee + cost) for s, cost in zip(loss.slices, COSTS, strict=True)])
+    dearer = loss.replace(slices=[s.replace(fee=s.fee + cost) for s, cost in zip(loss.slices, costs, strict=True)])
+
+    def net_profit(scores: slice_env.Scores) -> float:
+        return scores.profit - np.dot(costs, scores.balked + scores.reneged)
 
     def score(agent: object) -> float:
         return slice_env.benchmark([agent], loss, reward=net_profit, seeds=EPISODES).summary.reward[0]
@@ -33,15 +33,15 @@ def main(algorithms: list[str]) -> None:
     knowing = baselines.Optimal(dearer)
     knowing.rests_on = ()  # it is meant to play the network with the true fees
     ignoring, best = score(baselines.Optimal), score(knowing)
-    print(f"Ignoring the cost: {ignoring:.4f}. The best: {best:.4f}. Admitting all: {score(baselines.MHPF):.4f}")
+    print(f"With the costs {costs}, ignoring them earns {ignoring:.4f}, and the best policy {best:.4f}")
     for algorithm in algorithms:
         for seed in TRAINING_SEEDS:
             with tempfile.TemporaryDirectory() as folder:
                 agent = agents.train(folder, loss, algorithm=algorithm, env="request", reward=net_profit, seed=seed)
-            print(
-                f"{algorithm}, seed {seed}: {(score(agent) - ignoring) / (best - ignoring):.1%} of the gain", flush=True
-            )
+            share = (score(agent) - ignoring) / (best - ignoring)
+            print(f"{algorithm}, seed {seed}: {share:.1%} of the gain", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["dqn"])
+    for each in COSTS:
+        measure(each, sys.argv[1:] or ["dqn"])

@@ -39,8 +39,9 @@ class CaseEpisodes:
                 self._units[b] = pay.max() or 1.0
             elif self._credits:
                 credit = self._credits.start(b, scenario)
-                pay = credit.profit * over_lifetime(scenario.earnings, lifetimes, self._gammas[b])
-                self._units[b] = max(np.abs(pay + credit.admitted - credit.lost).max(), credit.unit_of_rest)
+                earnings = credit.profit * scenario.earnings + (credit.admitted - credit.lost) / lifetimes
+                pay = over_lifetime(earnings, lifetimes, self._gammas[b])
+                self._units[b] = max(np.abs(pay).max(), credit.unit_of_rest)
                 self._typical[b] = credit.credited
 
     def step(self, actions: Ints) -> tuple[Floats, Floats]:
@@ -52,9 +53,8 @@ class CaseEpisodes:
             pay = over_lifetime(earnings_of(offers), offers["lifetime"], gammas, batch.reward.profit_scales)
             rewards = pay * (actions * offers["fits"])
         elif self._credits:
-            pay = over_lifetime(earnings_of(offers), offers["lifetime"], gammas)
-            credited = self._credits.for_admitting(offers["slice"], pay) * (actions * offers["fits"])
-            rewards = self._credits.rest_of(rewards, batch.observer.offers) + credited
+            pay = over_lifetime(self._credits.earnings_of(offers), offers["lifetime"], gammas)
+            rewards = self._credits.rest_of(rewards, batch.observer.offers) + pay * (actions * offers["fits"])
         # The number of offers in a slot depends on the answers, so time is counted in slots and not in steps.
         discounts = gammas ** (batch.slots - slots)
         # Nothing terminates, so a constant shift for each slot changes no ranking. It keeps values near zero.

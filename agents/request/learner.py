@@ -59,10 +59,8 @@ class RequestLearner(TorchLearner[S]):
 def _mean_rewards(policy: OfferNetwork, scenarios: Sequence[Scenario], reward: RewardLike, seeds: range) -> list[float]:
     """The mean reward a slot on each scenario."""
     rows = np.arange(len(scenarios) * len(seeds)).reshape(len(scenarios), -1)
-    batch, totals = (
-        request_batch(rows.size, scenario=scenarios[0], reward=copied_for_each_episode(reward)),
-        np.zeros(rows.size),
-    )
+    batch = request_batch(rows.size, scenario=scenarios[0], reward=copied_for_each_episode(reward))
+    totals = np.zeros(rows.size)
     for scenario, own_rows in zip(scenarios[1:], rows[1:].tolist(), strict=True):
         batch.set_scenario(scenario, None, own_rows)
     batch.reset(np.ones(rows.size, bool), [*seeds] * len(scenarios))

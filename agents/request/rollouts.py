@@ -110,9 +110,8 @@ class Episodes:
         totals = seen.admitted_total + seen.action, seen.confirmed_total + seen.action
         rewards = batch.step(admitted, ~playing)
         if self._credits:
-            pay = over_lifetime(earnings_of(offers), offers["lifetime"], self._rows["gamma"])
-            rewards = self._credits.rest_of(rewards, batch.observer.offers) * playing
-            rewards += self._credits.for_admitting(offers["slice"], pay) * admitted
+            pay = over_lifetime(self._credits.earnings_of(offers), offers["lifetime"], self._rows["gamma"])
+            rewards = self._credits.rest_of(rewards, batch.observer.offers) * playing + pay * admitted
         return _Step(features, logits, playing, decided, admitted, offers, slots, *totals, rewards)
 
     def _next_network(self, generator: np.random.Generator) -> Scenario:

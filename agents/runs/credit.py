@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slice_env.benchmarking.seeds import FIRST_TRAINING_SEED, seed_range
-from slice_env.common.arrays import Floats, Ints, Records, padded
+from slice_env.common.arrays import Floats, Records, padded
 from slice_env.envs.admission.single import admission_batch
 from slice_env.envs.request.offers import Offers
 from slice_env.rewards import COUNTS, RewardLike, copied_for_each_episode
@@ -72,11 +72,15 @@ class Credits:
         self._weights[:, b, : scenario.n_slices] = credit.admitted, credit.lost, credit.arrivals
         return credit
 
-    def for_admitting(self, slices: Ints, pay: Floats) -> Floats:
-        """A request of each episode, which will bring this much profit."""
-        for_admitted, for_lost, _ = self._weights[:, np.arange(len(slices)), slices]
-        credit: Floats = self._profit * pay + for_admitted - for_lost
-        return credit
+    def earnings_of(self, offers: Records) -> Floats:
+        """What each episode's offer would earn of the reward in a slot.
+
+        The credit for admitting is spread over the lifetime, as a fee is. Undiscounted, it would outweigh the others.
+        """
+        for_admitted, for_lost, _ = self._weights[:, np.arange(len(offers)), offers["slice"]]
+        once = self._profit * offers["fee"] + for_admitted - for_lost
+        earnings: Floats = self._profit * offers["price"] + once / offers["lifetime"]
+        return earnings
 
     def rest_of(self, rewards: Floats, offers: Offers) -> Floats:
         """Of a step's rewards, less their linear part and their usual rest."""
