@@ -45,17 +45,22 @@ class Logged:
         fee: Floats | float | None = None,
     ) -> "Logged":
         """The amounts have NaN where a request has none of its own."""
+        n_resources = len(slices[0].demand)
         if demand is None and price is None and fee is None:
-            return cls(rows, bounds, np.zeros(0, LOGGED_TERMS), np.zeros((0, len(slices[0].demand))))
-        terms, whole = np.empty(len(rows), LOGGED_TERMS), np.empty((len(rows), len(slices[0].demand)))
-        terms["size"], terms["price"], terms["fee"] = (np.nan if each is None else each for each in (None, price, fee))
-        for slice_, first, end in zip(slices, bounds, bounds[1:], strict=False) if demand is not None else ():
-            own, mean = demand[first:end], slice_.mean_demand  # type: ignore[index]
-            given = ~np.isnan(own)
-            whole[first:end] = own if given.all() else np.where(given, own, mean)
-            sizes = sum(whole[first:end, n] / mean[n] for n in np.flatnonzero(mean)) / np.count_nonzero(mean)
-            terms["size"][first:end] = sizes if given.all() else np.where(given.any(axis=1), sizes, np.nan)
-        return cls(rows, bounds, terms, whole if demand is not None else np.zeros_like(whole))
+            return cls(rows, bounds, np.zeros(0, LOGGED_TERMS), np.zeros((0, n_resources)))
+        terms = np.empty(len(rows), LOGGED_TERMS)
+        terms["price"], terms["fee"] = (np.nan if each is None else each for each in (price, fee))
+        if demand is None:
+            terms["size"] = np.nan
+            return cls(rows, bounds, terms, np.zeros((len(rows), n_resources)))
+        if (missing := np.isnan(demand)).any():
+            demand = np.where(missing, np.repeat([s.mean_demand for s in slices], np.diff(bounds), axis=0), demand)
+        for mean, first, end in zip((s.mean_demand for s in slices), bounds, bounds[1:], strict=False):
+            used = np.flatnonzero(mean)
+            terms["size"][first:end] = sum(demand[first:end, n] / mean[n] for n in used) / len(used)
+        if missing.any():
+            terms["size"][missing.all(axis=1)] = np.nan
+        return cls(rows, bounds, terms, demand)
 
     def first_rows(self, slot: int) -> Ints:
         """(K,): each slice's first request that arrives in this slot or later."""
