@@ -38,7 +38,6 @@ def few_networks(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @pytest.mark.parametrize("guided", [True, False])
 def test_from_nothing_it_learns_to_hold_capacity_back(guided, tmp_path):
     settings = {"reward": "profit", "generations": 40, "population": 96, "horizon": 300, "guided": guided}
@@ -76,7 +75,6 @@ def test_the_wider_networks_keep_their_kind_and_reach_the_extremes_of_logs():
     assert min(scenario.arrival_rates.min() * scenario.horizon for scenario in drawn["loglike"]) < 2
 
 
-@pytest.mark.slow
 @pytest.mark.slow
 @pytest.mark.parametrize("choices", [{}, {"focus": True}, {"version": 2, "kinds": "varied,loglike"}])
 def test_neither_threads_nor_an_interruption_change_the_result(choices, few_networks, tmp_path, monkeypatch):
@@ -222,3 +220,10 @@ def test_adams_first_steps_have_the_full_size():
     for number in (1, 2):
         adam = adam.stepped(gradient, 0.1, number, np.zeros(2, bool))
         assert adam.vector == pytest.approx([0.1 * number, -0.1 * number])
+
+
+def test_the_best_heuristic_on_fair_profit_counts_the_one_that_picks_among_requests():
+    options = {"reward": "fair_profit", "validation_seeds": 2}
+    learner = EvolutionLearner(Task("es", [Source("cloud", None)], 300, options))
+    learner.start(lambda line: None)
+    assert learner.landmarks["best heuristic"] > 1.03 * learner.state()["heuristics"].max()

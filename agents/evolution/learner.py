@@ -75,7 +75,7 @@ class EvolutionLearner(Learner):
 
     @property
     def landmarks(self) -> Mapping[str, float]:
-        return {"best heuristic": self._overall(self._heuristics[:, 1])}
+        return {"best heuristic": self._best_heuristic}
 
     def kept(self, history: Sequence[Checkpoint]) -> Checkpoint:
         return history[-1] if self._settings.keep_last else super().kept(history)
@@ -96,7 +96,7 @@ class EvolutionLearner(Learner):
             upgraded = self._parent.version < self._version
             self._adam = Adam.at(widened(self._parent.vector) if upgraded else self._parent.vector)
         self._set_heuristics(np.array(list(self._map(FixedEpisodes.heuristics, self._networks.validation))))
-        tell(f"The best heuristic scores {self.landmarks['best heuristic']:.4f} on validation.")
+        tell(f"The best heuristic scores {self._best_heuristic:.4f} on validation.")
 
     def restore(self, state: Arrays, done: int) -> None:
         self._adam = Adam(*(state[name] for name in Adam._fields))
@@ -147,15 +147,17 @@ class EvolutionLearner(Learner):
         starts = [rollouts.draw(generator) for _ in range(PAIRS)]
         rewards = rollouts.play_weights(vectors, 2 * starts)
         leads = advantages(rewards[:PAIRS], rewards[PAIRS:], self._version, self.reward)
-        slope: Floats = (leads[:, None] * directions).sum(axis=0)
-        return slope
+        return (leads[:, None] * directions).sum(axis=0)
 
     def _overall(self, scores: Floats) -> float:
         return overall(scores, self._heuristics[:, 1], self._settings.focus)
 
     def _set_heuristics(self, scores: Floats) -> None:
         self._heuristics = scores  # on each validation network: default PSACCF's, and the best heuristic's
-        self.psaccf = self._overall(scores[:, 0])
+        psaccf, best = scores.T
+        if self.reward == "fair_profit":
+            best = np.maximum(best, list(self._map(FixedEpisodes.fair_bid_price, self._networks.validation)))
+        self.psaccf, self._best_heuristic = self._overall(psaccf), self._overall(best)
 
 
 def _warm_start(settings: EvolutionSettings) -> StoredGeneralist | None:

@@ -26,8 +26,7 @@ def advantages(plus: Floats, minus: Floats, version: int, reward: str) -> Floats
     differences = (plus - minus) / (np.abs([plus, minus]).mean() + 1e-4)
     quiet = 0.04 if version > 1 and reward == "profit" else 0.003
     root = np.sqrt(np.sqrt(np.mean(differences**2)) + quiet)
-    scaled: Floats = differences / (root if version == 1 else root * np.sqrt(root))
-    return scaled
+    return differences / (root if version == 1 else root * np.sqrt(root))
 
 
 class Adam(NamedTuple):

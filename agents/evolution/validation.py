@@ -7,7 +7,7 @@ import numpy as np
 from agents.evolution.rollouts import Family, Rollouts
 from agents.generalist.agent import Generalist
 from agents.runs.task import Case
-from baselines import MHPF, PSACCF, BidPrice, Fluid, Greedy
+from baselines import MHPF, PSACCF, BidPrice, FairBidPrice, Fluid, Greedy
 from slice_env.benchmarking.seeds import FIRST_VALIDATION_SEED, seed_range
 from slice_env.common.arrays import Floats
 from slice_env.scenario.model import Scenario
@@ -43,6 +43,10 @@ class FixedEpisodes:
         scores = [self._rollouts.play_agent(agent, self._starts).mean() for agent in agents]
         return float(scores[0]), float(max(scores))
 
+    def fair_bid_price(self) -> float:
+        """Apart from the others, which steer `focus`: with it among them, a released run would train otherwise."""
+        return float(self._rollouts.play_agent(FairBidPrice(self._rollouts.scenario), self._starts).mean())
+
 
 def overall(scores: Sequence[float] | Floats, best: Floats, focus: bool) -> float:
     """The geometric mean over networks. Each counts as at least a hundredth of its best heuristic, as in a suite."""
@@ -66,5 +70,4 @@ def chances(scores: Sequence[float] | Floats, best: Floats, reward: str) -> Floa
 
 def _leads(scores: Sequence[float] | Floats, best: Floats) -> Floats:
     """The logarithm of each ratio to the best heuristic, and 0 where none earns anything."""
-    leads: Floats = np.log(np.maximum(np.divide(scores, best, out=np.ones(len(best)), where=best > 0), _LEAST_RATIO))
-    return leads
+    return np.log(np.maximum(np.divide(scores, best, out=np.ones(len(best)), where=best > 0), _LEAST_RATIO))
