@@ -3,25 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-
-def _ppo(scenario: Any, reward: str) -> Any:
-    from agents.loading import load_agent
-
-    return load_agent(scenario, reward)
-
-
-def _generalist(scenario: Any, reward: str, version: int = 1) -> Any:
-    from agents.generalist.agent import Generalist
-
-    return Generalist(scenario, reward, version=version)
-
-
-def _generalist_v2(scenario: Any, reward: str) -> Any:
-    return _generalist(scenario, reward, 2)
-
+import agents
 
 LEARNED: dict[str, Callable[[Any, Any], Any]] = {
-    "ppo": _ppo,
-    "generalist": _generalist,
-    "generalist-v2": _generalist_v2,
+    "ppo": lambda scenario, reward: agents.load_agent(scenario, reward),
+    "generalist": lambda scenario, reward: agents.Generalist(scenario, reward),
+    "generalist-v2": lambda scenario, reward: agents.Generalist(scenario, reward, version=2),
 }

@@ -62,9 +62,8 @@ class SB3Settings(TrainingSettings):
 
     def stored(self) -> dict[str, Any]:
         """What run.json and agent.json hold of them."""
-        return dict(item for item in vars(self).items() if item not in _LATER_DEFAULTS.items()) | reward_settings(
-            self.reward
-        )
+        given = dict(item for item in vars(self).items() if item not in _LATER_DEFAULTS.items())
+        return given | reward_settings(self.reward)
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,7 @@ def forward(layers: Sequence[tuple[Floats, Floats]], activation: Callable[[Float
     for weight, bias in layers[:-1]:
         values = activation(values @ weight + bias)
     weight, bias = layers[-1]
-    outputs: Floats = values @ weight + bias
-    return outputs
+    return values @ weight + bias
 
 
 def fingerprint_of(arrays: Arrays) -> str:

@@ -36,8 +36,7 @@ def learner_for(task: Task) -> Learner:
     from agents.request.ppo import RequestPPOLearner
 
     learners = {DQNSettings: DQNLearner, RequestPPOSettings: RequestPPOLearner, OnPolicySettings: OnPolicyLearner}
-    learner: Learner = learners[kind](cases, settings, generated)
-    return learner
+    return learners[kind](cases, settings, generated)
 
 
 def _env_of(task: Task) -> str:

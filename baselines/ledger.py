@@ -37,17 +37,17 @@ def open_ledger(seen: Seen, b: int, csar: Floats) -> Ledger:
 @inlined
 def head_demand(network: Network, ledger: Ledger, k: int) -> Floats:
     """Of the oldest request that slice k still has waiting."""
-    return ledger.waiting_demand[k, ledger.action[k]] if network.differs[k] else network.demand[k]  # type: ignore[no-any-return]
+    return ledger.waiting_demand[k, ledger.action[k]] if network.differs[k] else network.demand[k]
 
 
 @compiled
 def eligible(network: Network, ledger: Ledger, k: int) -> bool:
     """Slice k has a request waiting that can be seen, and it fits in what is idle."""
     if not ledger.waiting_demand.shape[1]:  # no window, which is the usual case and the faster
-        return (ledger.queue[k] > 0) & fits(network.demand[k], ledger.idle, network.capacity)  # type: ignore[no-any-return]
+        return (ledger.queue[k] > 0) & fits(network.demand[k], ledger.idle, network.capacity)
     if network.differs[k] and ledger.action[k] == ledger.waiting_demand.shape[1]:
         return False
-    return (ledger.queue[k] > 0) & fits(head_demand(network, ledger, k), ledger.idle, network.capacity)  # type: ignore[no-any-return]
+    return (ledger.queue[k] > 0) & fits(head_demand(network, ledger, k), ledger.idle, network.capacity)
 
 
 @compiled

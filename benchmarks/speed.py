@@ -43,6 +43,17 @@ def step_seconds(env_id: str, **settings: Any) -> float:
     return (time.perf_counter() - started) / len(actions)
 
 
+def batch_seconds(env_id: str, reward: Any) -> float:
+    envs = gymnasium.make_vec(env_id, 256, reward=reward)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(500)]
+    started = time.perf_counter()
+    for action in actions:
+        envs.step(action)
+    return time.perf_counter() - started
+
+
 def slot_seconds(scenario: Scenario = PAPER, envs: int = 256, policy: Any = PSACCF, **threads: int) -> float:
     """Of one episode's slot: the decision and the step."""
     env, agent = SliceAdmissionVectorEnv(envs, scenario, **threads), policy(scenario, **threads)
@@ -123,13 +134,14 @@ def differing() -> None:
 
 def own() -> None:
     """A user's reward and requests. The requests function only hands over a table, so that it takes no time itself."""
+    rewards = "profit", lambda scores: scores.profit
     for env_id in (ID, REQUEST_ID):
         for name in ("paper", "loss"):
-            runs = [
-                functools.partial(step_seconds, env_id, scenario=name, reward=r) for r in ("profit", lambda s: s.profit)
-            ]
+            runs = [functools.partial(step_seconds, env_id, scenario=name, reward=r) for r in rewards]
             named, function = medians(*runs)
             print(f"{env_id} on {name}: a step with a reward function takes {function / named:.2f} times as long")
+        named, function = medians(*(functools.partial(batch_seconds, env_id, r) for r in rewards))
+        print(f"{env_id}, 256 envs: a step with a reward function takes {function / named:.2f} times as long")
     factors = {name: {"distribution": "lognormal", "sigma": sigma} for name, sigma in SIGMAS.items()}
     for alike in (PAPER, load_scenario("edge"), load_scenario("loss")):
         drawn, rng = alike.replace(slices=[s.replace(**factors) for s in alike.slices]), np.random.default_rng(0)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from slice_env import Scenario
+from slice_env import Scenario, load_scenario
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "slice_env"]
@@ -98,3 +98,16 @@ def run_python(code, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def admit_all_profit(scenario):
+    """The exact long-run profit a slot of admitting all that fits, highest slice first. Every slice must pay."""
+    from baselines.exact.choices import Improvement, Tolerances, best_choices
+    from baselines.exact.solver import DecisionProcess
+    from baselines.exact.system import loss_system
+
+    process = DecisionProcess(loss_system(load_scenario(scenario)))
+    rank = np.argsort(np.lexsort(process.states.counts.T)).astype(float)
+    moves = best_choices(process.states, process.tails, process.sizes, rank, Tolerances(0.0, 0.0, 0.0)).moves
+    found = process.settle(lambda worth, _: Improvement(np.concatenate([m @ worth for m in moves]), 0 * worth, moves))
+    return found.optimum.profit

@@ -9,14 +9,13 @@ from scipy import linalg, stats
 
 from baselines import MHPF, Optimal, Reserve, exact_optimum
 from baselines.exact import choices, solver
-from baselines.exact.solver import admit_all_profit
 from baselines.exact.system import exact_states
 from baselines.tuning import TUNING_SEEDS, tuning_rewards
 from slice_env import InputError, SliceAdmissionEnv, benchmark, load_scenario
 from slice_env.benchmarking.running.jobs import Job
 from slice_env.benchmarking.running.sweep import Sweep
 from slice_env.benchmarking.seeds import FIRST_TUNING_SEED
-from tests.helpers import ROOT, column, fixed, play, scenario_of
+from tests.helpers import ROOT, admit_all_profit, column, fixed, play, scenario_of
 
 
 def loss_system(*slices, **fields):

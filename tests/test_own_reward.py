@@ -154,6 +154,16 @@ def test_a_cost_for_a_loss_is_credited_as_a_higher_fee():
     assert Credit.of(load_scenario("loss"), Steady).reads_csars
 
 
+def test_dqn_is_paid_for_an_avoided_loss_as_for_a_fee():
+    loss, paid = load_scenario("loss"), []
+    dearer = loss.replace(slices=[loss.slices[0].replace(fee=5), *loss.slices[1:]])
+    for scenario, reward in ((loss, net_profit), (dearer, lambda scores: scores.profit)):
+        part = CaseEpisodes(Case.of(scenario, None, None), 4, DQNSettings(reward=reward), 0.0)
+        part.reset(np.ones(4, bool), range(4))
+        paid.append(np.array([part.step(np.ones(4, int))[0] for _ in range(50)]))
+    assert paid[0] == approx(paid[1], abs=1e-5)
+
+
 @pytest.mark.parametrize("reward", [net_profit, lambda scores: scores.fairness - scores.waiting.sum() ** 2])
 def test_training_rewards_ignore_the_scale_and_the_offset(reward):
     played, loss = [], load_scenario("loss")

@@ -15,7 +15,7 @@ from baselines import MHPF, PSACCF, Fluid, TunedPSACCF, benchmark_suite, load_su
 from baselines.suites import catalogue, tuned
 from slice_env import InputError, benchmark, generate_scenario, load_results, load_scenario, load_suite_results
 from slice_env.scenario.writing import write_scenario
-from tests.helpers import ROOT, scenario_of, scripted
+from tests.helpers import ROOT, admit_all_profit, scenario_of, scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore:The intervals are too narrow", "ignore:This is not the frozen")
 
@@ -125,8 +125,6 @@ def test_networks_v1_waits_for_no_search_and_reports_an_agent_that_fits_two(cli,
 
 
 def test_loss_v1_is_scored_against_the_optimum():
-    from baselines.exact.solver import admit_all_profit
-
     results = benchmark_suite([MHPF], "loss-v1")
     shares = [admit_all_profit(s) / baselines.exact_optimum(s).profit for s in load_suite("loss-v1").scenarios]
     assert (results.title, results.reference) == ("loss-v1", "optimal")

@@ -50,7 +50,7 @@ def layer(inputs: Singles, weights: Singles, bias: Singles, out: Singles) -> Non
 
 def output(hidden: Singles, active: Singles, inactive: Singles) -> float:
     """The sum of the hidden units, each times one weight if it is above 0 and the other if not."""
-    return _sum_in_pairs(list(hidden * np.where(hidden > 0, active, inactive)), np.add)  # type: ignore[no-any-return]
+    return _sum_in_pairs(list(hidden * np.where(hidden > 0, active, inactive)), np.add)
 
 
 def _sum_in_pairs(terms: list[Any], add: Callable[[Any, Any], Any]) -> Any:

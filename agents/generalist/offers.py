@@ -14,7 +14,7 @@ _LEAST_SIZE = 1e-3  # of its slice's mean, since a logged request may ask for no
 
 @compiled
 def n_shown(scratch: Scratch, seen: Seen, b: int, k: int) -> int:
-    return min(seen.queue_lengths[b, k], seen.waiting.shape[2], scratch.ranks.shape[1])  # type: ignore[no-any-return]
+    return min(seen.queue_lengths[b, k], seen.waiting.shape[2], scratch.ranks.shape[1])
 
 
 @compiled_if("chooses")

@@ -105,5 +105,4 @@ def records_of(vectors: Floats, version: int, reward: str, guided: bool) -> Reco
 
 def _at(inputs: Floats, weights: Floats) -> Floats:
     """inputs @ weights, without a BLAS, whose order of summing depends on the processor."""
-    outputs: Floats = (inputs[:, None] * weights).sum(axis=-2)
-    return outputs
+    return (inputs[:, None] * weights).sum(axis=-2)

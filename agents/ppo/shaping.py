@@ -98,8 +98,7 @@ class Shaping:
             extra = consolation * 2 / 3 + PAPER_CREDIT * lasting
         else:
             extra = consolation * episodes["profit"] / batch.reward.profit_scales + self._typical_profit * lasting
-        shaped: Floats = (rewards + extra - self._typical) * self._scale
-        return shaped
+        return (rewards + extra - self._typical) * self._scale
 
     def _closeness(self) -> Closeness:
         slices = self._batch.simulator.state.slices

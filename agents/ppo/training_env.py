@@ -33,12 +33,9 @@ def make_batches(
         for scenario, load in parts
     ]
     first = batches[0]
-    for batch in batches:
-        same_shape = batch.scenario.demand.shape == first.scenario.demand.shape
-        if not same_shape or (batch.observation_space, batch.action_space) != (
-            first.observation_space,
-            first.action_space,
-        ):
+    kinds = [(batch.scenario.demand.shape, batch.observation_space, batch.action_space) for batch in batches]
+    for batch, kind in zip(batches, kinds, strict=True):
+        if kind != kinds[0]:
             raise InputError(
                 f"One network cannot serve both {first.scenario.name!r} and {batch.scenario.name!r}: their "
                 "observation or action spaces differ. Train them separately, or with --env request."

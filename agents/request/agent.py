@@ -36,8 +36,7 @@ class OfferNetwork:
     def __call__(self, features: NDArray[Any], masks: Any = None) -> Ints:
         """1 for each offer that fits and is worth more admitted. The features show what the masks do."""
         values = self.values(features)
-        answers: Ints = ((values[..., 1] > values[..., 0]) & (features[..., _FITS] > 0)).astype(np.int64)
-        return answers
+        return ((values[..., 1] > values[..., 0]) & (features[..., _FITS] > 0)).astype(np.int64)
 
 
 class LearnedRequestAgent(RequestAgent):

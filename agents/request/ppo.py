@@ -112,8 +112,7 @@ class RequestPPOLearner(RequestLearner[RequestPPOSettings]):
         """By each env's own spread, so that no network drowns the others."""
         latest = ((advantages * decided) ** 2).sum(axis=0) / np.maximum(decided.sum(axis=0), 1)
         self._variances = np.where(self._variances > 0, _MEMORY * self._variances + (1 - _MEMORY) * latest, latest)
-        scaled: Floats = advantages / (np.sqrt(self._variances) + 1e-6)
-        return scaled
+        return advantages / (np.sqrt(self._variances) + 1e-6)
 
 
 def lambda_returns(rollout: Rollout, values: Floats) -> Floats:

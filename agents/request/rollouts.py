@@ -132,8 +132,7 @@ class Episodes:
         """The training rewards, in about a slot's profit. Only the paper's reward keeps the env's own."""
         rows, reward, admitted, offers = self._rows, self._settings.reward, steps.admitted, steps.offers
         if self._credits:
-            own: Floats = steps.rewards / rows["profit"]
-            return own
+            return steps.rewards / rows["profit"]
         pay = admitted * over_lifetime(earnings_of(offers), offers["lifetime"], rows["gamma"], rows["profit"])
         if reward == "profit":
             return pay

@@ -79,16 +79,14 @@ class Credits:
         """
         for_admitted, for_lost, _ = self._weights[:, np.arange(len(offers)), offers["slice"]]
         once = self._profit * offers["fee"] + for_admitted - for_lost
-        earnings: Floats = self._profit * offers["price"] + once / offers["lifetime"]
-        return earnings
+        return self._profit * offers["price"] + once / offers["lifetime"]
 
     def rest_of(self, rewards: Floats, offers: Offers) -> Floats:
         """Of a step's rewards, less their linear part and their usual rest."""
         tallies = offers.tallies[:, : self._weights.shape[2]]
         counts = np.array([tallies["admitted"], tallies["balked"] + tallies["reneged"], tallies["arrivals"]])
         linear = self._profit * offers.turns["profit"] + (self._weights * counts).sum(axis=(0, 2))
-        rest: Floats = rewards - linear - self._rest * offers.turns["slots"]
-        return rest
+        return rewards - linear - self._rest * offers.turns["slots"]
 
 
 def _trial(scenario: Scenario, reward: RewardLike) -> tuple[Floats, Floats, Records, Floats]:

@@ -12,23 +12,23 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from baselines.bound.stays import Plays, late_requests, logged_in, most_for_work, ratios_for
+from baselines.bound.stays import late_requests, logged_in, most_for_work, ratios_for
 from baselines.solvers.conic import maximize
 from slice_env.scenario.model import Scenario
 
 _SLOPES = 40  # tried for logged lifetimes
 
 
-def bound_for_alike(scenario: Scenario, plays: Plays) -> float:
-    rates = scenario.traffic.rates_in(list(plays))
+def bound_for_alike(scenario: Scenario, windows: list[int]) -> float:
+    rates = scenario.traffic.rates_in(windows)
     # The unknowns are each slice's work and each slice's fees, as shares of the most that they can be.
-    work = np.minimum(scenario.traffic.work_in(list(plays)), 1 / scenario.dominant_shares)
+    work = np.minimum(scenario.traffic.work_in(windows), 1 / scenario.dominant_shares)
     fees, n_slices = np.zeros(scenario.n_slices), scenario.n_slices
     usage = (work[:, None] * scenario.demand / np.array(scenario.capacity)).T
     rows = [sparse.coo_array(np.hstack([usage, 0 * usage])), sparse.eye_array(2 * n_slices)]
     limits = [np.ones(len(usage) + 2 * n_slices)]
     for k in np.flatnonzero(scenario.fees * rates):
-        slopes, heights = np.array(list(_fee_lines(scenario, int(k), plays))).T
+        slopes, heights = np.array(list(_fee_lines(scenario, int(k), windows))).T
         fees[k] = min(rates[k], (slopes * work[k] + heights).min())
         lines = np.column_stack([-slopes * work[k] / fees[k], np.ones(len(slopes))])
         rows.append(
@@ -39,9 +39,9 @@ def bound_for_alike(scenario: Scenario, plays: Plays) -> float:
     return float(pay @ maximize(pay, sparse.vstack(rows), np.concatenate(limits)))
 
 
-def _fee_lines(scenario: Scenario, k: int, plays: Plays) -> Iterator[tuple[float, float]]:
+def _fee_lines(scenario: Scenario, k: int, windows: list[int]) -> Iterator[tuple[float, float]]:
     """Slopes and heights: slice k keeps at most slope × work + height fees a slot."""
-    slice_, logged = scenario.slices[k], logged_in(scenario, k, plays)
+    slice_, logged = scenario.slices[k], logged_in(scenario, k, windows)
     known = logged.rows["lifetime"] > 0
     lifetimes, groups = np.unique(logged.rows["lifetime"][known], return_inverse=True)
     counts = np.bincount(groups, logged.shares[known], len(lifetimes))

@@ -26,8 +26,8 @@ from slice_env.scenario.model import Scenario
 _MOST_ROUNDS, _CLOSE_ENOUGH = 300, 1e-5  # of the search for p, which gives a bound wherever it stops
 
 
-def bound_for_differing(scenario: Scenario, plays: stays.Plays) -> float:
-    slices = [Requests(scenario, k, plays) for k in range(scenario.n_slices)]
+def bound_for_differing(scenario: Scenario, windows: list[int]) -> float:
+    slices = [Requests(scenario, k, windows) for k in range(scenario.n_slices)]
     ratios = [np.multiply(stays.ratios_for(scenario, k), requests.has_fees) for k, requests in enumerate(slices)]
     best = math.inf
     for each in sorted(set(zip(*ratios, strict=True))):

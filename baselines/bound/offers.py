@@ -66,14 +66,14 @@ Offers = OwnOffers | DrawnOffers
 class Requests:
     """Those of one slice: a row for each logged one that is played, or a single row for drawn traffic."""
 
-    def __init__(self, scenario: Scenario, k: int, plays: stays.Plays) -> None:
-        traffic, capacity, logged = scenario.traffic, np.array(scenario.capacity), stays.logged_in(scenario, k, plays)
+    def __init__(self, scenario: Scenario, k: int, windows: list[int]) -> None:
+        traffic, capacity, logged = scenario.traffic, np.array(scenario.capacity), stays.logged_in(scenario, k, windows)
         self.slice: Slice = scenario.slices[k]
         self.counts: Floats = logged.shares  # in an episode
         self.lifetimes: Floats = logged.rows["lifetime"].astype(float)  # 0 where it is drawn
         self.slots_left: Floats = logged.slots_left
         if not len(logged.rows):
-            self.counts = traffic.rates_in(list(plays))[[k]] * scenario.horizon
+            self.counts = traffic.rates_in(windows)[[k]] * scenario.horizon
             self.lifetimes, self.slots_left = np.zeros(1), np.full(1, scenario.horizon)
         self.late: Floats = np.minimum(stays.late_requests(scenario, k, logged), self.counts)
 

@@ -21,13 +21,13 @@ def profit_bound(scenario: ScenarioLike = "paper", *, seeds: int | None = None, 
     scenario = load_scenario(scenario)
     _COVERS.check(scenario)
     bound = bound_for_differing if scenario.requests_differ else bound_for_alike
-    return bound(scenario, _plays(scenario, seeds, first_seed))
+    return bound(scenario, _windows(scenario, seeds, first_seed))
 
 
-def _plays(scenario: Scenario, seeds: int | None, first_seed: int) -> dict[int, float]:
-    """The weight of each evaluation window that is played. As in a benchmark, it counts once, however often."""
+def _windows(scenario: Scenario, seeds: int | None, first_seed: int) -> list[int]:
+    """The evaluation windows that are played, in order. As in a benchmark, each counts once, however often."""
     windows = scenario.traffic.windows("evaluation")
     if seeds is None and first_seed:
         raise InputError("first_seed needs seeds: say how many episodes are played.")
     played = windows if seeds is None else [windows[seed % len(windows)] for seed in seed_range(seeds, first_seed)]
-    return dict.fromkeys(played, 1 / len(set(played)))
+    return sorted(set(played))

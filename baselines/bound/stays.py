@@ -8,7 +8,6 @@ an r no higher than the penalty ratio. Then
 """
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,6 @@ from slice_env.common import limits
 from slice_env.common.arrays import Floats, Ints, Records
 from slice_env.scenario.durations import Duration
 from slice_env.scenario.model import Scenario
-
-Plays = Mapping[int, float]  # the share of the episodes that each evaluation window has
 
 _RATIOS = (0.0, 0.5, 1.0, 1.5, 2.0, 4.0, 8.0, 16.0, 64.0)
 # Lifetimes are taken in cells between these edges, one slot wide at first and then a thousandth of their length.
@@ -40,15 +37,14 @@ def ratios_for(scenario: Scenario, k: int) -> list[float]:
     return [ratio if k == scenario.n_slices - 1 else min(ratio, scenario.penalty_ratio) for ratio in _RATIOS]
 
 
-def logged_in(scenario: Scenario, k: int, plays: Plays) -> Logged:
+def logged_in(scenario: Scenario, k: int, windows: list[int]) -> Logged:
     logged = scenario.traffic.logged
     log, bounds = logged.rows, logged.bounds
-    rows, starts = log[bounds[k] : bounds[k + 1]], np.array(sorted(plays))
-    windows = (np.searchsorted(starts, rows["slot"], side="right") - 1).clip(min=0)
-    slots_left = starts[windows] + scenario.horizon - rows["slot"]
+    rows, starts = log[bounds[k] : bounds[k + 1]], np.array(windows)
+    own = (np.searchsorted(starts, rows["slot"], side="right") - 1).clip(min=0)
+    slots_left = starts[own] + scenario.horizon - rows["slot"]
     played = np.flatnonzero((slots_left > 0) & (slots_left <= scenario.horizon))
-    shares = np.array([plays[start] for start in starts])[windows[played]]
-    return Logged(bounds[k] + played, rows[played], shares, slots_left[played])
+    return Logged(bounds[k] + played, rows[played], np.full(len(played), 1 / len(windows)), slots_left[played])
 
 
 def late_requests(scenario: Scenario, k: int, logged: Logged) -> Floats:

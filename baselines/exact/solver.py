@@ -49,22 +49,11 @@ def exact_optimum(scenario: ScenarioLike = "loss") -> ExactOptimum:
 
 @memoized
 def solve(system: LossSystem) -> Solution:
-    process = _DecisionProcess(system)
+    process = DecisionProcess(system)
     return process.settle(process.best_choices)
 
 
-def admit_all_profit(scenario: ScenarioLike) -> float:
-    """The long-run profit a slot of admitting all that fits, from the highest slice down, as MHPF does."""
-    system = loss_system(load_scenario(scenario))
-    if any(stream.rate and not stream.pay for stream in system):
-        raise InputError("The states leave out slices that pay nothing, so admitting all cannot be valued.")
-    process = _DecisionProcess(system)
-    rank = np.argsort(np.lexsort(process.states.counts.T)).astype(float)
-    moves = best_choices(process.states, process.tails, process.sizes, rank, Tolerances(0.0, 0.0, 0.0)).moves
-    return process.settle(lambda worth, profit: Improvement(_times(moves, worth), 0 * worth, moves)).optimum.profit
-
-
-class _DecisionProcess:
+class DecisionProcess:
     """A slot starts in a state, admits, is paid all that the admitted will ever pay, and ends with the departures."""
 
     def __init__(self, system: LossSystem) -> None:

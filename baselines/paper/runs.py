@@ -66,8 +66,7 @@ class Run(NamedTuple):
         """The mean over the slots of the second half in which priority holds; NaN if there are none."""
         half = len(SLOTS) // 2 - 1
         fairness, slots = (sums[:, -1] - sums[:, half] for sums in (self.episodes.fairness, self.episodes.priority))
-        mean: Floats = fairness / np.where(slots > 0, slots, np.nan)
-        return mean
+        return fairness / np.where(slots > 0, slots, np.nan)
 
     @property
     def utilization(self) -> Floats:

@@ -35,5 +35,4 @@ def _time(policy: Scheme, repeat: int) -> Floats:
         action = agent.act(obs, info)
         seconds[slot] = time.perf_counter() - started
         obs, _, _, _, info = env.step(action)
-    microseconds: Floats = np.median(seconds.reshape(len(SLOTS), -1), axis=1) * 1e6 / _BATCH
-    return microseconds
+    return np.median(seconds.reshape(len(SLOTS), -1), axis=1) * 1e6 / _BATCH

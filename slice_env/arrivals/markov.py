@@ -36,7 +36,7 @@ class MarkovArrivals(Process):
         elif draw < 1 / (burst_slots if bursting else calm_slots):
             bursting = not bursting
         state.memory = bursting
-        return burst_level if bursting else calm_level  # type: ignore[no-any-return]
+        return burst_level if bursting else calm_level
 
     def likely_memory(self, arrivals: Ints, rate: float, generator: np.random.Generator) -> float:
         """By the forward filter of a hidden Markov chain."""

@@ -34,4 +34,4 @@ class ProfileArrivals(Process):
 
     @staticmethod
     def level(constants: Any, levels: Floats, state: Record, slot: int, draw: float) -> float:
-        return levels[int(slot / constants.slots) % len(levels)]  # type: ignore[no-any-return]
+        return levels[int(slot / constants.slots) % len(levels)]

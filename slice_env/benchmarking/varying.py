@@ -103,8 +103,7 @@ def with_value(scenario: Scenario, key: str, value: Any, warn: bool = False) -> 
         except InputError as error:
             raise InputError(f"{key} cannot be {value!r}. {error}") from None
 
-    result: Scenario = changed(scenario, "", key)
-    return result
+    return changed(scenario, "", key)
 
 
 def _entries(part: Any, field: str, scenario: Scenario) -> dict[str, Any]:

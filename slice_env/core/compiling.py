@@ -16,7 +16,7 @@ from slice_env.core.cache import own_folder
 _QUIET_SECONDS = 300  # after which a process that said so is taken to have been killed
 
 
-class _Watcher(event.Listener):  # type: ignore[misc]
+class _Watcher(event.Listener):
     """numba calls it only for what is not in the cache, and from one thread at a time."""
 
     def __init__(self) -> None:

@@ -70,7 +70,7 @@ def duration(spec: Record, key: int, request: int, purpose: int) -> int:
     """A lifetime or patience in whole slots, at least 1."""
     tabled = spec.table[random_bits(key, request, purpose) >> np.uint64(64 - TABLE_BITS)]
     if tabled:
-        return tabled  # type: ignore[no-any-return]
+        return tabled
     return _untabled_duration(spec, key, request, purpose)
 
 
@@ -91,19 +91,19 @@ def _untabled_duration(spec: Record, key: int, request: int, purpose: int) -> in
 def factor(spec: Record, numbers: Floats, key: int, counter: int, purpose: int) -> float:
     """A request's size, shape or pay. Tables spare the logarithms, which would outweigh the slot."""
     if spec.distribution == FIXED:
-        return spec.mean  # type: ignore[no-any-return]
+        return spec.mean
     draw = uniform(key, counter, purpose)
     if spec.distribution == CHOICE:
         low, high = spec.first, spec.first + spec.count - 1
         while low < high:
             middle = (low + high) // 2
             low, high = (low, middle) if draw < numbers[middle + spec.count] else (middle + 1, high)
-        return numbers[low]  # type: ignore[no-any-return]
+        return numbers[low]
     cell = int(draw * spec.count)
     if spec.distribution == LOGNORMAL and (cell < _TAIL_CELLS) | (cell >= spec.count - _TAIL_CELLS):
         return _lognormal_tail(derive_key(key, counter, purpose), spec.sigma, draw - 0.5)
     lower, upper = numbers[np.uint64(spec.first + cell)], numbers[np.uint64(spec.first + cell + 1)]
-    return lower + (draw * spec.count - cell) * (upper - lower)  # type: ignore[no-any-return]
+    return lower + (draw * spec.count - cell) * (upper - lower)
 
 
 @out_of_line

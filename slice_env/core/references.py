@@ -16,7 +16,7 @@ from numba import extending, types
 T = TypeVar("T")
 
 
-class Reference(types.Record):  # type: ignore[misc]
+class Reference(types.Record):
     """The type of a named tuple's address. It is a Record only so that numba looks up its fields by name."""
 
     dtype = np.dtype(np.intp)
@@ -61,7 +61,7 @@ def by_reference(arrays: T) -> T:
 def kernel_argument(cls: type[T]) -> type[T]:
     """Mark a named tuple that kernels get from Python, so that they have it by reference from the start."""
 
-    @extending.typeof_impl.register(cls)  # type: ignore[untyped-decorator]
+    @extending.typeof_impl.register(cls)
     def type_of(value: Any, context: Any) -> Any:
         return as_passed(types.BaseTuple.from_types([extending.typeof_impl(each, context) for each in value], cls))
 
@@ -77,7 +77,7 @@ def _field(builder: Any, address: Any, place: int) -> Any:
     return builder.gep(address, [ir.IntType(32)(0), ir.IntType(32)(place)], inbounds=True)
 
 
-class _Address(extending.models.PrimitiveModel):  # type: ignore[misc]
+class _Address(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 

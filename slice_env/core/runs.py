@@ -28,7 +28,7 @@ def longest_run(network: Network, seen: Seen, b: int, k: int, idle: Floats) -> i
     count = seen.queue_lengths[b, k]
     for n in range(len(network.capacity)):
         count = limit_run(network, seen, b, k, count, n, idle[n])
-    return count  # type: ignore[no-any-return]
+    return count
 
 
 @compiled

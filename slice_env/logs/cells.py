@@ -127,8 +127,7 @@ def examples(texts: Texts, count: int = 25) -> list[str]:
     present = some[~missing(some)]
     if not len(present):
         present = texts[~missing(texts)]
-    values: list[str] = present[:: max(len(present) // count, 1)].tolist()
-    return values
+    return present[:: max(len(present) // count, 1)].tolist()
 
 
 def some_values(texts: Texts) -> str:

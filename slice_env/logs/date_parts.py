@@ -91,5 +91,4 @@ def _padded(part: str | None, texts: Texts) -> Texts:
         return ("19" if text >= "69" else "20") + text if part == "year" and len(text) == 2 else text
 
     codes, spellings = distinct(texts)
-    padded: Texts = np.array(list(map(pad, spellings)), TEXT)[codes]
-    return padded
+    return np.array(list(map(pad, spellings)), TEXT)[codes]

@@ -49,8 +49,7 @@ def _gave_up(cells: Cells, named: str, ran: Mask) -> Mask:
         if not any(marked) or YES & set(words):
             cells.refuse("abandoned", ~missing(texts), unclear, evidence=evidence, abandoned="none")
     served = np.array([word.startswith(also_in_service) for word in words])[codes] & ran
-    left: Mask = np.array(marked)[codes] & ~served
-    return left
+    return np.array(marked)[codes] & ~served
 
 
 def _status_is(cells: Cells, *patterns: str) -> list[Mask]:
@@ -66,8 +65,7 @@ def _cut_off(ends: Floats, times: Floats) -> Mask:
     moments, counts = np.unique(ends[~np.isnan(ends)], return_counts=True)
     if len(moments) < 10 or counts[-1] < max(5, 3 * np.quantile(counts[:-1], 0.99)):
         return np.zeros(len(ends), bool)
-    at_the_end: Mask = (ends == moments[-1]) & (moments[-1] - times.max() <= np.ptp(times) / 10)
-    return at_the_end
+    return (ends == moments[-1]) & (moments[-1] - times.max() <= np.ptp(times) / 10)
 
 
 class Service(NamedTuple):
@@ -212,5 +210,4 @@ def _outlasting(least: Floats, finished: Floats, bounds: Floats) -> Floats:
         # The curve ends with the log. Past that it goes on as the exponential that fits best.
         mean = (np.sort(finished).sum() + np.sort(bounds).sum()) / len(finished)
         estimates[beyond] += mean * np.log(surviving[-1] / targets[beyond])
-    filled: Floats = np.maximum(estimates, least.clip(0))
-    return filled
+    return np.maximum(estimates, least.clip(0))

@@ -63,14 +63,12 @@ def _tie_breaks(log: ParsedLog, source: LogArrivals) -> Ints:
 
 
 def _hashes(rows: Records) -> Ints:
-    hashes: Ints = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy()
-    return hashes
+    return pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy()
 
 
 def whole_slots(lengths: Floats, slot_length: float, slack: float = 1e-9) -> Floats:
     """Rounded up, to at least one."""
-    slots: Floats = np.ceil(lengths / slot_length - slack).clip(1, limits.DURATION)
-    return slots
+    return np.ceil(lengths / slot_length - slack).clip(1, limits.DURATION)
 
 
 def slack_of(time: Floats, slot_length: float) -> float:
@@ -132,8 +130,7 @@ def slice_numbers(log: ParsedLog, source: LogArrivals, slice_names: Sequence[str
             if log.cells.sheet.guessed_encoding and not spelling.isascii():
                 fix = "The file is not UTF-8: save it as UTF-8, or name its code page with --encoding."
             log.cells.refuse("slice", log.codes == code, f"is not one of the slices. {fix}")
-    numbers: Ints = np.array([known[plain_name(spelling)] for spelling in log.spellings])[log.codes]
-    return numbers
+    return np.array([known[plain_name(spelling)] for spelling in log.spellings])[log.codes]
 
 
 def gaps_in(log: ParsedLog, source: LogArrivals, slices: Ints) -> list[str]:

@@ -43,8 +43,7 @@ class Duration(Frozen):
             mu = math.log(self.scale) - self.sigma**2 / 2
             log_beyond = log_ndtr((mu - np.log(passed.clip(min=1e-300))) / self.sigma)
             slots = np.exp(mu - self.sigma * ndtri_exp(log_beyond - generator.exponential(size=len(passed))))
-        whole: Ints = np.maximum(np.ceil(slots.clip(max=limits.DURATION)).astype(np.int64), passed + 1)
-        return whole
+        return np.maximum(np.ceil(slots.clip(max=limits.DURATION)).astype(np.int64), passed + 1)
 
     @property
     @functools.lru_cache(maxsize=4096)  # noqa: B019 (a lognormal's takes long, and each new network asks often)

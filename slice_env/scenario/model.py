@@ -182,8 +182,7 @@ class Scenario(Extended):
     @property
     def dominant_shares(self) -> Floats:
         """(K,) The largest share of any resource that one request takes."""
-        shares: Floats = (self.demand / np.array(self.capacity)).max(axis=1)
-        return shares
+        return (self.demand / np.array(self.capacity)).max(axis=1)
 
     @cached_property
     def _loaded_logs(self) -> dict[object, RequestLog]:

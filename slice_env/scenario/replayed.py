@@ -53,16 +53,15 @@ class ReplayedTraffic(Traffic):
 
     @property
     def own_terms(self) -> bool:
-        columns = self.process.columns
-        return bool(columns.demand or columns.price or columns.fee) and bool(len(self.logged.terms))
+        columns = self.process.columns  # first, so that the log is read only if it must be
+        return bool(columns.demand or columns.price or columns.fee) and bool(self._amounts())
+
+    def _amounts(self) -> list[Floats]:
+        return [amounts for amounts in (self.log.demand, self.log.price, self.log.fee) if amounts is not None]
 
     @property
     def differs(self) -> Mask:
-        columns = self.process.columns
-        if not (columns.demand or columns.price or columns.fee):  # without reading the log
-            return super().differs
-        given = (amounts for amounts in (self.log.demand, self.log.price, self.log.fee) if amounts is not None)
-        counts = sum(self._sum_by_slice(~np.isnan(amounts)) for amounts in given)
+        counts = sum(self._sum_by_slice(~np.isnan(amounts)) for amounts in self._amounts()) if self.own_terms else 0
         return super().differs | (counts > 0)
 
     @property

@@ -62,8 +62,7 @@ def receive(message: bytes) -> Callable[..., Any]:
                 _set(place, value)
             except Exception as error:
                 _warn_of(place, error)
-    call: Callable[..., Any] = pickle.loads(pickled)
-    return call
+    return pickle.loads(pickled)
 
 
 class _Pickler(cloudpickle.Pickler):

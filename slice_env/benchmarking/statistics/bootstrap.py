@@ -70,8 +70,7 @@ def _resampled_means(rewards: Floats) -> Floats:
 
 def ratio_of(own: Floats, reference: Floats) -> Floats:
     """1 plus the lead as a share of the reference's reward, whatever its sign. If that is positive, their quotient."""
-    ratios: Floats = np.fmax(np.where(reference > 0, own / reference, 2 - own / reference), FLOOR)
-    return ratios
+    return np.fmax(np.where(reference > 0, own / reference, 2 - own / reference), FLOOR)
 
 
 class Ratios(NamedTuple):
@@ -92,14 +91,12 @@ class Ratios(NamedTuple):
     def scores(self) -> Floats:
         """(1 + RESAMPLES,): the geometric mean as observed, then in each resample."""
         logs = np.log(np.vstack([self.observed, self.resampled]))
-        scores: Floats = np.maximum(np.exp(logs.mean(axis=1)), FLOOR)
-        return scores
+        return np.maximum(np.exp(logs.mean(axis=1)), FLOOR)
 
     def iqms(self) -> Floats:
         """The same for the interquartile mean. As in rliable, each end loses a quarter of the ratios, rounded down."""
         ordered, cut = np.sort(np.vstack([self.observed, self.resampled])), len(self.observed) // 4
-        iqms: Floats = ordered[:, cut : len(self.observed) - cut].mean(axis=1)
-        return iqms
+        return ordered[:, cut : len(self.observed) - cut].mean(axis=1)
 
 
 def interval(observed: float, resampled: Floats) -> Interval:

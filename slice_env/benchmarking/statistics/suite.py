@@ -144,8 +144,7 @@ class SuiteStatistics(Statistics):
 
     def run_scores(self, agent: str) -> Floats:
         ratios = ratio_of(self._run_means(agent), self._means[self.reference].observed)
-        scores: Floats = np.exp(np.log(ratios).mean(axis=1))
-        return scores
+        return np.exp(np.log(ratios).mean(axis=1))
 
     def table(self) -> Table:
         rows = []

@@ -58,8 +58,7 @@ def as_counts(array: NDArray[Any]) -> Ints:
         )
     if array.dtype.kind == "i":
         return array
-    counts: Ints = np.minimum(array.astype(np.float64), _MORE_THAN_ANY_QUEUE).astype(np.int64)
-    return counts
+    return np.minimum(array.astype(np.float64), _MORE_THAN_ANY_QUEUE).astype(np.int64)
 
 
 def _or(array: NDArray[Any]) -> str:

@@ -26,8 +26,7 @@ def most_alone(simulator: Simulator) -> Ints:
 
 def occupied(state: State) -> Mask:
     """(B, K, W): the places of the window where somebody waits."""
-    places: Mask = np.arange(state.chosen.shape[2]) < state.slices["shown"][:, :, None]
-    return places
+    return np.arange(state.chosen.shape[2]) < state.slices["shown"][:, :, None]
 
 
 def choice_masks(simulator: Simulator, verdicts: bool) -> Mask:

@@ -82,10 +82,7 @@ class Reward:
     def of(self, slots: Records, rows: Ints | slice | None = None) -> Floats:
         """The same for records of slots' scores, from these `rows` of the batch or else all from the first."""
         scale = None if rows is None else self.profit_scales[rows]
-        rewards: Floats = self.of_scores(
-            slots["priority"], slots["fairness"], slots["min_utilization"], slots["profit"], scale
-        )
-        return rewards
+        return self.of_scores(slots["priority"], slots["fairness"], slots["min_utilization"], slots["profit"], scale)
 
     def _scale_for(self, scenario: Scenario) -> float:
         return 1.0 if self._name == "paper" else scenario.max_profit or 1.0

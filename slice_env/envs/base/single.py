@@ -87,8 +87,7 @@ class SingleEnv(EnvOnBatch[E], gymnasium.Env[Any, Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible, in the layout of MaskablePPO."""
-        masks: NDArray[np.bool_] = self.batch.action_masks()[0]
-        return masks
+        return self.batch.action_masks()[0]
 
     def render(self) -> Any:
         if not self.batch.viewers:

@@ -59,7 +59,7 @@ def terms_of(scenario: Scenario, verdicts: bool) -> Records:
     terms["told_apart"] = scenario.differs | scenario.announced
     terms["price"], terms["fee"] = scenario.prices / unit, scenario.fees / unit
     terms["lifetime"] = np.log(lifetimes) - np.log(lifetimes).mean()
-    terms["elastic"], terms["verdicts"] = [s.elastic for s in scenario.slices], verdicts
+    terms["elastic"], terms["verdicts"] = scenario.elastic, verdicts
     return terms
 
 
@@ -115,7 +115,7 @@ def _request(network: Network, terms: Records, turn: Record, demand: Floats, k: 
     out.size = 1 + math.log(share) / 3
     out.lifetime = _squash(lifetime)
     out.elastic = term.elastic
-    return pay  # type: ignore[no-any-return]
+    return pay
 
 
 @compiled

@@ -145,8 +145,7 @@ def _weights_of(shapes: list[_Shape], kinds: Ints) -> tuple[Ints, Floats]:
 
 
 def _weighed(characters: NDArray[np.uint32], weights: Floats) -> Floats:
-    total: Floats = np.einsum("ij,ij->i", characters - np.float64(_ZERO), weights)
-    return total
+    return np.einsum("ij,ij->i", characters - np.float64(_ZERO), weights)
 
 
 def _weigh(weights: Floats, found: re.Match[str], group: str | int, unit: float) -> None:
