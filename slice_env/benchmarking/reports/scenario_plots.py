@@ -173,13 +173,8 @@ def _sizes(results: ScenarioStatistics, sizes: pd.DataFrame) -> Figure:
 
 
 def _slices(results: ScenarioStatistics, slices: pd.DataFrame) -> Figure:
-    titles = {
-        "waiting_time": "slots waited\nif admitted",
-        "balked": "share balked",
-        "reneged": "share reneged",
-        **({"rejected": "share rejected"} if slices["rejected"].any() else {}),
-        "evicted": "share evicted",
-    }
+    losses = ["balked", "reneged", *([name for name in ("rejected", "evicted") if slices[name].any()] or ["evicted"])]
+    titles = {"waiting_time": "slots waited\nif admitted"} | {name: f"share {name}" for name in losses}
     names, agents, style = list(_drawn_slices(results).values()), _by_agent(slices), styles(results.agents)
     figure, grid = panels(len(titles), height=0.4 + len(names) * max(0.24, 0.06 * len(agents)), sharey=True)
     for i, (agent, own) in enumerate(agents):
