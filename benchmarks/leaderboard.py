@@ -61,8 +61,8 @@ or selected on. On each scenario of a suite, an agent's reward is divided by the
 
 `psaccf-tuned` and `reserve` are tuned anew for each scenario and reward, so they know the load. The other
 [heuristics](background/baselines.md), the generalists and the
-[shipped `ppo`](background/training.md#the-shipped-ppo-agents) do not. `bid-price` plays for profit, whichever reward
-it is scored on.
+[shipped `ppo`](background/training.md#the-shipped-ppo-agents) do not. `bid-price` always plays for `profit`, and
+`fair-bid-price` for `fair_profit`.
 """
 NETWORKS = """
 ## networks-v1
@@ -80,9 +80,8 @@ REQUESTS = """
 
 Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
 `bid-price`, `fair-bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first
-generalist serve each queue from its head.
-`ppo-request` and `dqn-generated` are the same runs as above. They answer each request by its
-own demand and pay, though they were trained only on requests that are alike.
+generalist serve each queue from its head. `ppo-request` and `dqn-generated` are the same runs as above. They answer each
+request by its own demand and pay, though they were trained only on requests that are alike.
 """
 PAPER = """
 ## paper-v1

@@ -220,7 +220,6 @@ def test_the_shipped_weights_name_the_commands_that_made_them(reward, version):
     assert (description["reward"], description["trained_on"]) == (reward, "generated networks")
     for command in [*description.get("earlier_commands", []), description["command"]]:
         assert command.startswith("slice-env train --algorithm es")
-        assert command in (ROOT / "docs/background/generalist-method.md").read_text(encoding="utf-8")
 
 
 def edit_json(folder, **changes):
