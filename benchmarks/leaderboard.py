@@ -80,8 +80,8 @@ REQUESTS = """
 
 Thirty generated networks whose requests differ, against `psaccf-tuned`. No agent's weights or form were chosen on them.
 `bid-price`, `fair-bid-price` and `generalist-v2` pick among the waiting requests. The other heuristics and the first
-generalist serve each queue from its head. `ppo-request` and `dqn-generated` are the same runs as above. They answer each
-request by its own demand and pay, though they were trained only on requests that are alike.
+generalist serve each queue from its head. `ppo-request` and `dqn-generated` are the same runs as above. They answer
+each request by its own demand and pay, though they were trained only on requests that are alike.
 """
 PAPER = """
 ## paper-v1
