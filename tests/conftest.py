@@ -21,9 +21,13 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
-    """Runs the command in an empty folder. A traceback fails the test."""
+    """Runs the command in an empty folder. A traceback fails the test.
+
+    A report's figures are built but not rendered, which takes seconds. The tests that call `save` render them.
+    """
     from slice_env.cli import main
 
+    monkeypatch.setattr("slice_env.benchmarking.reports.pages.image_of", lambda figure, kind: b"")
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more):

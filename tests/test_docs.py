@@ -15,6 +15,14 @@ from tests.helpers import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 PUBLIC_TRACE = ROOT.parent / "shared/traces/openb_pod_list_default.csv"
+SHORTER = {  # for the Python of the pages and the notebooks
+    r"validation_seeds=\d+": "validation_seeds=2",
+    r"generations=\d+": "generations=2",
+    r"\bsteps=[\d_]+": "steps=2000, validation_seeds=1",
+    r"range\(\d+_000\)": "range(2000)",
+    r"reproduce\(\)": "reproduce(seeds=2)",
+    r"seeds=100": "seeds=10",
+}
 
 
 def text_of(page):
@@ -30,12 +38,19 @@ def commands_in(block):
         # The install lines are run by .ci/run, and a cluster by test_sweeps.py.
         if words[0] != "slice-env" or "--cluster" in words or ("openb" in block and not PUBLIC_TRACE.exists()):
             continue
-        shorter = ["--steps", "10000"] * (words[1] == "train") + ["--imitation-rounds", "1"] * (
-            "--warm-start" in words and "es" not in words
+        shorter = {"train": "--steps 2000 --validation-seeds 1", "bench": "--seeds 2", "tune": "--seeds 2"}.get(
+            words[1], ""
         )
-        shorter += ["--seeds", "2"] * ("--suite" in words and "ladder.py" in block)
-        shorter += ["--seeds", "2", "--horizon", "20"] * ("rollout.py" in block or "knapsack.py" in block)
-        yield [str(PUBLIC_TRACE) if word == PUBLIC_TRACE.name else word for word in words[1:]] + shorter
+        shorter += " --imitation-rounds 1" * ("--warm-start" in words and "es" not in words)
+        shorter += " --horizon 20" * ("rollout.py" in block or "knapsack.py" in block)
+        shorter += " --horizon 200" * (words[1] == "train" or "--suite" in words)
+        yield [str(PUBLIC_TRACE) if word == PUBLIC_TRACE.name else word for word in words[1:]] + shorter.split()
+
+
+def shortened(code):
+    for long, short in SHORTER.items():
+        code = re.sub(long, short, code)
+    return code
 
 
 @pytest.mark.slow
@@ -58,7 +73,7 @@ def test_examples(pages, cli, tmp_path, monkeypatch):
             done = cli("", *words)
             assert done.code == 0, f"{words}: {done.err}"
         if language == "python":
-            exec(compile(code, pages[0].name, "exec"), namespace)
+            exec(compile(shortened(code), pages[0].name, "exec"), namespace)
 
 
 @pytest.mark.parametrize("name", ["access_control.py", "access_queue.py"])
@@ -90,8 +105,8 @@ def test_notebooks(path, tmp_path, monkeypatch):
     saved = pictures(notebook)
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     assert not re.search(r"\._[a-z]|(from|import) (slice_env|baselines|agents)\.", code), "uses a private name"
-    for cell in notebook.cells:  # training is shortened, as in the pages' commands
-        cell.source = re.sub(r"generations=\d+", "generations=2", re.sub(r"steps=[\d_]+", "steps=10_000", cell.source))
+    for cell in notebook.cells:
+        cell.source = shortened(cell.source)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "notebooks").mkdir()
     monkeypatch.delenv("MPLBACKEND")

@@ -126,7 +126,8 @@ def test_the_wheel_runs_from_another_folder(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     code = f"""
-import sys
+import os, sys
+os.environ["NUMBA_DISABLE_JIT"] = "1"  # .ci/lowest compiles an installed copy
 sys.path.insert(0, {str(tmp_path / "site")!r})
 import slice_env.cli
 print(slice_env.__file__)

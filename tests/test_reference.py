@@ -49,7 +49,8 @@ def compare(scenario, preemption, seed, policy, **settings):
         action, shown = policy(obs, info), "waiting_demand" in obs | info
         obs, _, _, _, info = env.step(action)
         for key, expected in (twin.step(action.tolist()) | twin.observe() | (twin.window() if shown else {})).items():
-            np.testing.assert_allclose((obs | info)[key], expected, atol=1e-6, err_msg=f"{key} in slot {slot}")
+            if not np.array_equal(actual := (obs | info)[key], expected):  # which is far quicker
+                np.testing.assert_allclose(actual, expected, atol=1e-6, err_msg=f"{key} in slot {slot}")
 
 
 @examples(150)

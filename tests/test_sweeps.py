@@ -35,6 +35,7 @@ class Mine:
 SEEDS = 16
 AGENTS = "--agent mine.py:Mine --agent psaccf --agent random --agent ppo"
 BENCH = f"bench --scenario e.toml --horizon 30 --seeds {SEEDS} {AGENTS}"
+SERIAL = []  # what one job gives, once it has been played
 
 
 @pytest.fixture
@@ -43,9 +44,11 @@ def sweep(cli, tmp_path):
     trace = tmp_path / "trace"
     (tmp_path / "mine.py").write_text(AGENT.format(trace=str(trace)))
     assert cli("scenario export paper --horizon 200 --out e.csv").code == 0
-    assert cli(f"{BENCH} --out serial").code == 0
+    if not SERIAL:
+        assert cli(f"{BENCH} --out serial").code == 0
+        SERIAL.append((tmp_path / "serial/episodes.csv").read_text())
     trace.write_text("")
-    return (tmp_path / "serial/episodes.csv").read_text(), lambda: trace.read_text().split()
+    return SERIAL[0], lambda: trace.read_text().split()
 
 
 def test_local_cores(sweep, tmp_path):
