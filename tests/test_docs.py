@@ -21,7 +21,7 @@ SHORTER = {  # for the Python of the pages and the notebooks
     r"\bsteps=[\d_]+": "steps=2000, validation_seeds=1",
     r"range\(\d+_000\)": "range(2000)",
     r"reproduce\(\)": "reproduce(seeds=2)",
-    r"seeds=100": "seeds=10",
+    r"seeds=10+\b": "seeds=3",
 }
 
 
@@ -38,9 +38,8 @@ def commands_in(block):
         # The install lines are run by .ci/run, and a cluster by test_sweeps.py.
         if words[0] != "slice-env" or "--cluster" in words or ("openb" in block and not PUBLIC_TRACE.exists()):
             continue
-        shorter = {"train": "--steps 2000 --validation-seeds 1", "bench": "--seeds 2", "tune": "--seeds 2"}.get(
-            words[1], ""
-        )
+        shorter = "--steps 2000 --validation-seeds 1" if words[1] == "train" else ""
+        shorter += " --seeds 2" * (words[1] in ("bench", "tune"))
         shorter += " --imitation-rounds 1" * ("--warm-start" in words and "es" not in words)
         shorter += " --horizon 20" * ("rollout.py" in block or "knapsack.py" in block)
         shorter += " --horizon 200" * (words[1] == "train" or "--suite" in words)
@@ -76,7 +75,7 @@ def test_examples(pages, cli, tmp_path, monkeypatch):
             exec(compile(shortened(code), pages[0].name, "exec"), namespace)
 
 
-@pytest.mark.parametrize("name", ["access_control.py", "access_queue.py"])
+@pytest.mark.parametrize("name", ["access_control.py", "access_queue.py", "access_train.py"])
 def test_the_guide_shows_the_example_whole(name):
     example = text_of(ROOT / "examples" / name)
     assert ("python", name, example) in BLOCK.findall(text_of(ROOT / "docs/guides/own-problem.md"))
