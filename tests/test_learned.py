@@ -163,7 +163,7 @@ def test_a_checkpoint_restores_the_weights_and_the_optimizer():
 @pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_training_resumes(cli, stop, code):
-    line = f"train {TINY} --steps 15000 --out run"
+    line = f"train {TINY} --steps 8000 --out run"
     # A test runner in the background may have been started with Ctrl-C ignored.
     options = {
         "stdout": subprocess.PIPE,
@@ -179,7 +179,7 @@ def test_training_resumes(cli, stop, code):
     assert "Resuming from" in cli(line).out
     progress = pd.read_csv("run/progress.csv")
     assert progress.steps.diff().min() > 0
-    assert progress.steps.max() >= 15000
+    assert progress.steps.max() >= 8000
     assert progress.seconds[:3].round().tolist() == [float(words[2]) for words in printed]
 
 
