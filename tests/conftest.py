@@ -1,4 +1,3 @@
-import gc
 import os
 import sys
 import warnings
@@ -9,7 +8,6 @@ from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-gc.set_threshold(50_000)  # with PyTorch and numba loaded, each full collection is slow
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=1000)
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=5)
 settings.load_profile("seeded")

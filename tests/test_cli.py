@@ -138,7 +138,8 @@ def test_tune_prints_an_agent_for_bench(cli):
 
 
 @pytest.mark.slow
-def test_reproduce(cli):
+def test_reproduce(cli, monkeypatch):
+    monkeypatch.setattr("baselines.paper.timing._BATCH", 8)  # the times are not checked
     assert cli("reproduce --seeds 6 --out out").code == 0
     percentages, claims = pd.read_csv("out/percentages.csv"), pd.read_csv("out/claims.csv")
     assert len(percentages) == 14

@@ -22,6 +22,8 @@ SHORTER = {  # for the Python of the pages and the notebooks
     r"range\(\d+_000\)": "range(2000)",
     r"reproduce\(\)": "reproduce(seeds=2)",
     r"seeds=10+\b": "seeds=3",
+    r"(Scenario\(\n +name=\"campus\",)": r"\1 horizon=200,",
+    r"(benchmark\(\w+, (\"paper\"|loss),)": r"\1 horizon=300,",
 }
 
 

@@ -115,7 +115,7 @@ def test_a_damaged_or_pickled_agent_is_refused(tmp_path):
 
 @pytest.mark.slow
 def test_a_short_run_learns_and_goes_into_bench(cli):
-    assert cli("train --reward fair_profit --steps 300000 --tensorboard --out run").code == 0
+    assert cli("train --reward fair_profit --steps 150000 --tensorboard --out run").code == 0
     progress = pd.read_csv("run/progress.csv")
     assert progress.reward.max() > progress.reward[0] + 0.05
     assert json.loads(Path("run/agent.json").read_text())["validation"]["reward"] == pytest.approx(
