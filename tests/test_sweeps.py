@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,12 @@ def sweep(cli, tmp_path):
     return SERIAL[0], lambda: trace.read_text().split()
 
 
+@pytest.fixture
+def loopback_cluster(tmp_path):
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    return partial(LocalCluster, n_workers=1, threads_per_worker=1, protocol="tcp", **settings)
+
+
 def test_local_cores(sweep, tmp_path):
     expected, begun = sweep
     subprocess.run([*COMMAND, *f"{BENCH} --out out --jobs 2".split()], check=True, timeout=280)
@@ -77,10 +84,9 @@ def test_after_a_kill_only_the_rest_is_done(sweep, cli, tmp_path):
     assert len(begun()) <= SEEDS + 1
 
 
-def test_a_cluster_that_loses_a_worker(sweep, tmp_path):
+def test_a_cluster_that_loses_a_worker(sweep, loopback_cluster, tmp_path):
     expected, begun = sweep
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    with LocalCluster(n_workers=0, **settings) as cluster:
+    with loopback_cluster(n_workers=0) as cluster:
         line = [COMMAND[0], "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
         line += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
         (tmp_path / "elsewhere").mkdir()
@@ -104,7 +110,7 @@ def test_a_cluster_that_loses_a_worker(sweep, tmp_path):
     assert {int(ids.split("/")[0]) for ids in begun()} == {worker.pid for worker in workers}
 
 
-def test_a_cluster_of_one_thread_runs_the_jobs_and_never_a_stale_helper(cli, tmp_path):
+def test_a_cluster_of_one_thread_runs_the_jobs_and_never_a_stale_helper(cli, loopback_cluster, tmp_path):
     agent = """
 import os, knobs
 class A:
@@ -113,8 +119,7 @@ class A:
         return [knobs.N] * 4
 """
     (tmp_path / "a.py").write_text(agent)
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, env={"WHERE": "cluster"}, **settings) as cluster:
+    with loopback_cluster(env={"WHERE": "cluster"}) as cluster:
         profits = []
         for count in (0, 9):
             (tmp_path / "knobs.py").write_text(f"N = {count}")
@@ -128,9 +133,8 @@ class A:
 
 
 @pytest.mark.parametrize(("lost", "complaint"), [("workers", "has had no workers"), ("scheduler", "was lost")])
-def test_a_cluster_that_is_gone_is_not_waited_for(tmp_path, monkeypatch, lost, complaint):
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as local:
+def test_a_cluster_that_is_gone_is_not_waited_for(loopback_cluster, monkeypatch, lost, complaint):
+    with loopback_cluster(processes=False) as local:
         monkeypatch.setattr("slice_env.benchmarking.running.cluster._CONNECT_SECONDS", 3)
         cluster = Cluster(local.scheduler_address, 60)
         monkeypatch.setattr(
@@ -149,7 +153,18 @@ def test_a_cluster_that_is_gone_is_not_waited_for(tmp_path, monkeypatch, lost, c
         cluster.close()
 
 
-def test_a_worker_that_joins_after_the_start_gets_jobs(tmp_path):
+def test_a_result_that_takes_longer_to_fetch_than_the_wait_between_reports(loopback_cluster, monkeypatch):
+    class Greedy:
+        def act(self, obs, info):
+            return obs["queue_lengths"]
+
+    monkeypatch.setattr("slice_env.benchmarking.running.cluster._REPORT_SECONDS", 0.001)
+    with loopback_cluster(threads_per_worker=2, processes=False) as cluster:
+        there = benchmark([Greedy], seeds=40, horizon=5, cluster=cluster.scheduler_address)
+    assert there.episodes.equals(benchmark([Greedy], seeds=40, horizon=5).episodes)
+
+
+def test_a_worker_that_joins_after_the_start_gets_jobs(loopback_cluster, tmp_path):
     class Waiting:
         """Its first episode cannot end until another has begun beside it."""
 
@@ -166,13 +181,12 @@ def test_a_worker_that_joins_after_the_start_gets_jobs(tmp_path):
             time.sleep(0.05)
         cluster.scale(2)
 
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **settings) as cluster:
+    with loopback_cluster(processes=False) as cluster:
         threading.Thread(target=join_late, daemon=True).start()
         assert not benchmark([Waiting], seeds=2, horizon=5, cluster=cluster.scheduler_address, timeout=20).failures
 
 
-def test_a_cluster_plays_a_users_requests_and_reward(cli, tmp_path):
+def test_a_cluster_plays_a_users_requests_and_reward(cli, loopback_cluster):
     for name in ("access_control.py", "access_queue.py"):
         shutil.copy(ROOT / "examples" / name, name)
     Path("servers.toml").write_text(
@@ -181,8 +195,7 @@ def test_a_cluster_plays_a_users_requests_and_reward(cli, tmp_path):
     )
     line = "bench --scenario servers.toml --requests access_control.py:draw --reward access_queue.py:net_profit"
     line += " --agent mhpf --agent access_queue.py:TurnAway --seeds 3 --out"
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster:
+    with loopback_cluster() as cluster:
         assert cli(f"{line} there --cluster {cluster.scheduler_address}").code == 0
     assert cli(f"{line} here").code == 0
     assert Path("there/episodes.csv").read_text() == Path("here/episodes.csv").read_text()

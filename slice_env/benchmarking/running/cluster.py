@@ -71,7 +71,9 @@ class Cluster:
         try:
             while True:
                 with contextlib.suppress(TimeoutError):
-                    outcome, notes = future.result(timeout=_REPORT_SECONDS)
+                    # Wait first, then fetch: Dask's threads share a fetch, and a timeout would cancel it for all.
+                    future.exception(timeout=_REPORT_SECONDS)
+                    outcome, notes = future.result(timeout=_WAIT_FOR_WORKERS_SECONDS)
                     break
                 report(self._slots.get(key, 0), Stage.DECIDING)
                 self._check_workers()
