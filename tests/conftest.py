@@ -1,6 +1,7 @@
 import os
 import sys
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import pytest
@@ -37,3 +38,11 @@ def cli(tmp_path, monkeypatch, capsys):
         return Outcome(stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def loopback_cluster(tmp_path):
+    from distributed import LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    return partial(LocalCluster, n_workers=1, threads_per_worker=1, protocol="tcp", **settings)

@@ -177,12 +177,9 @@ def test_users_agents_that_do_not_fit_or_fail(cli, folder):
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_same_episodes(folder, tmp_path):
-    from distributed import LocalCluster
-
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+def test_a_cluster_gives_the_same_episodes(folder, loopback_cluster):
     run = functools.partial(benchmark_suite, [Fluid], folder, reference="psaccf", seeds=2)
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **settings) as cluster:
+    with loopback_cluster(processes=False) as cluster:
         remote = run(cluster=cluster.scheduler_address)
     pd.testing.assert_frame_equal(remote.episodes, run().episodes, check_exact=True)
 

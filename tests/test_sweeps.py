@@ -5,12 +5,11 @@ import shutil
 import subprocess
 import threading
 import time
-from functools import partial
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 
+from baselines import MHPF
 from slice_env import benchmark
 from slice_env.benchmarking.running.cluster import Cluster
 from tests.helpers import COMMAND, ROOT, wait_until
@@ -50,12 +49,6 @@ def sweep(cli, tmp_path):
         SERIAL.append((tmp_path / "serial/episodes.csv").read_text())
     trace.write_text("")
     return SERIAL[0], lambda: trace.read_text().split()
-
-
-@pytest.fixture
-def loopback_cluster(tmp_path):
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
-    return partial(LocalCluster, n_workers=1, threads_per_worker=1, protocol="tcp", **settings)
 
 
 def test_local_cores(sweep, tmp_path):
@@ -154,14 +147,10 @@ def test_a_cluster_that_is_gone_is_not_waited_for(loopback_cluster, monkeypatch,
 
 
 def test_a_result_that_takes_longer_to_fetch_than_the_wait_between_reports(loopback_cluster, monkeypatch):
-    class Greedy:
-        def act(self, obs, info):
-            return obs["queue_lengths"]
-
     monkeypatch.setattr("slice_env.benchmarking.running.cluster._REPORT_SECONDS", 0.001)
     with loopback_cluster(threads_per_worker=2, processes=False) as cluster:
-        there = benchmark([Greedy], seeds=40, horizon=5, cluster=cluster.scheduler_address)
-    assert there.episodes.equals(benchmark([Greedy], seeds=40, horizon=5).episodes)
+        there = benchmark([MHPF], seeds=40, horizon=5, cluster=cluster.scheduler_address)
+    assert there.episodes.equals(benchmark([MHPF], seeds=40, horizon=5).episodes)
 
 
 def test_a_worker_that_joins_after_the_start_gets_jobs(loopback_cluster, tmp_path):
